@@ -1,0 +1,1 @@
+"""Likelihood scans of haplotypes, SNPs and their interactions with exposures."""

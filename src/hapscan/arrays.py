@@ -1,0 +1,17 @@
+"""Names for the array types that pass between packages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+# Copies of the effect allele, or MISSING. A haploid call is stored as 0 or 2.
+Calls = NDArray[np.int8]
+MISSING = -1
+
+# Sex codes, as in a .fam file.
+UNKNOWN_SEX, MALE, FEMALE = 0, 1, 2

@@ -1,0 +1,101 @@
+"""Settings of one analysis."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hapscan.config.section import Section
+
+Design = Literal["case-control", "cross-sectional", "cohort", "triads"]
+Scan = Literal["windows", "typed", "untyped"]
+Method = Literal[
+    "dependent",
+    "independent",
+    "stratified",
+    "prospective",
+    "model-free",
+    "eb",
+    "eb-multivariate",
+    "lasso",
+    "ridge",
+    "eb-dependent",
+    "combined",
+    "transmission",
+    "unrelated",
+]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Analysis(Section):
+    """An outcome, its covariates and the models to fit."""
+
+    design: Design = "case-control"
+    """How the subjects were sampled."""
+    outcome: str
+    """Column with the status or trait; for a cohort, the event indicator."""
+    case_value: str | None = None
+    """The value of `outcome` that marks a case or an event, where the coding is not recognised."""
+    covariates: tuple[str, ...] = ()
+    """Columns to adjust for. Text columns are categorical."""
+    categorical: tuple[str, ...] = ()
+    """Covariates whose numbers are codes of categories."""
+    condition: tuple[str, ...] = ()
+    """Typed SNPs to adjust for, as copies of the effect allele."""
+    interactions: tuple[str, ...] = ()
+    """Covariates or `condition` SNPs that interact with the genetic terms."""
+    correlated: tuple[str, ...] | None = None
+    """Covariates that may depend on genotype. By default, all of them and the `condition` SNPs."""
+    scans: tuple[Scan, ...] | None = None
+    """By default `windows` and `typed`, and `untyped` where there is a reference."""
+    methods: tuple[Method, ...] | None = None
+    """By default `dependent`, or `combined` for triads."""
+    mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive"
+    """How the copies of a haplotype or allele are coded."""
+    population: Literal["hwe", "inbreeding", "niu", "free"] = "hwe"
+    """How haplotypes pair up in the population."""
+    window: tuple[str, ...] = ()
+    """The SNPs of a single window to fit in place of the sliding ones."""
+    haplotypes: tuple[str, ...] = ()
+    """Haplotypes of `window` to test against all others."""
+    prevalence: Literal["rare", "estimate"] | Probability = "rare"
+    """Case-control: the share of the population with the disease."""
+    prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)
+    """Case-control: the range searched by `prevalence: estimate`."""
+    family: Literal["gaussian", "binomial", "poisson"] = "gaussian"
+    """Cross-sectional: the distribution of the trait."""
+    repeated: bool = False
+    """Cross-sectional: subjects may have several rows, which share a random intercept."""
+    time: str | None = None
+    """Cohort: column with the time of the event or of censoring."""
+    entry: str | None = None
+    """Cohort: column with the time of entry, where it is delayed."""
+    hazard: Literal["proportional-hazards", "proportional-odds"] | Annotated[float, Field(ge=0)] = (
+        "proportional-hazards"
+    )
+    """Cohort: the transformation model, or r in Q(x) = log(1 + rx) / r."""
+    imputations: int = Field(10, ge=0, le=1000)
+    """Triads: imputations of a missing parent. 0 uses complete triads only."""
+    seed: int = Field(1, ge=0)
+    """Triads: seed of the random draws."""
+
+    @property
+    def chosen_methods(self) -> tuple[Method, ...]:
+        """`methods`, or the design's default."""
+        return self.methods or (("combined",) if self.design == "triads" else ("dependent",))
+
+    def chosen_scans(self, has_reference: bool) -> tuple[Scan, ...]:
+        """`scans`, or every scan that has a meaning for this analysis."""
+        if self.scans:
+            return self.scans
+        if self.window:
+            return ("windows",)
+        if self.population == "free":
+            return ("typed",)
+        if has_reference and self.design != "triads":
+            return ("windows", "typed", "untyped")
+        return ("windows", "typed")
+
+    @property
+    def has_binary_outcome(self) -> bool:
+        """Whether `outcome` is a status or an event, not a quantity."""
+        return self.design != "cross-sectional" or self.family == "binomial"

@@ -1,0 +1,1 @@
+"""Fetching and aligning a reference panel, and choosing tags from it."""

@@ -1,0 +1,1 @@
+"""Loci, figures, the HTML page and exports."""

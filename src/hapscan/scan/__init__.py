@@ -1,0 +1,1 @@
+"""Planning chunks, fitting them and merging their results."""

@@ -1,0 +1,1 @@
+"""Matching samples, coding covariates and SNP quality control."""
