@@ -1,0 +1,51 @@
+"""The command line. Each command is imported only when it is needed, since every job starts here."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+from hapscan.errors import InputError
+
+INPUT_ERROR_EXIT = 2
+
+# Each is the function of that name in the module of that name.
+USER_COMMANDS = ("init", "check", "run", "status", "clean", "fit", "simulate")
+# `run` hands the options that it does not know to Snakemake.
+_SETTINGS: dict[str, dict[str, Any]] = {"run": {"allow_extra_args": True, "ignore_unknown_options": True}}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        _dispatch(arguments)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(INPUT_ERROR_EXIT)
+
+
+def _dispatch(arguments: list[str]) -> None:
+    import typer
+
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+
+    def show_version(wanted: bool) -> None:
+        if wanted:
+            typer.echo(f"hapscan {import_module('importlib.metadata').version('hapscan')}")
+            raise typer.Exit
+
+    @app.callback()
+    def hapscan(
+        version: bool = typer.Option(False, "--version", callback=show_version, help="Show the version."),
+    ) -> None:
+        """Likelihood scans of haplotypes, SNPs and their interactions with exposures."""
+
+    chosen = arguments[0] if arguments else None
+    if chosen == "step":
+        app.add_typer(import_module("hapscan.commands.step").app, name="step")
+    else:
+        for name in (chosen,) if chosen in USER_COMMANDS else USER_COMMANDS:
+            command = getattr(import_module(f"hapscan.commands.{name}"), name)
+            app.command(name, context_settings=_SETTINGS.get(name))(command)
+    app(arguments, prog_name="hapscan")

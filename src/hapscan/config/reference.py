@@ -1,0 +1,56 @@
+"""Settings of the reference panel."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from hapscan.config.section import Section
+from hapscan.panel.presets import PRESETS
+
+URL_SCHEMES = ("https://", "http://", "ftp://")
+
+
+def is_url(location: str | None) -> bool:
+    return location is not None and location.lower().startswith(URL_SCHEMES)
+
+
+class Reference(Section):
+    """The panel that untyped SNPs come from. Give either `genotypes`, or `preset` and `population`."""
+
+    genotypes: str | None = None
+    """Path or URL of the panel's genotypes or haplotypes. It may contain `{chrom}`."""
+    pedigree: str | None = None
+    """Path or URL of a table of the panel's trios and duos. A `.fam` file supplies its own."""
+    preset: Literal["hapmap", "1000g-grch37", "1000g-grch38"] | None = None
+    """A public panel to download."""
+    population: str | None = None
+    """The population to use, as the preset or the pedigree table names it."""
+    base_url: str | None = None
+    """A mirror of the preset's site."""
+    cache: Path | None = None
+    """Where downloads are kept. By default `panels` in `$HAPSCAN_CACHE`, or in `~/.cache/hapscan`."""
+    chain: str | None = None
+    """Path or URL of a UCSC chain file from the panel's genome build to the study's."""
+
+    @model_validator(mode="after")
+    def _names_one_panel(self) -> Self:
+        if (self.genotypes is None) == (self.preset is None):
+            raise ValueError("give either `genotypes` or `preset`, and not both")
+        if self.base_url is not None and self.preset is None:
+            raise ValueError("`base_url` is a mirror of a preset; put a full URL in `genotypes` instead")
+        if self.base_url is not None and not is_url(self.base_url):
+            raise ValueError(
+                f"`base_url` is {self.base_url!r}; it must start with {' or '.join(URL_SCHEMES)}"
+            )
+        if self.preset is not None:
+            preset = PRESETS[self.preset]
+            choices = (*preset.groups, *preset.populations)
+            if self.population not in choices:
+                given = "no `population`" if self.population is None else f"population {self.population!r}"
+                raise ValueError(f"preset {self.preset} has {given}; choose from {', '.join(choices)}")
+        return self
+
+    @property
+    def needs_download(self) -> bool:
+        return self.preset is not None or any(map(is_url, (self.genotypes, self.pedigree, self.chain)))
