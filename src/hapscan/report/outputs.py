@@ -1,0 +1,13 @@
+"""Names of the report's files. The Snakefile imports this, so it imports nothing."""
+
+PAGE = "report.html"
+
+# In each analysis's folder.
+LOCI = "loci.tsv"
+TOP = "top.tsv"
+SECTION = "report.json"  # What the page shows of the analysis.
+FIGURES = "figures"
+GWAS_SSF = "gwas-ssf"
+
+ANALYSIS_FILES = (LOCI, TOP, SECTION)
+ANALYSIS_FOLDERS = (FIGURES, GWAS_SSF)
