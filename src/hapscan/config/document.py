@@ -1,0 +1,70 @@
+"""YAML as people write it."""
+
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hapscan.errors import InputError
+from hapscan.formats.text import read_text
+from hapscan.wording import quoted
+
+_KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2212": "-"})
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Keeps scalars as text for the settings to convert: YAML makes `no` false and `010` eight."""
+
+    yaml_implicit_resolvers = {
+        first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                problem = "a value that starts with { must be in quotes"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            if key.value in lines:
+                problem = f"{quoted(key.value)} is already set on line {lines[key.value]}; keep one of them"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            lines[key.value] = key.start_mark.line + 1
+        return super().construct_mapping(node, deep)
+
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
+        text = str(super().construct_scalar(node)).strip()
+        return text[1:-1] if text[:1] + text[-1:] in ("“”", "‘’", "„“") else text
+
+
+def read_document(path: Path) -> object:
+    """The content of a YAML file, with every scalar but null as text."""
+    text = read_text(path)[0].translate(_TYPOGRAPHY)
+    lines = [line.rstrip() for line in text.split("\n")]
+    try:
+        documents = [found for found in yaml.load_all("\n".join(lines), _TextLoader) if found is not None]
+    except yaml.MarkedYAMLError as error:
+        number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+        raise InputError(
+            f"{path}, line {number + 1}: {error.problem}, at {quoted(lines[number].strip())}. "
+            + _remedy(lines[number])
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: is not YAML ({error}). Save it as plain text.") from None
+    if len(documents) > 1:
+        raise InputError(f"{path}: a `---` line splits it into {len(documents)} documents. Remove that line.")
+    return documents[0] if documents else None
+
+
+def _remedy(line: str) -> str:
+    if "\t" in line:
+        return "YAML takes no tabs: use spaces."
+    if "\\" in line:
+        return "Write paths with / or in single quotes."
+    if "{chrom}" in line:
+        return "Put a path with {chrom} in quotes."
+    if any(unicodedata.category(letter) in ("Pi", "Pf") for letter in line):
+        return "Use straight quotes."
+    return "Check the indentation, brackets and quotes here and just above."

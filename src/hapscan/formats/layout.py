@@ -1,0 +1,117 @@
+"""Which files make up a set of genotypes. Only names are looked at, so nothing heavy is imported."""
+
+import glob
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from hapscan.errors import InputError
+from hapscan.formats.chromosomes import HUMAN, chromosome_key, normalise_chromosome
+from hapscan.wording import listed
+
+PLACEHOLDER = "{chrom}"
+
+# Per format: the ending of the main file, and the endings that each companion may have.
+_LAYOUTS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
+    "bed": ((".bed",), {"variants": (".bim",), "samples": (".fam",)}),
+    "ped": ((".ped",), {"variants": (".map",)}),
+    "pgen": ((".pgen",), {"variants": (".pvar", ".pvar.zst", ".bim"), "samples": (".psam", ".fam")}),
+    "vcf": ((".vcf",), {}),
+    "bcf": ((".bcf",), {}),
+    "bgen": ((".bgen",), {"samples": (".sample",)}),
+    "impute": ((".haps", ".hap"), {"variants": (".legend",), "samples": (".sample", ".samples")}),
+    "hapmap2": (
+        ("_phased", ".phased", ".phase", "_phased.txt"),
+        {"variants": ("_legend.txt", "_legend"), "samples": ("_sample.txt", "_sample")},
+    ),
+}
+_OPTIONAL = {("bgen", "samples"), ("impute", "variants"), ("impute", "samples")}
+_COMPANION_ENDINGS = (".bim", ".fam", ".map", ".pvar", ".psam", ".sample", ".legend", "_legend.txt")
+_CHROM_IN_NAME = re.compile(r"(?<![a-z])chr(?:om)?[_.]?(\d{1,2}|XY|X|Y|MT|M)(?![a-z0-9])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileSet:
+    """A genotype file with the files that describe its SNPs and samples."""
+
+    format: str
+    path: Path
+    companions: dict[str, Path]
+    code: str | None = None  # What stands in the place of `{chrom}`.
+
+    @property
+    def chrom(self) -> str | None:
+        """The one chromosome that a template says this set holds."""
+        return None if self.code is None else normalise_chromosome(self.code)
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file whose content matters."""
+        return [self.path, *self.companions.values()]
+
+    def chromosome_from_name(self) -> str:
+        """For the layouts that do not record their chromosome."""
+        codes = [self.code] if self.code else _CHROM_IN_NAME.findall(self.path.name)
+        if len(set(codes)) != 1:
+            raise InputError(
+                f"{self.path}: this layout does not record its chromosome. Put it in the file's name, as in "
+                f"'chr7', or write {PLACEHOLDER} in its place in the configuration."
+            )
+        return codes[0]
+
+
+def file_sets(genotypes: Path | str) -> list[FileSet]:
+    """The sets that a path or a template names, in order of chromosome."""
+    pieces = str(genotypes).split(PLACEHOLDER)
+    if len(pieces) == 1:
+        return [_file_set(Path(genotypes), None)]
+    first, *rest = map(re.escape, pieces)
+    pattern = re.compile(first + "([^/]+)" + r"(?:\1)".join(rest))
+    sets = [
+        _file_set(Path(name), match[1])
+        for name in sorted(glob.glob("*".join(map(glob.escape, pieces))))  # noqa: PTH207 (absolute pattern)
+        if (match := pattern.fullmatch(name)) and normalise_chromosome(match[1]) in HUMAN
+    ]
+    if not sets:
+        raise InputError(
+            f"{genotypes}: no file has this name with 1 to 22, X, Y or MT for {PLACEHOLDER}. Check the path."
+        )
+    return sorted(sets, key=lambda found: chromosome_key(found.chrom or ""))
+
+
+def source_files(genotypes: Path | str, chrom: str | None = None) -> list[Path]:
+    """The files that hold one chromosome, or all of them."""
+    sets = [found for found in file_sets(genotypes) if chrom is None or found.chrom in (None, chrom)]
+    return list(dict.fromkeys(path for found in sets for path in found.files))
+
+
+def _file_set(path: Path, code: str | None) -> FileSet:
+    name = re.sub(r"\.b?gz$", "", path.name, flags=re.IGNORECASE)
+    if not path.is_file():
+        near = sorted(other.name for other in path.parent.glob(glob.escape(name) + ".*"))
+        remedy = f"Name one of {listed(near)}." if near else "Check the path."
+        raise InputError(f"{path}: there is no such file. {remedy}")
+    if name.lower().endswith(_COMPANION_ENDINGS):
+        raise InputError(f"{path}: holds no genotypes. Name the file that it describes, such as the .bed.")
+    for layout, (endings, wanted) in _LAYOUTS.items():
+        for ending in endings:
+            if not name.lower().endswith(ending):
+                continue
+            stem = name[: -len(ending)]
+            found = {role: _find(path, stem, options) for role, options in wanted.items()}
+            if layout == "hapmap2" and ending != "_phased" and not any(found.values()):
+                break  # HapMap 3's phased files end alike but stand alone.
+            for role, companion in found.items():
+                if companion is None and (layout, role) not in _OPTIONAL:
+                    raise InputError(
+                        f"{path}: needs {stem + wanted[role][0]} beside it. Put that file there."
+                    )
+            return FileSet(layout, path, {role: file for role, file in found.items() if file}, code)
+    return FileSet("text", path, {}, code)
+
+
+def _find(path: Path, stem: str, endings: tuple[str, ...]) -> Path | None:
+    names = (
+        stem + case + packing for end in endings for case in (end, end.upper()) for packing in ("", ".gz")
+    )
+    return next((path.with_name(name) for name in names if path.with_name(name).is_file()), None)
