@@ -33,5 +33,3 @@ class Report(Section):
     """Warn of a hit whose allele or haplotype has fewer expected carriers."""
     low_r2: float = Field(0.6, ge=0, le=1)
     """Warn of a hit at an untyped SNP with a lower R²."""
-    genome_assembly: str | None = None
-    """The study's genome build, such as `GRCh37`, for the GWAS-SSF metadata."""

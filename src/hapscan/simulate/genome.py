@@ -130,7 +130,7 @@ def _draw_stretch(
     tags = neighbours[np.argsort(abs(neighbours - planted), kind="stable")[:2]]
     if role:
         opens_block[min(planted, *tags) + 1 : max(planted, *tags) + 1] = False
-    blocks = np.cumsum(opens_block)
+    blocks = np.cumsum(opens_block.astype(np.int64))
 
     arcs = (blocks[-1] + 1, ARCS_PER_BLOCK)
     firsts = rng.integers(ANCESTORS, size=arcs)

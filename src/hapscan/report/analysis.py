@@ -1,0 +1,120 @@
+"""The report of one analysis: its tables, figures, exports and its section of the page."""
+
+import json
+import shutil
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hapscan.config.root import Config
+from hapscan.formats.atomic import write_text
+from hapscan.formats.genes import read_genes
+from hapscan.pipeline.layout import ACCOUNTS, TESTS, Layout, read_json
+from hapscan.report import flow, outputs, section, ssf, tables
+from hapscan.report.cautions import Caution, gene_cautions, locus_cautions, scan_cautions
+from hapscan.report.figures.canvas import Gallery, house_style
+from hapscan.report.illustrations import Illustrator
+from hapscan.report.loci import Locus, find_loci
+from hapscan.report.measures import CODINGS, measure_of, p_text
+from hapscan.report.methods import methods_paragraph
+from hapscan.report.survey import Survey
+from hapscan.report.thresholds import choose_thresholds
+from hapscan.report.units import read_unit
+from hapscan.study.subjects import load_subjects
+
+MOST_LOCI_ON_PAGE = 300
+
+
+def report_analysis(config: Config, name: str) -> None:
+    """Write the files that `outputs` names into the analysis's folder."""
+    folder, analysis, settings = config.output / name, config.analyses[name], config.report
+    methods, measure = analysis.chosen_methods, measure_of(analysis)
+    accounts = read_json(folder / ACCOUNTS)
+    subjects = load_subjects(Layout(config.output).subjects(name))
+    genes = read_genes(settings.genes) if settings.genes else None
+    read = partial(read_unit, folder, covariates=subjects.covariate_names)
+
+    thresholds = choose_thresholds(folder / TESTS, settings)
+    survey = Survey(folder / TESTS, thresholds, settings)
+    families = {str(method): survey.family(method) for method in methods}
+    loci = find_loci(survey, methods, genes, settings.merge_distance, read)
+    cautions = {locus.number: list(locus_cautions(locus, analysis, settings, read)) for locus in loci}
+    rows = [
+        tables.locus_row(
+            locus,
+            families[locus.lead["method"]],
+            measure,
+            methods,
+            (one.code for one in cautions[locus.number]),
+        )
+        for locus in loci
+    ]
+    top = tables.top_rows(survey, families, settings.top)
+    tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
+    tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
+    exported = ssf.export_snps(
+        folder, _emptied(folder / outputs.GWAS_SSF), config, analysis, accounts["samples"]
+    )
+
+    gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
+    illustrator = Illustrator(folder, gallery, analysis, subjects, survey, genes, read)
+    listed = loci[:MOST_LOCI_ON_PAGE]
+    with house_style():
+        tests = [illustrator.test_figures(test, listed, settings.loci) for test in survey.tests]
+        figures = {locus.number: illustrator.locus_figures(locus) for locus in loci[: settings.loci]}
+
+    paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds)
+    general = [*scan_cautions(survey, analysis, settings), *gene_cautions(genes, survey, settings)]
+    content = {
+        "name": name,
+        "design": analysis.design,
+        "outcome": analysis.outcome,
+        "methods": methods,
+        "has_interactions": bool(analysis.interactions),
+        "has_genes": genes is not None,
+        "measure": measure.name,
+        "coding": CODINGS[analysis.mode],
+        "significant": p_text(thresholds.significant),
+        "suggestive": p_text(thresholds.suggestive),
+        "locus_counts": _locus_counts(loci, cautions),
+        "cautions": [asdict(caution) for caution in general],
+        "loci": [
+            section.locus_entry(locus, row, cautions[locus.number], figures.get(locus.number, []), methods)
+            for locus, row in zip(listed, rows, strict=False)
+        ],
+        "top": section.top_entries(top),
+        "tests": tests,
+        "inflation": section.inflation_table(survey, methods, settings.max_inflation),
+        "flow": flow.describe(accounts, survey, analysis),
+        "paragraph": paragraph,
+        "references": references,
+        "exports": [
+            {
+                "file": ssf.data_file(method),
+                "method": method,
+                "written": fates.pop(ssf.WRITTEN, 0),
+                "left_out": fates,
+            }
+            for method, fates in exported.items()
+        ],
+    }
+    write_text(folder / outputs.SECTION, json.dumps(content, separators=(",", ":"), allow_nan=False) + "\n")
+
+
+def _locus_counts(loci: Sequence[Locus], cautions: dict[int, list[Caution]]) -> dict[str, Any]:
+    significant = sum(locus.significant for locus in loci)
+    return {
+        "significant": significant,
+        "suggestive": len(loci) - significant,
+        "doubtful": sum(map(bool, cautions.values())),
+    }
+
+
+def _emptied(folder: Path) -> Path:
+    """Figures of an earlier run's loci must not pass for this run's."""
+    if folder.exists():
+        shutil.rmtree(folder)
+    folder.mkdir()
+    return folder

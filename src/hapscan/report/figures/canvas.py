@@ -1,0 +1,145 @@
+"""The figures' common look, layout and files."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+DPI = 300
+# Inches.
+ONE_COLUMN, TWO_COLUMNS = 3.5, 7.08
+FONT_SIZE = 7.5
+CHARACTER_WIDTH = 0.64 * FONT_SIZE / 72
+LINE_HEIGHT = 1.25 * FONT_SIZE / 72
+
+# Okabe and Ito's palette. Shapes or dashes repeat whatever colour says.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#666666",
+)
+MARKS: dict[str, dict[str, Any]] = {
+    "typed": {"marker": "o", "color": BLUE, "markersize": 2.8},
+    "untyped": {"marker": "^", "color": ORANGE, "markersize": 3.0},
+    "windows": {"marker": "s", "color": GREEN, "markersize": 2.3},
+}
+NEGLOG10P = "−log₁₀ p"
+MOST_VECTOR_POINTS = 3000
+
+_STYLE = {
+    "font.size": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE + 0.5,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.titley": 1,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.pad": 2,
+    "ytick.major.pad": 2,
+    "lines.linewidth": 1,
+    "lines.markeredgewidth": 0,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.4,
+    "legend.columnspacing": 1.2,
+    "text.parse_math": False,  # Names may hold dollar signs.
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.hashsalt": "hapscan",
+}
+_UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _STYLE]):
+        yield
+
+
+@dataclass(frozen=True)
+class Margins:
+    """In inches. Fixed margins draw several times faster than a layout engine."""
+
+    left: float = 0.5
+    right: float = 0.1
+    top: float = 0.45
+    bottom: float = 0.4
+    between_columns: float = 0.15
+    between_rows: float = 0.3
+
+
+def panels(
+    width: float, heights: Sequence[float], columns: int, margins: Margins
+) -> tuple[Figure, list[list[Axes]]]:
+    """A grid of axes, by rows."""
+    height = margins.top + sum(heights) + margins.between_rows * (len(heights) - 1) + margins.bottom
+    figure = Figure(figsize=(width, height), dpi=DPI)
+    step = (width - margins.left - margins.right + margins.between_columns) / columns
+    rows, top = [], height - margins.top
+    for row_height in heights:
+        size = (step - margins.between_columns) / width, row_height / height
+        rows.append(
+            [
+                figure.add_axes(((margins.left + column * step) / width, (top - row_height) / height, *size))
+                for column in range(columns)
+            ]
+        )
+        top -= row_height + margins.between_rows
+    return figure, rows
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None) -> None:
+    figure.legend(handles=handles, loc="upper center", ncols=columns or len(handles), borderaxespad=0.1)
+
+
+def shortened(text: str, length: int) -> str:
+    """The page and the tables give a long name in full."""
+    half = (length - 1) // 2
+    return text if len(text) <= length else f"{text[:half]}…{text[-half:]}"
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Writes figures, and describes them for the page."""
+
+    folder: Path
+    formats: tuple[str, ...]
+
+    def save(self, figure: Figure, name: str, caption: str) -> dict[str, Any]:
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+        for suffix in self.formats:
+            path = self.folder / f"{name}.{suffix}"
+            if suffix == "png":
+                image.save(path, dpi=(DPI, DPI), compress_level=3)
+            else:
+                figure.savefig(path, metadata=_UNDATED[suffix])
+        preview, packed = image.reduce(2).quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
+        preview.save(packed, "png")
+        return {
+            "name": name,
+            "caption": caption,
+            "formats": self.formats,
+            "width": preview.width,
+            "height": preview.height,
+            "png": base64.b64encode(packed.getvalue()).decode(),
+        }

@@ -1,0 +1,121 @@
+"""The effect of an allele or haplotype along the exposures that it interacts with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hapscan.arrays import Floats
+from hapscan.report.figures import canvas
+from hapscan.report.figures.scales import key, mark_effects
+from hapscan.report.measures import Z_95, Measure, listing
+from hapscan.report.units import Unit, by_strength
+from hapscan.study.subjects import Subjects
+
+MOST_EXPOSURES = 3
+STYLES = ((canvas.BLUE, "-", "o"), (canvas.VERMILION, "--", "s"), ("black", ":", "^"))
+SHOWN_PERCENTILES = (2.5, 97.5)
+MOST_DISCRETE_VALUES = 5
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Where to evaluate the effect: at each place, one column of the covariates has a value."""
+
+    name: str
+    columns: list[str]
+    values: Floats
+    labels: list[str] | None  # For separate levels, as opposed to a curve.
+
+
+def describe_exposure(subjects: Subjects, source: str) -> Exposure:
+    indices = [index for index, name in enumerate(subjects.covariate_sources) if name == source]
+    names = [subjects.covariate_names[index] for index in indices]
+    if names != [source]:
+        levels = [name.removeprefix(f"{source}[").removesuffix("]") for name in names]
+        return Exposure(
+            source, [names[0], *names], np.array([0.0] + [1] * len(names)), ["reference", *levels]
+        )
+    observed = subjects.covariates[:, indices[0]]
+    distinct = np.unique(observed)
+    if len(distinct) <= MOST_DISCRETE_VALUES:
+        return Exposure(source, names * len(distinct), distinct, [f"{value:g}" for value in distinct])
+    low, high = np.percentile(observed, SHOWN_PERCENTILES)
+    if low == high:
+        low, high = distinct[0], distinct[-1]
+    values = np.linspace(low, high, 60)
+    return Exposure(source, names * len(values), values, None)
+
+
+def effect_along(unit: Unit, method: str, term: str, exposure: Exposure) -> tuple[Floats, Floats]:
+    """Beta and its standard error at each place, with any other interacting covariate at 0."""
+    main = unit.terms(method, "interaction").set_index("genetic").reindex([term]).iloc[0]
+    slopes = unit.terms(method, "interaction", interactions=True)
+    slopes = slopes[slopes["genetic"] == term].set_index("covariate").reindex(exposure.columns)
+    beta, se, covariance = (slopes[column].to_numpy(float) for column in ("beta", "se", "cov_main"))
+    values = exposure.values
+    variance = main["se"] ** 2 + 2 * values * covariance + (values * se) ** 2
+    return main["beta"] + values * beta, np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def draw_exposure(
+    unit: Unit, term: str, methods: Sequence[str], subjects: Subjects, measure: Measure
+) -> tuple[Figure, str] | None:
+    """The lead's method comes first in `methods`. None if it has no interaction for the term."""
+    fitted = {method: unit.terms(method, "interaction", interactions=True) for method in methods}
+    fitted = {method: rows[rows["genetic"] == term] for method, rows in fitted.items()}
+    if fitted[methods[0]].empty:
+        return None
+    methods = [method for method, rows in fitted.items() if len(rows)][: len(STYLES)]
+    source_of = dict(zip(subjects.covariate_names, subjects.covariate_sources, strict=True))
+    sources = list(dict.fromkeys(source_of[name] for name in by_strength(fitted[methods[0]])["covariate"]))
+    shown = sources[:MOST_EXPOSURES]
+    width = canvas.ONE_COLUMN if len(shown) == 1 else canvas.TWO_COLUMNS
+    margins = canvas.Margins(left=0.62, bottom=0.45, between_columns=0.5)
+    figure, (row,) = canvas.panels(width, [1.8], len(shown), margins)
+    exposures = [describe_exposure(subjects, source) for source in shown]
+    for axes, exposure in zip(row, exposures, strict=True):
+        _draw_panel(
+            axes, exposure, [effect_along(unit, method, term, exposure) for method in methods], measure
+        )
+    baseline = fitted[methods[0]]["baseline"].iloc[0]
+    row[0].set_title(canvas.shortened(f"{unit.name}: {term} vs {baseline}", 46))
+    row[0].set_ylabel(measure.name.capitalize())
+    keys = [
+        key(color=colour, linestyle=dashes, label=method)
+        for method, (colour, dashes, _) in zip(methods, STYLES, strict=False)
+    ]
+    canvas.add_legend(figure, keys)
+    caption = f"The {measure.name} of {term} against {baseline} along {listing(shown)},"
+    caption += " with pointwise 95% intervals."
+    if any(exposure.labels is None for exposure in exposures):
+        caption += " Curves span the middle 95% of the subjects; the model makes them straight on this scale."
+    if len(sources) > 1:
+        caption += " In each panel the other interacting covariates are at 0, or at their reference level."
+    return figure, caption
+
+
+def _draw_panel(
+    axes: Axes, exposure: Exposure, estimates: list[tuple[Floats, Floats]], measure: Measure
+) -> None:
+    axes.axhline(0, color=canvas.GREY, linewidth=0.6)
+    for rank, ((beta, se), (colour, dashes, marker)) in enumerate(zip(estimates, STYLES, strict=False)):
+        low, high = beta - Z_95 * se, beta + Z_95 * se
+        if exposure.labels is None:
+            axes.fill_between(exposure.values, low, high, color=colour, alpha=0.16, linewidth=0)
+            axes.plot(exposure.values, beta, color=colour, linestyle=dashes)
+        else:
+            places = np.arange(len(beta)) + 0.16 * (rank - (len(estimates) - 1) / 2)
+            axes.vlines(places, low, high, colour, dashes)  # type: ignore[arg-type]
+            axes.plot(places, beta, linestyle="", marker=marker, color=colour, markersize=4)
+    if labels := exposure.labels:
+        crowded = len(labels) > 4
+        texts = [canvas.shortened(label, 5 if crowded else 11) for label in labels]
+        axes.set_xticks(range(len(labels)), texts, rotation=30 * crowded)
+        axes.set_xlim(-0.5, len(labels) - 0.5)
+    axes.set_xlabel(canvas.shortened(exposure.name, 30))
+    limits = axes.get_ylim()
+    mark_effects(axes.yaxis, measure, *limits)
+    axes.set_ylim(limits)

@@ -1,0 +1,149 @@
+"""A test across the genome: a panel for each method, SNPs upwards and windows mirrored below."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hapscan.arrays import Floats
+from hapscan.report.figures import canvas
+from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
+from hapscan.report.loci import Locus
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS
+from hapscan.report.survey import Survey
+
+HALF_HEIGHT, WHOLE_HEIGHT = 0.95, 1.45
+HEADROOM = 1.28
+MARGINS = canvas.Margins(left=0.62)
+PANEL_WIDTH = canvas.TWO_COLUMNS - MARGINS.left - MARGINS.right
+
+
+@dataclass(frozen=True)
+class Manhattan:
+    figure: Figure
+    points: pd.DataFrame  # With `x` and `y` as shares of the figure, from its top left corner.
+    caption: str
+
+
+class Genome:
+    """Chromosomes laid end to end."""
+
+    def __init__(self, extents: dict[str, tuple[int, int]]) -> None:
+        self.extents = extents
+        total = sum(last - first for first, last in extents.values())
+        self.gap = max(total * (0.02 if len(extents) < 8 else 0.004), 100)
+        self.offsets, self.length = {}, 0.0
+        for chrom, (first, last) in extents.items():
+            self.offsets[chrom] = self.length + self.gap / 2 - first
+            self.length += last - first + self.gap
+
+    def place(self, rows: pd.DataFrame) -> Floats:
+        return (rows["chrom"].map(self.offsets) + (rows["start"] + rows["end"]) / 2).to_numpy(float)
+
+    def draw(self, axes: Axes, labelled: bool) -> None:
+        axes.set_xlim(0, self.length)
+        if len(self.extents) == 1:
+            ((chrom, offset),) = self.offsets.items()
+            ticks, labels = megabase_ticks(-offset, self.length - offset, 8)
+            axes.set_xticks(ticks + offset, labels)
+            axes.set_xlabel(f"Chromosome {chrom} (Mb)" * labelled)
+            return
+        names, free_from = {}, -np.inf
+        for rank, (chrom, (first, last)) in enumerate(self.extents.items()):
+            left, right = self.offsets[chrom] + first, self.offsets[chrom] + last
+            if rank % 2:
+                axes.axvspan(
+                    left - self.gap / 2, right + self.gap / 2, color="#EEEEEE", linewidth=0, zorder=0
+                )
+            half = (len(chrom) + 0.3) * canvas.CHARACTER_WIDTH / PANEL_WIDTH * self.length / 2
+            if (left + right) / 2 - half >= free_from:
+                names[(left + right) / 2], free_from = chrom, (left + right) / 2 + half
+        axes.set_xticks(*((list(names), list(names.values())) if labelled else ([],)))
+        axes.set_xlabel("Chromosome" * labelled)
+
+
+def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequence[Locus]) -> Manhattan:
+    scans, genome = survey.scans(test), Genome(survey.extents)
+    mirrored = "windows" in scans and len(scans) > 1
+    signs = (1, -1) if mirrored else (1,)
+    points = survey.points[survey.points["test"] == test]
+    lines = threshold_lines(survey.thresholds) if test in ASSOCIATION_TESTS else []
+    scale = PScale(max(points["neglog10p"].max(), *(value for value, _ in lines), 2))
+    points = points.assign(
+        x=genome.place(points),
+        y=scale(points["neglog10p"]) * np.where(mirrored & (points["scan"] == "windows"), -1, 1),
+    )
+    height = 2 * HALF_HEIGHT if mirrored else WHOLE_HEIGHT
+    figure, grid = canvas.panels(canvas.TWO_COLUMNS, [height] * len(methods), 1, MARGINS)
+    placed = []
+    for (axes,), method in zip(grid, methods, strict=True):
+        own = points[points["method"] == method]
+        # Untyped SNPs go first: they are the most numerous, and would hide the typed ones.
+        for scan in reversed(scans):
+            cloud = own[own["scan"] == scan]
+            dense = len(cloud) > canvas.MOST_VECTOR_POINTS
+            axes.plot(cloud["x"], cloud["y"], linestyle="", rasterized=dense, **canvas.MARKS[scan])
+        for value, style in lines:
+            for sign in signs:
+                axes.axhline(sign * float(scale(value)), **style)
+        genome.draw(axes, labelled=method == methods[-1])
+        scale.mark(axes.yaxis, signs)
+        axes.set_ylim(-scale.top * (HEADROOM if mirrored else 0.02), scale.top * HEADROOM)
+        axes.set_title(f"{TESTS[test]}, method {method}")
+        axes.set_ylabel(canvas.NEGLOG10P + "\nwindows            SNPs    " * mirrored)
+        if mirrored:
+            axes.axhline(0, color="white", linewidth=0.8)
+        _label_peaks(axes, own, loci, height)
+        shares = (axes.transData + figure.transFigure.inverted()).transform(own[["x", "y"]].to_numpy())
+        placed.append(own.assign(x=shares[:, 0], y=1 - shares[:, 1]))
+    canvas.add_legend(
+        figure,
+        [key(linestyle="", label=SCANS[scan], **canvas.MARKS[scan] | {"markersize": 4.5}) for scan in scans]
+        + [key(**style) for _, style in lines],
+    )
+    caption = f"{TESTS[test]}: Manhattan plot." + " Haplotype windows are mirrored below the SNPs." * mirrored
+    caption += scale.remark + " Overlapping points are thinned." * survey.is_thinned
+    return Manhattan(figure, pd.concat(placed), caption)
+
+
+def _label_peaks(axes: Axes, points: pd.DataFrame, loci: Sequence[Locus], height: float) -> None:
+    """Name each locus at its best SNP, or window if no SNP is a hit, wherever there is room."""
+    if points.empty:
+        return
+    method, test = points["method"].iloc[0], points["test"].iloc[0]
+    (_, length), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    taken: list[tuple[float, float, float]] = []
+    for locus in loci:
+        hits = locus.hits[(locus.hits["method"] == method) & (locus.hits["test"] == test)]
+        peaks = points.merge(hits[["chrom", "start", "unit", "scan"]])
+        if peaks.empty:
+            continue
+        snps = peaks[peaks["scan"] != "windows"]
+        peak = (snps if len(snps) else peaks).iloc[0]
+        text = canvas.shortened(peak["unit"], 25)
+        text += f" ({canvas.shortened(locus.genes[0], 14)})" if locus.genes and len(loci) <= 5 else ""
+        half = len(text) * canvas.CHARACTER_WIDTH / 2
+        x, y = peak["x"] / length * PANEL_WIDTH, (peak["y"] - bottom) / (top - bottom) * height
+        centre, outwards = min(max(x, half), PANEL_WIDTH - half), np.sign(peak["y"])
+        for step in range(6):
+            level = y + outwards * (0.1 + step * canvas.LINE_HEIGHT)
+            if 0.04 < level < height - 0.04 and not any(
+                abs(centre - other) < half + other_half
+                and abs(level - other_level) < canvas.LINE_HEIGHT * 0.99
+                for other, other_half, other_level in taken
+            ):
+                taken.append((centre, half, level))
+                axes.annotate(
+                    text,
+                    (peak["x"], peak["y"]),
+                    (centre / PANEL_WIDTH, level / height),
+                    textcoords="axes fraction",
+                    ha="center",
+                    va="center",
+                    bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
+                    arrowprops={"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if step else None,
+                )
+                break

@@ -1,0 +1,194 @@
+"""A methods paragraph, from the configuration that ran."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from hapscan.config.analysis import Analysis
+from hapscan.config.root import Config
+from hapscan.report.measures import CODINGS, listing, p_text
+from hapscan.report.thresholds import Thresholds
+
+HU, SPINKA, CHEN, HSU, GRAHAM = (
+    "Hu et al. 2010",
+    "Spinka et al. 2005",
+    "Chen et al. 2009",
+    "Hsu et al. 2009",
+    "Graham et al.",
+)
+REFERENCES = {
+    CHEN: "Chen YH, Chatterjee N, Carroll RJ (2009). Shrinkage estimators for robust and efficient inference "
+    "in haplotype-based case-control studies. Journal of the American Statistical Association 104:220–233.",
+    GRAHAM: "Graham J, McNeney B, Shin JH. Semiparametric likelihood inference of rare disease associations "
+    "with a genetic factor and independent continuous attribute in a case-control study. "
+    "Simon Fraser University.",
+    HSU: "Hsu L, Starr JR, Zheng Y, Schwartz SM (2009). On combining triads and unrelated subjects data in "
+    "candidate gene studies: an application to data on testicular cancer. Human Heredity.",
+    HU: "Hu YJ, Lin DY, Zeng D (2010). A general framework for studying genetic effects and "
+    "gene–environment interactions with missing data. Biostatistics.",
+    SPINKA: "Spinka C, Carroll RJ, Chatterjee N (2005). Analysis of case-control studies of genetic and "
+    "environmental factors with missing genetic information and haplotype-phase ambiguity. "
+    "Genetic Epidemiology 29:108–127.",
+}
+_SHRUNK = "the model-free estimate shrunk toward the one that assumes independence"
+METHODS = {
+    "dependent": "maximum likelihood, letting {correlated} depend on genotype through an odds-ratio model "
+    f"and leaving the covariates' distribution unspecified ({HU})",
+    "independent": f"maximum likelihood, assuming genotype to be independent of the covariates "
+    f"({SPINKA}; {HU})",
+    "stratified": f"maximum likelihood, with genetic frequencies log-linear in {{correlated}} ({SPINKA})",
+    "prospective": f"the modified prospective score equations, with a sandwich variance ({SPINKA})",
+    "model-free": f"the model-free estimator, with a sandwich variance ({CHEN})",
+    "eb": f"{_SHRUNK}, term by term, by empirical Bayes ({CHEN})",
+    "eb-multivariate": f"{_SHRUNK} by multivariate empirical Bayes ({CHEN})",
+    "lasso": f"{_SHRUNK} by an L1 penalty ({CHEN})",
+    "ridge": f"{_SHRUNK} by an L2 penalty ({CHEN})",
+    "eb-dependent": "the estimate that lets {correlated} depend on genotype, shrunk by empirical Bayes "
+    f"toward the one that assumes independence ({HU}; {CHEN})",
+    "combined": f"the pseudo-likelihood of the triads and the unrelated controls, "
+    f"with a sandwich variance ({HSU})",
+    "transmission": f"the transmissions from parents to cases alone ({HSU})",
+    "unrelated": f"the cases and the unrelated controls alone ({HSU})",
+}
+LIKELIHOOD_METHODS = ("dependent", "independent", "stratified")
+POPULATIONS = {
+    "hwe": "Hardy–Weinberg equilibrium",
+    "inbreeding": f"an inbreeding coefficient for departures from Hardy–Weinberg equilibrium ({HU})",
+    "niu": f"the model of Niu for departures from Hardy–Weinberg equilibrium ({HU})",
+    "free": f"unrestricted genotype frequencies ({GRAHAM})",
+}
+REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
+
+
+def software() -> str:
+    return f"hapscan {version('hapscan')}"
+
+
+def methods_paragraph(
+    config: Config, analysis: Analysis, samples: dict[str, Any], thresholds: Thresholds
+) -> tuple[str, list[str]]:
+    """The paragraph, and the references that it cites."""
+    paragraph = " ".join(
+        [
+            f"We analysed {analysis.outcome} in {_subjects(analysis, samples)} with {software()}.",
+            *_quality_control(config, analysis),
+            *_units(config, analysis),
+            *_model(analysis),
+            *_tests(config, analysis, thresholds),
+        ]
+    )
+    return paragraph, [reference for key, reference in REFERENCES.items() if key in paragraph]
+
+
+def _subjects(analysis: Analysis, samples: dict[str, Any]) -> str:
+    if analysis.design == "cohort":
+        return f"a cohort of {samples['subjects']:,} subjects with {samples['cases']:,} events"
+    if analysis.design == "cross-sectional":
+        repeats = f" ({samples['observations']:,} measurements)" if analysis.repeated else ""
+        return f"a cross-sectional sample of {samples['subjects']:,} subjects{repeats}"
+    text = f"{samples['cases']:,} cases and {samples['controls']:,} controls"
+    if families := samples.get("families"):
+        text += f" ({families['triads']:,} cases with both parents and {families['dyads']:,} with one)"
+    return text
+
+
+def _quality_control(config: Config, analysis: Analysis) -> Iterator[str]:
+    qc = config.qc
+    rules = [
+        text
+        for limit, text in (
+            (qc.min_call_rate, f"a call rate of at least {qc.min_call_rate * 100:g}%"),
+            (qc.min_maf, f"a minor allele frequency of at least {qc.min_maf * 100:g}%"),
+            (qc.min_hwe_p, f"an exact Hardy–Weinberg p-value of at least {qc.min_hwe_p:g}"),
+        )
+        if limit
+    ]
+    if config.regions and not analysis.window:
+        yield f"The scan covered the regions {listing(config.regions)}."
+    if rules:
+        yield f"We kept SNPs with {listing(rules)}."
+
+
+def _units(config: Config, analysis: Analysis) -> Iterator[str]:
+    scans, windows, untyped = (
+        analysis.chosen_scans(config.reference is not None),
+        config.windows,
+        config.untyped,
+    )
+    if "typed" in scans:
+        yield "Each typed SNP was tested alone."
+    if "windows" in scans:
+        where = (
+            f"of {listing(analysis.window)}"
+            if analysis.window
+            else f"in sliding windows of {windows.size} SNPs (step {windows.step}, "
+            f"at most {windows.max_span / 1000:g} kb)"
+        )
+        terms = (
+            f"{listing(analysis.haplotypes)} against all others"
+            if analysis.haplotypes
+            else f"each with a frequency of at least {windows.min_frequency * 100:g}% against the commonest"
+        )
+        yield f"Haplotypes {where} were tested, {terms}, summing over unknown phases and missing calls."
+    if "untyped" in scans and (reference := config.reference):
+        panel = " ".join(filter(None, [reference.preset, reference.population]))
+        yield (
+            f"Untyped SNPs of the reference panel{f' ({panel})' if panel else ''} were predicted by up to "
+            f"{untyped.tags} typed SNPs within {untyped.distance / 1000:g} kb and tested if Stram's R² was "
+            f"at least {untyped.min_r2:g}, using the study and the panel jointly, "
+            f"without imputation ({HU})."
+        )
+
+
+def _outcome_model(analysis: Analysis) -> str:
+    if analysis.design == "cohort":
+        hazard = analysis.hazard
+        model = f"{hazard} model" if isinstance(hazard, str) else f"transformation model (r = {hazard:g})"
+        return f"a {model} of {analysis.time}" + (
+            f" with entry at {analysis.entry}" if analysis.entry else ""
+        )
+    if analysis.design == "cross-sectional":
+        return f"a {REGRESSIONS[analysis.family]} regression" + " with a random intercept" * analysis.repeated
+    if analysis.design == "triads":
+        return "a log-linear model of risk"
+    if analysis.prevalence == "rare":
+        return "a logistic regression for a rare disease"
+    if analysis.prevalence == "estimate":
+        low, high = analysis.prevalence_bounds
+        return f"a logistic regression with the prevalence estimated between {low:g} and {high:g}"
+    return f"a logistic regression with a prevalence of {analysis.prevalence:g}"
+
+
+def _model(analysis: Analysis) -> Iterator[str]:
+    adjusted = (*analysis.covariates, *analysis.condition)
+    yield (
+        f"The model was {_outcome_model(analysis)}, with {analysis.mode} genetic effects "
+        f"({CODINGS[analysis.mode]})"
+        + (f", adjusted for {listing(adjusted)}." if adjusted else " and no covariates.")
+    )
+    if analysis.design != "triads":
+        yield f"The population was modelled with {POPULATIONS[analysis.population]}."
+    elif analysis.imputations:
+        yield f"A missing parent was imputed {analysis.imputations} times (seed {analysis.seed})."
+    else:
+        yield "Transmissions were taken from complete triads only."
+    correlated = listing(adjusted if analysis.correlated is None else analysis.correlated) or "no covariate"
+    for method in analysis.chosen_methods:
+        yield f"The method “{method}” used {METHODS[method].format(correlated=correlated)}."
+
+
+def _tests(config: Config, analysis: Analysis, thresholds: Thresholds) -> Iterator[str]:
+    ratios = [method for method in analysis.chosen_methods if method in LIKELIHOOD_METHODS]
+    how = "likelihood-ratio tests" if ratios else "Wald tests"
+    if 0 < len(ratios) < len(analysis.chosen_methods):
+        how += f" for {listing([f'“{method}”' for method in ratios])} and Wald tests otherwise"
+    what = "main effects"
+    if analysis.interactions:
+        what += f", interactions with {listing(analysis.interactions)}, and both jointly"
+    yield f"We tested {what} by {how}."
+    yield (
+        f"We called p < {p_text(thresholds.significant)} significant"
+        + f" and p < {p_text(thresholds.suggestive)} suggestive"
+        * (thresholds.suggestive < thresholds.significant)
+        + f", and merged hits within {config.report.merge_distance / 1000:g} kb into loci."
+    )

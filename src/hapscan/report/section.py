@@ -1,0 +1,91 @@
+"""The tables of an analysis's section of the page, as text."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from hapscan.formats.chromosomes import chromosome_key
+from hapscan.report.cautions import Caution, is_inflated
+from hapscan.report.loci import Locus
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, interval_text, listing, p_text
+from hapscan.report.survey import Series, Survey
+from hapscan.report.tables import Row
+
+MOST_TOP_ENTRIES = 10
+
+
+def locus_entry(
+    locus: Locus, row: Row, cautions: list[Caution], figures: list[Any], methods: Sequence[str]
+) -> dict[str, Any]:
+    unit = locus.unit
+    tests = [test for test in TESTS if test in set(unit.tests["test"])]
+    return {
+        **{key: row[key] for key in ("level", "unit", "scan", "method", "test", "term", "covariate")},
+        **{key: row[key] for key in ("p_bonferroni", "p_fdr")},
+        "number": locus.number,
+        "place": f"{locus.chrom}:{locus.start:,}" + f"–{locus.end:,}" * (locus.end > locus.start),
+        "place_order": _sortable_place(locus),
+        "baseline": row["baseline"] if isinstance(row["baseline"], str) else "",
+        "p": p_text(row["neglog10p"]),
+        "neglog10p": min(row["neglog10p"], 1e300),
+        "adjusted_neglog10p": min(row["adjusted_neglog10p"], 1e300),
+        "effect": interval_text(row["effect"], row["effect_low"], row["effect_high"]),
+        "interaction": interval_text(row["interaction"], row["interaction_low"], row["interaction_high"]),
+        "genes": ", ".join(locus.genes)
+        + (f" ({locus.gene_distance / 1000:,.1f} kb)" if locus.gene_distance else ""),
+        "facts": list(_facts(locus, row)),
+        "comparison": {
+            "tests": [TESTS[test] for test in tests],
+            "rows": [
+                [method, *(p_text(unit.neglog10p(method, test)) for test in tests)] for method in methods
+            ],
+        },
+        "cautions": [asdict(caution) for caution in cautions],
+        "figures": figures,
+    }
+
+
+def _facts(locus: Locus, row: Row) -> Iterator[str]:
+    if not math.isnan(row["carriers"]):
+        groups = ""
+        if not math.isnan(row["case_carriers"] + row["control_carriers"]):
+            groups = f" ({row['case_carriers']:,.0f} cases and {row['control_carriers']:,.0f} others)"
+        yield f"About {row['carriers']:,.0f} of {row['n']:,.0f} subjects carry {row['term']}{groups}."
+    if isinstance(tags := locus.lead["tags"], str):
+        yield f"The lead is untyped; {listing(tags.split(','))} predict it with R² = {row['r2']:.2f}."
+    if isinstance(note := locus.lead["note"], str):
+        yield f"Note on the fit: {note}."
+
+
+def _sortable_place(locus: Locus) -> int:
+    return chromosome_key(locus.chrom)[0] * 10**10 + locus.start
+
+
+def top_entries(top: list[Row]) -> list[dict[str, str]]:
+    """The smallest p-values of all, for when none of them makes a locus."""
+    best = sorted((row for row in top if row["test"] in ASSOCIATION_TESTS), key=lambda row: -row["neglog10p"])
+    return [
+        {key: row[key] for key in ("unit", "scan", "method", "test", "p_bonferroni", "p_fdr")}
+        | {"place": f"{row['chrom']}:{row['start']:,}", "p": p_text(row["neglog10p"])}
+        for row in best[:MOST_TOP_ENTRIES]
+    ]
+
+
+def inflation_table(survey: Survey, methods: Sequence[str], limit: float) -> list[dict[str, Any]]:
+    def cell(series: Series) -> dict[str, Any] | None:
+        if series not in survey.bands:
+            return None
+        inflation = survey.distribution(series).inflation()
+        return {"text": f"{inflation:.2f}", "high": is_inflated(survey, series, limit)}
+
+    rows = [
+        {
+            "scan": SCANS[scan],
+            "method": method,
+            "cells": [cell(Series(scan, method, test)) for test in survey.tests],
+        }
+        for method in methods
+        for scan in SCANS
+    ]
+    return [row for row in rows if any(row["cells"])]

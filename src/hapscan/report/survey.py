@@ -1,0 +1,148 @@
+"""One pass over the table of tests, keeping what the report needs in bounded memory."""
+
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hapscan.config.report import Report
+from hapscan.formats.results import read_batches
+from hapscan.report.distribution import Distribution
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
+from hapscan.report.thresholds import FEW_CARRIERS, Thresholds, is_usable
+from hapscan.scan.columns import OK
+
+SERIES = ["scan", "method", "test"]
+POINT_COLUMNS = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]
+BANDS = ("under 5%", "5% to 20%", "20% or more", "unknown")
+BAND_EDGES = (0.05, 0.2)
+
+BATCH_ROWS = 100_000
+BEST_KEPT = 1000  # Per series. These are never thinned.
+MOST_POINTS = 15_000  # Per series, after thinning.
+CELL_HEIGHT = 0.06  # In -log10 p: less than a marker's height.
+# Tests this far apart are taken as independent when judging whether chance explains an inflation.
+INDEPENDENT_BASES = 50_000
+
+
+class Series(NamedTuple):
+    scan: str
+    method: str
+    test: str
+
+
+class Survey:
+    """Counts, distributions, hits and a thinned cloud of points."""
+
+    def __init__(self, tests: Path, thresholds: Thresholds, settings: Report) -> None:
+        self.thresholds = thresholds
+        self.extents: dict[str, tuple[int, int]] = {}  # Of the planned units, by chromosome.
+        self.statuses: Counter[tuple[Series, str]] = Counter()
+        self.bands: dict[Series, dict[str, Distribution]] = {}
+        self.independent_tests: Counter[Series] = Counter()
+        self.best = pd.DataFrame()  # Whole rows, by falling -log10 p.
+        self.hits = pd.DataFrame()  # The best row of each series in each cell, with `first last hits`.
+        self._cloud = pd.DataFrame()
+        self._cell_width = 1
+        self._last_stretch: dict[Series, tuple[str, int]] = {}
+        for rows in read_batches(tests, rows=BATCH_ROWS):
+            self._add(rows, settings.merge_distance)
+        self.points = _by_p(pd.concat([self.best[POINT_COLUMNS], self._cloud]).drop_duplicates())
+
+    @property
+    def is_thinned(self) -> bool:
+        return self._cell_width > 1
+
+    @property
+    def tests(self) -> list[str]:
+        """Those that were planned, with or without a result."""
+        return [test for test in TESTS if any(series.test == test for series, _ in self.statuses)]
+
+    def scans(self, test: str) -> list[str]:
+        """Those with results."""
+        return [scan for scan in SCANS if any((one.scan, one.test) == (scan, test) for one in self.bands)]
+
+    def methods(self, test: str, order: tuple[str, ...]) -> list[str]:
+        """Those with results."""
+        return [name for name in order if any((one.method, one.test) == (name, test) for one in self.bands)]
+
+    def distribution(self, series: Series) -> Distribution:
+        return Distribution.pooled(self.bands[series].values())
+
+    def family(self, method: str) -> Distribution:
+        """What p-values are adjusted for: the method's association tests in every scan."""
+        return Distribution.pooled(
+            self.distribution(series)
+            for series in self.bands
+            if series.method == method and series.test in ASSOCIATION_TESTS
+        )
+
+    def _add(self, rows: pd.DataFrame, merge_distance: int) -> None:
+        for chrom, units in rows.groupby("chrom", sort=False)[["start", "end"]]:
+            first, last = self.extents.get(str(chrom), (units["start"].min(), 0))
+            self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
+        usable = is_usable(rows)
+        status = rows["status"].mask(~usable & (rows["status"] == OK), FEW_CARRIERS)
+        counts = rows.assign(status=status).groupby([*SERIES, "status"]).size().reset_index()
+        for *series, reason, count in counts.itertuples(index=False):
+            self.statuses[Series(*series), reason] += count
+        rows = rows[usable]
+        self._count(rows)
+        self.best = _by_p(pd.concat([self.best, rows])).groupby(SERIES).head(BEST_KEPT)
+        self._thin(rows[POINT_COLUMNS])
+        self._keep_hits(rows, merge_distance)
+
+    def _count(self, rows: pd.DataFrame) -> None:
+        values, frequency = rows["neglog10p"].to_numpy(), minor(rows["frequency"].to_numpy())
+        bands = np.where(np.isnan(frequency), len(BANDS) - 1, np.digitize(frequency, BAND_EDGES))
+        chroms, stretches = rows["chrom"].to_numpy(), rows["start"].to_numpy() // INDEPENDENT_BASES
+        for key, members in rows.groupby(SERIES).indices.items():
+            series = Series(*key)  # type: ignore[misc]
+            known = self.bands.setdefault(series, {})
+            for band in np.unique(bands[members]):
+                added = Distribution.of(values[members][bands[members] == band])
+                known[BANDS[band]] = Distribution.pooled([known.get(BANDS[band], Distribution()), added])
+            places = list(zip(chroms[members], stretches[members].tolist(), strict=True))
+            self.independent_tests[series] += len(set(places) - {self._last_stretch.get(series)})
+            self._last_stretch[series] = places[-1]
+
+    def _thin(self, points: pd.DataFrame) -> None:
+        """Keep one point in each cell of a grid, whose cells widen as the genome grows."""
+        cloud = pd.concat([self._cloud, points], ignore_index=True)
+        series = cloud.groupby(SERIES).ngroup().to_numpy()
+        rows = cloud.groupby([*SERIES, "chrom"]).ngroup().to_numpy() * 2**10
+        # Above 20 the plots' axis is logarithmic, and so are the cells.
+        heights = cloud["neglog10p"].to_numpy().clip(0, 1e6)
+        heights = np.minimum(heights, 20) + 3 * np.log(np.maximum(heights, 20) / 20)
+        rows = (rows + (heights / CELL_HEIGHT).astype(np.int64)) * 2**30
+        kept, starts = np.arange(len(cloud)), cloud["start"].to_numpy()
+        while np.bincount(series[kept]).max(initial=0) > MOST_POINTS and self._cell_width < 2**30:
+            cells = rows[kept] + starts[kept] // self._cell_width
+            kept = kept[np.sort(np.unique(cells, return_index=True)[1])]
+            if not self.is_thinned or np.bincount(series[kept]).max() > MOST_POINTS:
+                self._cell_width *= 2
+        self._cloud = cloud.iloc[kept]
+
+    def _keep_hits(self, rows: pd.DataFrame, merge_distance: int) -> None:
+        """Hits in one cell are sure to share a locus, so the best can stand for them all."""
+        hits = rows[rows["test"].isin(ASSOCIATION_TESTS) & (rows["neglog10p"] >= self.thresholds.suggestive)]
+        hits = hits.assign(first=hits["start"], last=hits["end"], hits=1)
+        hits = pd.concat([self.hits, hits.assign(cell=hits["start"] // (merge_distance + 1))])
+        self.hits = best_of_each(hits, ["chrom", "cell", *SERIES])
+
+
+def best_of_each(hits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The best hit of each group, with the group's span and count."""
+    hits = _by_p(hits)
+    groups = hits.groupby(keys, sort=False)
+    return hits.assign(
+        first=groups["first"].transform("min"),
+        last=groups["last"].transform("max"),
+        hits=groups["hits"].transform("sum"),
+    ).drop_duplicates(keys)
+
+
+def _by_p(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values("neglog10p", ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,151 @@
+"""`loci.tsv` and `top.tsv`."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hapscan.formats.atomic import write_text
+from hapscan.formats.chromosomes import chromosome_key
+from hapscan.report.distribution import Distribution
+from hapscan.report.loci import Locus
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, Measure, p_text
+from hapscan.report.survey import SERIES, Survey
+from hapscan.report.units import by_strength
+
+LOCUS_COLUMNS = {
+    "chrom": "Chromosome.",
+    "start": "First position of the locus's hits (1-based).",
+    "end": "Last position of its hits.",
+    "locus": "Its rank, which also names its figures.",
+    "level": "`significant` or `suggestive`.",
+    "unit": "The lead SNP or window.",
+    "unit_start": "The lead's first position.",
+    "unit_end": "The lead's last position.",
+    "scan": "The lead's scan.",
+    "method": "The lead's method, from which all the numbers of the row come.",
+    "test": "The lead's test.",
+    "p": "Its p-value, written in full even below 1e-308.",
+    "neglog10p": "Minus its base-10 logarithm.",
+    "p_bonferroni": "Adjusted for the method's main, interaction and joint tests in all scans.",
+    "p_fdr": "Adjusted for the same tests by Benjamini and Hochberg's false discovery rate.",
+    "p_main": "The lead unit's main test.",
+    "p_interaction": "Its interaction test.",
+    "p_joint": "Its joint test.",
+    "p_dependence": "Its dependence test, from the first method that has one.",
+    "term": "The effect allele, or the haplotype with the largest z for the lead's test.",
+    "baseline": "What `term` is compared with.",
+    "frequency": "Frequency of `term`.",
+    "measure": "What the effects are, such as `odds ratio` or `hazard ratio`.",
+    "effect": "The effect of `term` in the main model.",
+    "effect_low": "Its lower 95% limit.",
+    "effect_high": "Its upper 95% limit.",
+    "covariate": "The covariate whose interaction with `term` has the largest z.",
+    "interaction": "What a unit of `covariate` multiplies a ratio by, or adds to a difference.",
+    "interaction_low": "Its lower 95% limit.",
+    "interaction_high": "Its upper 95% limit.",
+    "n": "Subjects in the fit.",
+    "carriers": "Expected carriers of `term`.",
+    "case_carriers": "Those among the cases or events.",
+    "control_carriers": "Those among the other subjects.",
+    "r2": "Stram's R² of an untyped lead.",
+    "hits": "Tests at the locus that pass the suggestive threshold, over all scans and methods.",
+    "methods": "The methods with a hit at the locus.",
+    "genes": "The genes that overlap the lead, or else the nearest.",
+    "gene_distance": "Bases from the lead to those genes.",
+    "warnings": "Codes of the warnings that the page gives for the locus.",
+}
+TOP_COLUMNS = (
+    *("chrom", "start", "end", "unit", *SERIES, "statistic", "df", "p", "neglog10p"),
+    *("p_bonferroni", "p_fdr", "n", "n_cases", "n_controls", "frequency", "carriers", "r2", "note"),
+)
+P_DIGITS = 3
+
+Row = dict[str, Any]
+
+
+def locus_row(
+    locus: Locus, family: Distribution, measure: Measure, methods: Sequence[str], warnings: Iterable[str]
+) -> Row:
+    lead, unit, method = locus.lead, locus.unit, locus.lead["method"]
+    row: Row = dict.fromkeys(LOCUS_COLUMNS, math.nan) | {
+        "chrom": locus.chrom,
+        "start": locus.start,
+        "end": locus.end,
+        "locus": locus.number,
+        "level": "significant" if locus.significant else "suggestive",
+        "unit_start": lead["start"],
+        "unit_end": lead["end"],
+        **{key: lead[key] for key in ("unit", *SERIES, "neglog10p", "n", "r2")},
+        **_p_values(lead["neglog10p"], family),
+        "adjusted_neglog10p": float(family.bonferroni(lead["neglog10p"])),
+        **{f"p_{test}": p_text(unit.neglog10p(method, test), P_DIGITS) for test in ASSOCIATION_TESTS},
+        "p_dependence": p_text(unit.dependence(methods), P_DIGITS),
+        "term": locus.term or "",
+        "baseline": "",
+        "covariate": "",
+        "measure": measure.name,
+        "hits": locus.hits["hits"].sum(),
+        "methods": ",".join(name for name in methods if name in set(locus.hits["method"])),
+        "genes": ",".join(locus.genes),
+        "gene_distance": locus.gene_distance,
+        "warnings": ",".join(dict.fromkeys(warnings)),
+    }
+    for column, terms in (
+        ("interaction", unit.terms(method, "interaction", interactions=True)),
+        ("effect", unit.terms(method, "main")),
+    ):
+        for term in by_strength(terms[terms["genetic"] == locus.term]).head(1).to_dict("records"):
+            names = (column, f"{column}_low", f"{column}_high")
+            row |= dict(zip(names, measure.interval(term["beta"], term["se"]), strict=True))
+            row |= {key: term[key] for key in ("baseline", "frequency", "carriers")}
+            row |= {key: term[key] for key in ("case_carriers", "control_carriers")}
+            row["covariate"] = row["covariate"] or term["covariate"]
+    return row
+
+
+def top_rows(survey: Survey, families: dict[str, Distribution], count: int) -> list[Row]:
+    """The best results of each test, method and scan, in that order."""
+    rows: list[Row] = [
+        {str(key): value for key, value in record.items()}
+        for record in survey.best.groupby(SERIES).head(count).to_dict("records")
+    ]
+    for row in rows:
+        row |= _p_values(
+            row["neglog10p"], families[row["method"]] if row["test"] in ASSOCIATION_TESTS else None
+        )
+    tests, methods, scans = list(TESTS), list(families), list(SCANS)
+    return sorted(
+        rows,
+        key=lambda row: (tests.index(row["test"]), methods.index(row["method"]), scans.index(row["scan"])),
+    )
+
+
+def _p_values(neglog10p: float, family: Distribution | None) -> Row:
+    value = np.array([neglog10p])
+    return {
+        "p": p_text(neglog10p, P_DIGITS),
+        "p_bonferroni": p_text(family.bonferroni(value)[0], P_DIGITS) if family else "NA",
+        "p_fdr": p_text(family.false_discovery_rate(value)[0], P_DIGITS) if family else "NA",
+    }
+
+
+def by_position(rows: Iterable[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: (chromosome_key(row["chrom"]), row["start"]))
+
+
+def write_rows(path: Path, columns: Iterable[str], rows: Iterable[Row]) -> None:
+    names = list(columns)
+    lines = ["\t".join(names), *("\t".join(_cell(row[name]) for name in names) for row in rows)]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value) or value == "":
+        return "NA"
+    if isinstance(value, float):
+        return f"{value:.15g}" if value.is_integer() else f"{value:.6g}"
+    return str(value)

@@ -1,0 +1,74 @@
+"""Everything that the result tables hold on one unit."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hapscan.formats.results import read_region
+from hapscan.pipeline.layout import EFFECTS, TESTS
+from hapscan.report.thresholds import is_usable
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    scan: str
+    tests: pd.DataFrame
+    effects: pd.DataFrame  # `term` is split into `genetic` and `covariate`, which may be empty.
+
+    def neglog10p(self, method: str, test: str) -> float:
+        rows = self.tests[(self.tests["method"] == method) & (self.tests["test"] == test)]
+        return float(rows["neglog10p"].iloc[0]) if len(rows) else math.nan
+
+    def dependence(self, methods: Iterable[str]) -> float:
+        """-log10 p of the dependence test, by the first method that has one."""
+        values = (self.neglog10p(method, "dependence") for method in methods)
+        return next((value for value in values if not math.isnan(value)), math.nan)
+
+    def terms(self, method: str, model: str, interactions: bool = False) -> pd.DataFrame:
+        rows = self.effects
+        wanted = (rows["method"] == method) & (rows["model"] == model)
+        return rows[wanted & ((rows["covariate"] != "") == interactions)]
+
+    def lead_term(self, method: str, test: str) -> str | None:
+        """The allele or haplotype that does most for a test."""
+        by_interaction = test == "interaction" or (
+            test == "joint" and self.neglog10p(method, "interaction") > self.neglog10p(method, "main")
+        )
+        rows = self.terms(method, "interaction", True) if by_interaction else self.terms(method, "main")
+        return str(by_strength(rows)["genetic"].iloc[0]) if len(rows) else None
+
+
+def by_strength(effects: pd.DataFrame) -> pd.DataFrame:
+    """By falling |z|, since p-values underflow."""
+    strength = (effects["beta"] / effects["se"]).abs().fillna(0).to_numpy()
+    return effects.iloc[np.argsort(-strength, kind="stable")]
+
+
+def read_usable_tests(folder: Path, chrom: str, start: int, end: int) -> pd.DataFrame:
+    rows = read_region(folder / TESTS, chrom, start, end)
+    return rows[is_usable(rows)]
+
+
+def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...]) -> Unit:
+    def own(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[
+            np.logical_and.reduce([rows[key] == hit[key] for key in ("start", "end", "unit", "scan")])
+        ]
+
+    site = hit["chrom"], hit["start"], hit["start"]
+    tests, effects = own(read_usable_tests(folder, *site)), own(read_region(folder / EFFECTS, *site))
+    parts = [_split_term(term, covariates) for term in effects["term"]]
+    effects = effects.assign(genetic=[part[0] for part in parts], covariate=[part[1] for part in parts])
+    return Unit(hit["unit"], hit["scan"], tests, effects)
+
+
+def _split_term(term: str, covariates: tuple[str, ...]) -> tuple[str, str]:
+    """Alleles and covariates may both hold colons, so the known names decide."""
+    endings = [name for name in covariates if term.endswith(f":{name}")]
+    covariate = max(endings, key=len, default="")
+    return term.removesuffix(f":{covariate}") if covariate else term, covariate
