@@ -25,7 +25,15 @@ class Reference(Section):
     preset: Literal["hapmap", "1000g-grch37", "1000g-grch38"] | None = None
     """A public panel to download."""
     population: str | None = None
-    """The population to use, as the preset or the pedigree table names it."""
+    """The population to use, as the preset or the pedigree table names it. Commas separate several."""
+    keep: Path | None = None
+    """List of the only panel samples to use."""
+    exclude: Path | None = None
+    """List of panel samples to leave out."""
+    keep_snps: Path | None = None
+    """List of the only panel SNPs to use, by ID."""
+    exclude_snps: Path | None = None
+    """List of panel SNPs to leave out."""
     base_url: str | None = None
     """A mirror of the preset's site."""
     cache: Path | None = None
@@ -43,13 +51,23 @@ class Reference(Section):
             raise ValueError(
                 f"`base_url` is {self.base_url!r}; it must start with {' or '.join(URL_SCHEMES)}"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _preset_has_population(self) -> Self:
         if self.preset is not None:
             preset = PRESETS[self.preset]
             choices = (*preset.groups, *preset.populations)
-            if self.population not in choices:
-                given = "no `population`" if self.population is None else f"population {self.population!r}"
-                raise ValueError(f"preset {self.preset} has {given}; choose from {', '.join(choices)}")
+            if not self.populations or not set(self.populations) <= set(choices):
+                given = "needs a `population`" if self.population is None else f"lacks {self.population!r}"
+                raise ValueError(f"preset {self.preset} {given}. Choose from {', '.join(choices)}")
+            if preset.has_file_per_population and len(self.populations) > 1:
+                raise ValueError(f"preset {self.preset} has a file for each population. Choose one")
         return self
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        return tuple((self.population or "").replace(",", " ").split())
 
     @property
     def needs_download(self) -> bool:

@@ -14,9 +14,6 @@ import pysam
 
 from hapscan.formats.atomic import atomic_path
 
-# Raised when a column is removed or renamed, or changes its meaning.
-FORMAT_VERSION = 1
-
 NA = "NA"
 POSITION_COLUMNS = ("start", "end")
 TEXT_COLUMNS = frozenset(

@@ -1,0 +1,54 @@
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= all
+
+BIN := $(VENV)/bin
+LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: install demo test test-slow lint format generated lock clean
+
+install: $(VENV)/installed
+
+$(VENV)/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: set PYTHON.")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed envs/requirements-dev.txt
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements-dev.txt
+	touch $@
+
+demo: install
+	test -e demo/study.bed || $(BIN)/hapscan simulate demo
+	$(BIN)/hapscan run config.yaml --cores $(CORES)
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not (slow or browser or gwas_ssf or slurm)"
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "slow and not (browser or gwas_ssf or slurm)"
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+format: $(VENV)/installed-dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+generated: install
+	$(BIN)/python scripts/generate.py
+
+# Existing pins are kept. UPGRADE=--upgrade moves them all.
+lock: $(VENV)/installed-dev
+	$(LOCK) $(UPGRADE) --extra test --output-file envs/requirements.txt
+	$(LOCK) $(UPGRADE) --extra dev --constraints envs/requirements.txt --output-file envs/requirements-dev.txt
+	$(BIN)/python scripts/generate.py
+
+clean:
+	rm -rf demo results build dist .snakemake

@@ -1,0 +1,38 @@
+# hapscan's settings. Relative paths are relative to this file. A commented-out setting shows its
+# default or an example. docs/configuration.md lists them all.
+#
+# As it stands, this scans the study that `hapscan simulate demo` writes.
+
+# Required: your study.
+genotypes: demo/study.bed        # .bed .ped .pgen .vcf(.gz) .bcf .bgen; may contain {chrom}
+phenotypes: demo/phenotypes.tsv  # a row per subject, keyed on IID, or on FID and IID
+output: results
+
+# Required: one block per analysis. Its name becomes a folder in `output`.
+analyses:
+  lung:
+    design: case-control                 # or cross-sectional, cohort, triads
+    outcome: case                        # a column of `phenotypes`
+    covariates: [cigarettes, age, sex]   # text columns are categorical
+    interactions: [cigarettes]           # among the covariates
+    correlated: [cigarettes]             # those that may depend on genotype; by default all
+    methods: [dependent, independent]    # `independent` is valid only if genes do not affect exposure
+    # scans: [windows, typed, untyped]
+    # mode: additive                     # or dominant, recessive, codominant
+    # population: hwe                    # or inbreeding, niu, free
+    # prevalence: rare                   # or a number, or estimate
+
+# The panel for the untyped scan. Remove the block to scan typed SNPs and windows only.
+reference:
+  genotypes: demo/panel.txt.gz
+  pedigree: demo/pedigree.txt
+# reference: {preset: hapmap, population: CEU}
+
+# regions: ["15:78500000-79200000", "22"]
+# qc: {min_call_rate: 0.95, min_maf: 0.01, min_hwe_p: 1.0e-6}
+# windows: {size: 5, step: 1, max_span: 500000, min_frequency: 0.01}
+# untyped: {tags: 4, distance: 100000, min_r2: 0.3}
+# execution: {chunk_size: 10000000}
+
+report:
+  genes: demo/genes.bed  # a GTF or BED file, to name the genes near each locus

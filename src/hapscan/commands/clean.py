@@ -1,0 +1,17 @@
+"""`hapscan clean`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def clean(
+    config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")],
+) -> None:
+    """Delete the cached work that this configuration no longer uses."""
+    from hapscan.config.load import load_config
+    from hapscan.pipeline.clean import clean_cache
+    from hapscan.pipeline.request import Request
+
+    typer.echo(f"Freed {clean_cache(Request.of(load_config(config_file))) / 1e6:,.1f} MB.")

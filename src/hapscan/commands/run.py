@@ -1,0 +1,57 @@
+"""`hapscan run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hapscan.errors import InputError
+
+# Options of the user's come later, and so replace these.
+_DEFAULTS = (
+    # The workflow holds a lock of its own, which a killed run does not leave behind.
+    "--nolock",
+    "--rerun-incomplete",
+    # What is stale is decided by checksums when planning.
+    "--rerun-triggers=mtime",
+    "--scheduler=greedy",
+    "--quiet=rules",
+)
+
+
+def run(
+    context: typer.Context,
+    config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")],
+) -> None:
+    """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
+    from snakemake import cli
+
+    from hapscan.config.load import load_config
+    from hapscan.pipeline.bundle import SNAKEFILE
+    from hapscan.pipeline.request import Request
+
+    options = _with_bundled_profiles(context.args)
+    if any(option.split("=")[0] in ("--configfile", "--configfiles", "--config", "-C") for option in options):
+        raise InputError(f"`hapscan run` takes its settings from {config_file} alone. Change them there.")
+    request = Request.of(load_config(config_file))
+    # Working inside the output folder keeps its name out of Snakemake's patterns and commands.
+    location = [
+        f"--snakefile={SNAKEFILE}",
+        f"--configfile={request.save()}",
+        f"--directory={request.layout.output}",
+    ]
+    cli.main([*location, *_DEFAULTS, *options])
+
+
+def _with_bundled_profiles(options: list[str]) -> list[str]:
+    """Let `--profile slurm` find hapscan's profile, unless the user has one of that name."""
+    from snakemake.cli import get_profile_dir
+
+    from hapscan.pipeline.bundle import PROFILES
+
+    bundled = {path.name: str(path) for path in PROFILES.iterdir() if get_profile_dir(path.name) is None}
+    words = [word for option in options for word in option.split("=", option.startswith("--profile="))]
+    return [
+        bundled.get(word, word) if before == "--profile" else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]

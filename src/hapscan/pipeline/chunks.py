@@ -1,0 +1,91 @@
+"""Cutting a chromosome's prepared data into the chunks that are fitted."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from hapscan.arrays import Ints
+from hapscan.config.analysis import Analysis, Scan
+from hapscan.config.root import Config
+from hapscan.errors import InputError
+from hapscan.formats.store import Store
+from hapscan.panel.extract import extract_panel, untyped_positions
+from hapscan.pipeline.layout import Layout
+from hapscan.pipeline.plans import Sources, Spans
+from hapscan.scan.chunk import Chunk
+from hapscan.study.calls import read_calls
+from hapscan.study.subjects import Subjects
+
+PASSED = "passed.npy"
+ALIGNED = "aligned"
+
+# A job works through its stretch in batches, so that dense data and large studies fit in memory.
+MAX_BATCH_CALLS = 50_000_000
+MAX_BATCH_SNPS = 5_000
+
+
+class ChunkReader:
+    """One chromosome, as one analysis sees it."""
+
+    def __init__(self, config: Config, analysis: Analysis, sources: Sources) -> None:
+        layout = Layout(config.output)
+        self.config, self.analysis = config, analysis
+        self.store = Store(layout.cached("store", sources.store))
+        self.passed: Ints = np.load(layout.cached("qc", sources.qc) / PASSED)
+        self.positions: Ints = np.asarray(self.store.positions[self.passed], dtype=np.int64)
+        self.aligned = layout.cached("aligned", sources.aligned) / ALIGNED if sources.aligned else None
+
+    @cached_property
+    def window_positions(self) -> Ints:
+        """Where the SNPs of an explicit window lie. Empty if they are on another chromosome."""
+        wanted = self.analysis.window
+        if not wanted:
+            return self.positions[:0]
+        ids = self.store.variants()["id"].to_numpy()
+        is_wanted = np.isin(ids, wanted)
+        usable = set(ids[self.passed][is_wanted[self.passed]])
+        for snp in wanted if is_wanted.any() else ():
+            if snp not in usable:
+                fault = "failed QC; relax `qc`, or" if snp in ids else "is not a usable SNP there, so"
+                raise InputError(
+                    f"{self.config.genotypes}: the `window` {', '.join(wanted)} lies on chromosome "
+                    f"{self.store.chrom}, but {snp} {fault} take it out of the window."
+                )
+        return self.positions[is_wanted[self.passed]]
+
+    @cached_property
+    def _untyped_positions(self) -> Ints:
+        return self.positions[:0] if self.aligned is None else np.sort(untyped_positions(self.aligned))
+
+    def starts(self, scan: Scan) -> Ints:
+        """Every position at which a unit of the scan may start, in order."""
+        if scan == "untyped":
+            return self._untyped_positions
+        if scan == "windows" and self.analysis.window:
+            return self.window_positions[:1]
+        return self.positions
+
+    def chunks(self, scan: Scan, spans: Spans, subjects: Subjects | None) -> Iterator[Chunk]:
+        """Batches that together own the units of `spans`. Without subjects they hold no study calls."""
+        starts = self.starts(scan)
+        size = max(1, min(MAX_BATCH_SNPS, MAX_BATCH_CALLS // self.store.sample_count))
+        for first, last in spans:
+            inside = starts[np.searchsorted(starts, first) : np.searchsorted(starts, last, side="right")]
+            borders = np.unique(inside[::size]).tolist()
+            for start, following in zip(borders, [*borders[1:], None], strict=False):
+                yield self._chunk(scan, start, following - 1 if following else int(inside[-1]), subjects)
+
+    def _chunk(self, scan: Scan, start: int, end: int, subjects: Subjects | None) -> Chunk:
+        margin = self.config.untyped.distance if scan == "untyped" else 0
+        reach = int(self.window_positions.max(initial=end + margin)) if scan == "windows" else end + margin
+        first = int(np.searchsorted(self.positions, start - margin))
+        stop = int(np.searchsorted(self.positions, reach, side="right")) + self.config.windows.size - 1
+        rows = self.passed[first:stop]
+        variants = self.store.variants(rows).reset_index(drop=True)
+        panel = None
+        if scan == "untyped":
+            assert self.aligned is not None
+            panel = extract_panel(self.aligned, start - margin, end + margin, set(variants["id"]))
+        calls = read_calls(self.store, rows, subjects) if subjects else np.empty((len(rows), 0), np.int8)
+        return Chunk(self.store.chrom, ((start, end),), variants, calls, first, panel)

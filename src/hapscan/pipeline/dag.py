@@ -1,0 +1,115 @@
+"""What the Snakefile needs to know. Nothing here imports numpy or pandas."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hapscan.commands import INPUT_ERROR_EXIT
+from hapscan.config.load import load_config, parse_config
+from hapscan.errors import InputError
+from hapscan.pipeline import attempts, keys, resources
+from hapscan.pipeline.bundle import EXAMPLE
+from hapscan.pipeline.layout import Layout, read_json
+from hapscan.pipeline.plans import AnalysisPlan, Job
+from hapscan.pipeline.request import Request
+
+# Snakemake pastes paths into the commands that it submits without protecting these.
+_UNSAFE_ON_A_CLUSTER = re.compile(r"""['"`$\\\n]""")
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Stop on bad input without Snakemake's traceback."""
+    try:
+        yield
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(INPUT_ERROR_EXIT)
+
+
+def find_request(settings: Mapping[str, Any], file: Path | None, is_changed: bool) -> Request:
+    """The request behind Snakemake's `config`, which came from `file` and may have been changed since."""
+    if "scan_key" in settings:
+        return Request.model_validate(settings)
+    if file is not None and not is_changed:
+        return Request.of(load_config(file))
+    if settings:
+        return Request.of(parse_config(settings, file.parent if file else Path.cwd()))
+    config = load_config(EXAMPLE)
+    if not config.genotypes.exists():
+        study = config.genotypes.parent
+        subprocess.run([sys.executable, "-m", "hapscan", "simulate", study], check=True)
+    return Request.of(config)
+
+
+class Run:
+    """One request, with its paths as the rules spell them."""
+
+    def __init__(self, request: Request, uses_conda: bool) -> None:
+        request.save()
+        self.request = request
+        self.names = list(request.configuration.analyses)
+        self.layout = Layout(Path(os.path.relpath(request.layout.output.resolve())))
+        if re.search("[{}]", str(self.layout.output)):
+            raise InputError(
+                f"{self.layout.output}: Snakemake cannot have braces in a path. Use `hapscan run`."
+            )
+        # A conda environment holds the dependencies, and takes hapscan itself from here.
+        program = ["python", "-P", str(keys.PACKAGE / "__main__.py")]
+        self.step = [*(program if uses_conda else [sys.executable, "-P", "-m", "hapscan"]), "step"]
+        self._plans: dict[str, tuple[int, AnalysisPlan, dict[str, Job]]] = {}
+
+    def folder(self, wildcards: object) -> str:
+        """A function, since Snakemake warns of a parameter that is the fixed prefix of an output."""
+        return str(self.layout.output)
+
+    def planning(self, name: str) -> Path:
+        return self.layout.planning(self.request.scan_key, name)
+
+    def _read(self, name: str) -> tuple[AnalysisPlan, dict[str, Job]] | None:
+        path = self.request.layout.analysis_plan(name)
+        if not path.exists():
+            return None
+        changed = path.stat().st_ctime_ns
+        if name not in self._plans or self._plans[name][0] != changed:
+            plan = AnalysisPlan.read(path)
+            self._plans[name] = changed, plan, {job.name: job for job in plan.jobs}
+        return self._plans[name][1:]
+
+    def fits(self, name: str) -> list[Path]:
+        found = self._read(name)
+        if found is None:
+            self.request.planning("plan").unlink(missing_ok=True)
+            raise InputError(f"{self.request.layout.analysis_plan(name)} is gone. Run again to remake it.")
+        return [self.layout.fitted(name, job) for job in found[1]]
+
+    def preparing_needs(self) -> resources.Needs:
+        request = self.request
+        downloaded = request.planning("download")
+        files = read_json(downloaded)["urls"] if downloaded.exists() else {}
+        size = request.input_bytes + sum(Path(file).stat().st_size for file in files if Path(file).exists())
+        return resources.for_reading(size / request.lanes)
+
+    def fit_needs(self, name: str, job: str) -> resources.Needs:
+        found = self._read(name)
+        return resources.for_fit(found[0], found[1][job]) if found and job in found[1] else resources.Needs()
+
+    def summary_needs(self, name: str, mem_mb: int) -> resources.Needs:
+        found = self._read(name)
+        return resources.for_summary(found[0], mem_mb) if found else resources.Needs(mem_mb)
+
+    def start(self, is_on_cluster: bool, *places: Path | str) -> None:
+        """Claim the output folder. `places` are the paths that Snakemake passes on to its jobs."""
+        for path in (self.request.layout.output, Path.cwd(), *places) if is_on_cluster else ():
+            if unsafe := _UNSAFE_ON_A_CLUSTER.search(str(path)):
+                raise InputError(
+                    f"{path}: Snakemake cannot submit jobs from a path that holds {unsafe[0]!r}. "
+                    "Start the run in another folder, or set `output` to one."
+                )
+        self._claim = attempts.sole_run(self.request.layout)
+        attempts.forget(self.request.layout)

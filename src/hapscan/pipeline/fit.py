@@ -1,0 +1,84 @@
+"""A fitting job: the scans and methods of one chunk that are not yet cached."""
+
+import logging
+import time
+from functools import partial
+
+from hapscan.config.analysis import Method, Scan
+from hapscan.formats.atomic import write_text
+from hapscan.formats.results import format_rows
+from hapscan.pipeline.chunks import ChunkReader
+from hapscan.pipeline.layout import Layout
+from hapscan.pipeline.pieces import account_for, outcomes, write_piece
+from hapscan.pipeline.plans import AnalysisPlan, Job
+from hapscan.pipeline.runtime import compile_kernels
+from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.study.subjects import Subjects, load_subjects
+
+SECONDS_BETWEEN_PROGRESS_LINES = 15
+
+log = logging.getLogger(__name__)
+
+
+def fit_job(layout: Layout, name: str, job_name: str) -> None:
+    plan = AnalysisPlan.read(layout.analysis_plan(name))
+    ((sources, job),) = (
+        (chromosome.sources, job)
+        for chromosome in plan.chromosomes
+        for job in chromosome.jobs
+        if job.name == job_name
+    )
+    reader = ChunkReader(plan.configuration, plan.analysis, sources)
+    subjects = load_subjects(layout.cached("subjects", plan.subjects))
+    for scan, pieces in job.pieces.items():
+        missing = [method for method, key in pieces.items() if not layout.cached("pieces", key).exists()]
+        if not missing:
+            continue
+        compile_kernels(layout.work)
+        log.info("Fitting %s: %d units by %s.", scan, job.units[scan], ", ".join(missing))
+        for method, tables in _fit_scan(reader, subjects, job, scan, missing).items():
+            statuses = account_for(tables["tests"], job.units[scan], f"{name}, {job.name}, {scan}, {method}")
+            write_piece(layout.cached("pieces", pieces[method]), tables)
+            log.info("%s: %s.", method, ", ".join(f"{n} {kind}" for kind, n in outcomes(statuses).items()))
+    write_text(layout.fitted(name, job_name), "")
+
+
+def _fit_scan(
+    reader: ChunkReader, subjects: Subjects, job: Job, scan: Scan, methods: list[Method]
+) -> dict[Method, dict[str, list[str]]]:
+    # Imported only now that numba has been told where its cache is.
+    from hapscan.scan.fit import fit_chunk
+
+    config = reader.config
+    progress = _Progress(scan, job.units[scan])
+    lines: dict[Method, dict[str, list[str]]] = {method: {"tests": [], "effects": []} for method in methods}
+    for chunk in reader.chunks(scan, job.spans, subjects):
+        result = fit_chunk(
+            chunk,
+            subjects,
+            reader.analysis,
+            scan,
+            methods,
+            windows=config.windows,
+            untyped=config.untyped,
+            min_maf=config.qc.min_maf,
+            progress=partial(progress.show, progress.done),
+        )
+        for method, tables in lines.items():
+            tables["tests"] += format_rows(result.tests[result.tests["method"] == method], TEST_COLUMNS)
+            tables["effects"] += format_rows(
+                result.effects[result.effects["method"] == method], EFFECT_COLUMNS
+            )
+    return lines
+
+
+class _Progress:
+    def __init__(self, scan: Scan, planned: int) -> None:
+        self.scan, self.planned, self.done = scan, planned, 0
+        self.last_shown = time.monotonic()
+
+    def show(self, before_batch: int, in_batch: int, _batch_size: int) -> None:
+        self.done = before_batch + in_batch
+        if time.monotonic() - self.last_shown >= SECONDS_BETWEEN_PROGRESS_LINES:
+            log.info("%s: %d of %d units.", self.scan, self.done, self.planned)
+            self.last_shown = time.monotonic()

@@ -1,0 +1,89 @@
+"""Streaming an analysis's pieces into its tables."""
+
+import heapq
+import zipfile
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from hapscan.errors import InputError
+from hapscan.formats.atomic import write_json, write_text
+from hapscan.formats.checksums import file_sha256
+from hapscan.formats.results import write_table
+from hapscan.pipeline.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
+from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_piece
+from hapscan.pipeline.plans import AnalysisPlan, Job
+from hapscan.pipeline.stack import stack_tables
+from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
+
+
+def merge_analysis(layout: Layout, name: str) -> list[str]:
+    """Returns an account of the units."""
+    plan = AnalysisPlan.read(layout.analysis_plan(name))
+    statuses = _count_units(layout, name, plan.jobs)
+    for file, table, columns in ((TESTS, "tests", TEST_COLUMNS), (EFFECTS, "effects", EFFECT_COLUMNS)):
+        lines = (line for job in plan.jobs for line in _rows_in_order(layout, job, table))
+        write_table(layout.result(name, file), columns, lines)
+
+    rows = [(*key, *count) for key, counts in statuses.items() for count in sorted(counts.items())]
+    lines_of_units = (
+        "\t".join(map(str, row)) + "\n" for row in [("scan", "method", "status", "units"), *rows]
+    )
+    write_text(layout.result(name, UNITS), "".join(lines_of_units))
+    stack_tables([layout.cached("qc", part.sources.qc) for part in plan.chromosomes], layout.result(name, QC))
+    write_json(layout.result(name, ACCOUNTS), _accounts(plan))
+
+    units = outcomes(sum(statuses.values(), Counter()))
+    planned = sum(job.fits for job in plan.jobs)
+    checksums = {file: file_sha256(layout.result(name, file)) for file in (TESTS, EFFECTS)}
+    write_json(
+        layout.merged(name), {"plan": plan.key, "units": {"planned": planned} | units, "sha256": checksums}
+    )
+    return [f"{name}: " + ", ".join(f"{count:,} {kind}" for kind, count in units.items()) + "."]
+
+
+def _count_units(layout: Layout, name: str, jobs: list[Job]) -> dict[tuple[str, str], Counter[str]]:
+    statuses: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    faults = []
+    for job in jobs:
+        for scan, pieces in job.pieces.items():
+            for method, key in pieces.items():
+                path, what = layout.cached("pieces", key), f"{job.name}, {scan}, {method}"
+                try:
+                    statuses[scan, method] += account_for(read_piece(path, "tests"), job.units[scan], what)
+                    for _ in read_piece(path, "effects"):
+                        pass  # Reading to the end verifies the checksum.
+                except (FileNotFoundError, zipfile.BadZipFile, zlib.error, ValueError, IndexError) as error:
+                    faults.append(f"{what}: {error}")
+                except LostUnitsError as error:
+                    faults.append(str(error))
+                else:
+                    continue
+                path.unlink(missing_ok=True)
+                layout.fitted(name, job.name).unlink(missing_ok=True)
+    if faults:
+        raise InputError(
+            f"{name}: not merged, because cached results are lost or damaged in {len(faults)} places "
+            f"({faults[0]}). Run again to refit them."
+        )
+    return dict(sorted(statuses.items()))
+
+
+def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[str]:
+    """By position, then by scan and method as they are spelled, however the configuration lists them."""
+    pieces = [
+        read_piece(layout.cached("pieces", key), table)
+        for _, by_method in sorted(job.pieces.items())
+        for _, key in sorted(by_method.items())
+    ]
+    return heapq.merge(*pieces, key=lambda line: int(line.split("\t", 2)[1]))
+
+
+def _accounts(plan: AnalysisPlan) -> dict[str, Any]:
+    parts = [chromosome.snps for chromosome in plan.chromosomes]
+    snps: dict[str, Any] = {key: sum(part[key] for part in parts) for key in ("records", "kept")}
+    for key in ("left_out", "remarks", "qc"):
+        snps[key] = dict(sum((Counter(part[key]) for part in parts), Counter()))
+    panel = [chromosome.panel for chromosome in plan.chromosomes if chromosome.panel]
+    return {"samples": plan.samples, "snps": snps, "panel": panel or None, "warnings": plan.warnings}

@@ -1,0 +1,50 @@
+"""The cached rows of one chunk, scan and method."""
+
+import io
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from hapscan.formats.atomic import atomic_path
+from hapscan.scan.columns import FAILED, OK, SKIPPED, TEST_COLUMNS
+
+_TEST = list(TEST_COLUMNS).index("test")
+_STATUS = list(TEST_COLUMNS).index("status")
+
+
+class LostUnitsError(RuntimeError):
+    """The results do not account for every planned unit."""
+
+
+def write_piece(path: Path, tables: dict[str, list[str]]) -> None:
+    # A zip file, because it checksums each table.
+    with (
+        atomic_path(path) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as piece,
+    ):
+        for table, lines in tables.items():
+            piece.writestr(table, "".join(lines))
+
+
+def read_piece(path: Path, table: str) -> Iterator[str]:
+    with zipfile.ZipFile(path) as piece, io.TextIOWrapper(piece.open(table), "utf-8", newline="\n") as lines:
+        yield from lines
+
+
+def account_for(tests: Iterable[str], planned: int, what: str) -> Counter[str]:
+    """Count the units by the status of their main test, and refuse unless they are all there."""
+    rows = (line.rstrip("\n").split("\t") for line in tests)
+    statuses = Counter(row[_STATUS] for row in rows if row[_TEST] == "main")
+    fitted, skipped, failed = outcomes(statuses).values()
+    if not planned == fitted + skipped + failed == statuses.total():
+        raise LostUnitsError(
+            f"{what}: {planned} units were planned, but {fitted} are fitted, {skipped} skipped and {failed} "
+            f"failed, of {statuses.total()} in the results"
+        )
+    return statuses
+
+
+def outcomes(statuses: Counter[str]) -> dict[str, int]:
+    kinds = {"fitted": (OK,), "skipped": SKIPPED, "failed": FAILED}
+    return {kind: sum(statuses[status] for status in members) for kind, members in kinds.items()}

@@ -1,0 +1,105 @@
+"""The checkpoint: gather the chromosomes' plans, and retire the results that they make stale."""
+
+import shutil
+from typing import Any
+
+from hapscan.config.report import Report
+from hapscan.errors import InputError
+from hapscan.formats.atomic import copy_file, write_json, write_text
+from hapscan.pipeline.layout import MERGED_FILES, Layout, read_json
+from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
+from hapscan.pipeline.request import Request, scans_of
+from hapscan.report.outputs import ANALYSIS_FILES, ANALYSIS_FOLDERS, PAGE
+
+
+def write_plan(request: Request) -> list[str]:
+    """Returns an account of the work."""
+    layout = request.layout
+    study = read_json(request.planning("study"))
+    shown = list(study["warnings"])
+    if request.needs_download:
+        study["warnings"] += read_json(request.planning("download"))["warnings"]
+    by_chromosome: dict[str, Any] = {}
+    for lane in range(request.lanes):
+        by_chromosome |= read_json(request.planning(f"lane-{lane}"))
+    plans = {name: _gather(request, name, study, by_chromosome) for name in request.configuration.analyses}
+
+    for stamp in layout.work.glob(layout.finished("*").name):
+        stamp.unlink()
+    lines = []
+    for name, plan in plans.items():
+        if not is_merged(layout, name, plan):
+            _retire(layout, name)
+        write_text(layout.analysis_plan(name), plan.model_dump_json())
+        copy_file(layout.cached("subjects", plan.subjects), layout.subjects(name))
+        pending = [job for job in plan.jobs if not settle(layout, name, job)]
+        lines += _describe(name, plan, pending, shown)
+    write_json(request.planning("plan"), {name: plan.key for name, plan in plans.items()})
+    return list(dict.fromkeys(lines))
+
+
+def _gather(
+    request: Request, name: str, study: dict[str, Any], by_chromosome: dict[str, Any]
+) -> AnalysisPlan:
+    config = request.configuration
+    analysis = config.analyses[name]
+    chromosomes = [ChromosomePlan(**by_chromosome[chrom][name]) for chrom in study["chromosomes"]]
+    if analysis.window and not any(chromosome.has_window for chromosome in chromosomes):
+        raise InputError(
+            f"{config.genotypes}: has no usable SNP called {' or '.join(analysis.window)} on the chromosomes "
+            f"scanned, so analysis {name!r} has no `window`. Check the IDs and `regions`."
+        )
+    with_units = {scan for chromosome in chromosomes for job in chromosome.jobs for scan in job.units}
+    empty = [
+        f"The {scan} scan of {name} has no units. Check `regions`, and the SNPs that passed QC."
+        for scan in scans_of(config, name)
+        if scan not in with_units
+    ]
+    return AnalysisPlan(
+        configuration=config.model_copy(update={"analyses": {name: analysis}, "report": Report()}),
+        subjects=study["subjects"][name],
+        samples=study["accounts"][name],
+        warnings=study["warnings"] + empty,
+        chromosomes=chromosomes,
+    )
+
+
+def is_merged(layout: Layout, name: str, plan: AnalysisPlan) -> bool:
+    return layout.merged(name).exists() and read_json(layout.merged(name))["plan"] == plan.key
+
+
+def settle(layout: Layout, name: str, job: Job) -> bool:
+    """Mark a job as fitted exactly if all its pieces are cached, whichever jobs made them."""
+    receipt = layout.fitted(name, job.name)
+    is_fitted = all(layout.cached("pieces", key).exists() for key in job.piece_keys)
+    if not is_fitted:
+        receipt.unlink(missing_ok=True)
+    elif not receipt.exists():
+        write_text(receipt, "")
+    return is_fitted
+
+
+def _retire(layout: Layout, name: str) -> None:
+    """Snakemake goes by dates, so stale files have to go. The fits that they came from stay cached."""
+    stale = [layout.merged(name), *layout.merged(name).parent.glob(layout.reported(name, "*").name)]
+    stale += [layout.provenance, layout.alignment, layout.output / PAGE]
+    for path in (*stale, *(layout.result(name, file) for file in (*MERGED_FILES, *ANALYSIS_FILES))):
+        path.unlink(missing_ok=True)
+    for folder in ANALYSIS_FOLDERS:
+        shutil.rmtree(layout.result(name, folder), ignore_errors=True)
+
+
+def _describe(name: str, plan: AnalysisPlan, pending: list[Job], shown: list[str]) -> list[str]:
+    units = [
+        f"{sum(job.units.get(scan, 0) for job in plan.jobs):,} {scan}"
+        for scan in scans_of(plan.configuration, name)
+    ]
+    records = sum(chromosome.snps["records"] for chromosome in plan.chromosomes)
+    passed = sum(chromosome.snps["qc"].get("ok", 0) for chromosome in plan.chromosomes)
+    warnings = [warning for warning in plan.warnings if warning not in shown]
+    warnings += [text for part in plan.chromosomes if part.panel for text in part.panel["warnings"]]
+    return [
+        f"{name}: {passed:,} of {records:,} SNPs pass QC. Units: {', '.join(units)}. "
+        f"Chunks to fit: {len(pending):,} of {len(plan.jobs):,}.",
+        *(f"Warning: {warning}" for warning in warnings),
+    ]

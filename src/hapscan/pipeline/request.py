@@ -1,0 +1,112 @@
+"""A run's settings and the state of its inputs, frozen so that all its jobs see the same."""
+
+import math
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel
+
+from hapscan.config.analysis import Scan
+from hapscan.config.reference import Reference, is_url
+from hapscan.config.root import Config
+from hapscan.config.section import Section
+from hapscan.errors import InputError
+from hapscan.formats.atomic import write_text
+from hapscan.formats.layout import source_files
+from hapscan.pipeline import keys
+from hapscan.pipeline.layout import Layout
+
+# Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
+MAX_LANES = 23
+BYTES_PER_LANE = 10_000_000
+
+
+class Request(BaseModel):
+    configuration: Config
+    version: str
+    code: str
+    scan_key: str  # Changes with all that the plan may depend on, even the date of an input.
+    report_key: str
+    input_bytes: int
+    lanes: int
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        files = [*source_files(config.genotypes), *listed_files(config)]
+        reference = used_reference(config)
+        if reference is not None:
+            files += local_panel_files(reference)
+        stamps = {str(path): keys.stamp_or_none(path) for path in files}
+        size = sum(stamp[0] for stamp in stamps.values() if stamp)
+        has_preset = reference is not None and reference.preset is not None
+        return cls(
+            configuration=config,
+            version=metadata.version("hapscan"),
+            code=keys.scan_code(),
+            scan_key=keys.key_of(config.model_dump(exclude={"report"}), stamps, keys.scan_code()),
+            report_key=keys.key_of(
+                config.report.model_dump(),
+                [keys.stamp_or_none(path) for path in listed_files(config.report)],
+                keys.report_code(),
+            ),
+            input_bytes=size,
+            lanes=MAX_LANES if has_preset else min(MAX_LANES, math.ceil((size + 1) / BYTES_PER_LANE)),
+        )
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        return cls.model_validate_json(path.read_bytes())
+
+    def save(self) -> Path:
+        """The report's settings are saved apart too, so that its jobs do not depend on the rest."""
+        try:
+            for key, content in ((self.key, self), (self.report_key, self.configuration.report)):
+                if not self.layout.request(key).exists():
+                    write_text(self.layout.request(key), content.model_dump_json(indent=1))
+        except OSError as error:
+            raise InputError(
+                f"{self.layout.output}: cannot write there ({error.strerror}). Choose another `output`."
+            ) from error
+        return self.layout.request(self.key)
+
+    @property
+    def key(self) -> str:
+        return keys.key_of(self.scan_key, self.report_key, self.version)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.configuration.output)
+
+    @property
+    def needs_download(self) -> bool:
+        reference = used_reference(self.configuration)
+        return reference is not None and reference.needs_download
+
+    def planning(self, name: str) -> Path:
+        return self.layout.planning(self.scan_key, name)
+
+
+def scans_of(config: Config, name: str) -> tuple[Scan, ...]:
+    return config.analyses[name].chosen_scans(config.reference is not None)
+
+
+def used_reference(config: Config) -> Reference | None:
+    """The reference, if some analysis has an untyped scan."""
+    return config.reference if any("untyped" in scans_of(config, name) for name in config.analyses) else None
+
+
+def listed_files(section: Section) -> Iterator[Path]:
+    """The single files that a section names."""
+    for name, value in section:
+        if isinstance(value, Path) and name not in ("genotypes", "output", "cache"):
+            yield value
+
+
+def local_panel_files(reference: Reference, chrom: str | None = None) -> list[Path]:
+    files = list(listed_files(reference))
+    files += [Path(name) for name in (reference.pedigree, reference.chain) if name and not is_url(name)]
+    if reference.genotypes and not is_url(reference.genotypes):
+        files += source_files(reference.genotypes, chrom)
+    return files

@@ -1,0 +1,23 @@
+"""Joining the per-SNP tables of QC and of alignment."""
+
+import gzip
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from hapscan.formats.atomic import atomic_path
+from hapscan.pipeline.layout import TABLE
+
+
+def stack_tables(folders: Iterable[Path], target: Path) -> None:
+    """Stack the chromosomes' cached tables under one header."""
+    with (
+        atomic_path(target) as temporary,
+        temporary.open("wb") as raw,
+        gzip.GzipFile("", "wb", compresslevel=6, fileobj=raw, mtime=0) as joined,
+    ):
+        for index, folder in enumerate(folders):
+            with gzip.open(folder / TABLE) as part:
+                if index:
+                    part.readline()
+                shutil.copyfileobj(part, joined)

@@ -1,0 +1,62 @@
+"""What is done, running, pending and failed."""
+
+from collections import Counter
+
+from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, unfinished
+from hapscan.pipeline.layout import MERGED_FILES, read_json
+from hapscan.pipeline.plan import is_merged
+from hapscan.pipeline.plans import AnalysisPlan
+from hapscan.pipeline.request import Request
+
+_STATES = ("done", "running", "pending", "failed")
+
+
+def describe_status(request: Request) -> list[str]:
+    layout = request.layout
+    is_live = is_running(layout)
+    attempts = unfinished(layout)
+    states = {(job.step, job.job): "running" if is_live and not job.error else "failed" for job in attempts}
+
+    if request.planning("plan").exists():
+        lines = [line for name in request.configuration.analyses for line in _analysis(request, name, states)]
+    elif (layout.work / "analyses").exists():
+        lines = [
+            "Planning is pending: the settings, an input or hapscan may have changed since the last plan."
+        ]
+    else:
+        lines = ["Nothing is planned yet."]
+    is_finished = request.planning("plan").exists() and layout.finished(request.key).exists()
+    lines.append(
+        f"Report and provenance: {'done' if is_finished else states.get(('finish', 'all'), 'pending')}."
+    )
+    if is_live:
+        lines += ["A run is in progress.", *(_progress(request, job) for job in attempts if not job.error)]
+    return lines + explain_failures(layout, is_live)
+
+
+def _analysis(request: Request, name: str, states: dict[tuple[str, str], str]) -> list[str]:
+    layout = request.layout
+    plan = AnalysisPlan.read(layout.analysis_plan(name))
+    chunks: Counter[str] = Counter()
+    fits_done = 0
+    for job in plan.jobs:
+        is_done = layout.fitted(name, job.name).exists()
+        chunks["done" if is_done else states.get(("fit", f"{name}/{job.name}"), "pending")] += 1
+        fits_done += job.fits * is_done
+    counts = ", ".join(f"{chunks[state]:,} {state}" for state in _STATES)
+    lines = [name, f"  chunks: {counts} ({fits_done:,} of {sum(job.fits for job in plan.jobs):,} fits)"]
+
+    if is_merged(layout, name, plan) and all(layout.result(name, file).exists() for file in MERGED_FILES):
+        units = read_json(layout.merged(name))["units"]
+        tables = "done (" + ", ".join(f"{count:,} {kind}" for kind, count in units.items()) + ")"
+        is_drawn = layout.reported(name, request.report_key).exists()
+    else:
+        tables, is_drawn = states.get(("merge", name), "pending"), False
+    figures = "done" if is_drawn else states.get(("figures", name), "pending")
+    return [*lines, f"  tables: {tables}", f"  figures: {figures}"]
+
+
+def _progress(request: Request, job: Attempt) -> str:
+    log = request.layout.log(job.step, job.job)
+    last = log.read_text(errors="replace").splitlines()[-1:] if log.exists() else []
+    return f"  {job.step} {job.job}: {''.join(last) or 'started'}"

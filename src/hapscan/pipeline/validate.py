@@ -1,0 +1,55 @@
+"""The first step: check the inputs, record their checksums and choose each analysis's subjects."""
+
+import shutil
+from pathlib import Path
+
+from hapscan.formats.atomic import partial_path, write_json
+from hapscan.formats.checksums import file_sha256
+from hapscan.formats.layout import source_files
+from hapscan.pipeline import keys
+from hapscan.pipeline.layout import Layout
+from hapscan.pipeline.request import Request, listed_files, local_panel_files, used_reference
+from hapscan.study.genotypes import open_study
+from hapscan.study.subjects import Subjects, save_subjects
+from hapscan.study.validation import validate
+
+
+def validate_inputs(request: Request) -> list[str]:
+    """Returns an account of what will be analysed."""
+    config, layout = request.configuration, request.layout
+    # Were an older plan kept, going back to its settings would skip the step that retires stale results.
+    for folder in (layout.work / "planning").glob("*"):
+        if folder.name != request.scan_key:
+            shutil.rmtree(folder)
+
+    files = [*source_files(config.genotypes), *filter(Path.exists, listed_files(config))]
+    checksums = {str(path): keys.checksum(layout, path) for path in files}
+    validation = validate(config)
+    samples = open_study(config).sample_digest
+    keys.require_unchanged(layout, checksums)
+
+    if reference := used_reference(config):
+        files = [path for chrom in validation.chromosomes for path in local_panel_files(reference, chrom)]
+        checksums |= {str(path): keys.checksum(layout, path) for path in files}
+    write_json(
+        request.planning("study"),
+        {
+            "checksums": checksums,
+            "chromosomes": validation.chromosomes,
+            "samples": samples,
+            "subjects": {name: _cache(layout, subjects) for name, subjects in validation.subjects.items()},
+            "accounts": validation.accounts,
+            "warnings": validation.warnings,
+        },
+    )
+    return validation.lines()
+
+
+def _cache(layout: Layout, subjects: Subjects) -> str:
+    temporary = partial_path(layout.work / "subjects.npz")
+    save_subjects(subjects, temporary)
+    key = keys.key_of(file_sha256(temporary))
+    target = layout.cached("subjects", key)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary.replace(target)
+    return key

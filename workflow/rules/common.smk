@@ -1,0 +1,43 @@
+import re
+import sys
+from pathlib import Path
+
+from snakemake.settings.types import DeploymentMethod
+
+from hapscan.pipeline import layout as names
+from hapscan.pipeline.attempts import explain_failures
+from hapscan.pipeline.dag import Run, find_request, plain_errors
+from hapscan.pipeline.resources import BASE_MB, Needs, for_reading, resources
+from hapscan.report import outputs
+
+# As a module, the workflow is given its settings, and the command line's files are not its own.
+config_files = workflow.overwrite_configfiles if workflow.modifier.is_main_snakefile() else []
+
+with plain_errors():
+    scan = Run(
+        find_request(
+            config,
+            Path(config_files[-1]) if config_files else None,
+            is_changed=len(config_files) > 1 or bool(workflow.config_settings.config_args),
+        ),
+        uses_conda=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method,
+    )
+layout = scan.layout
+
+ENVIRONMENT = "../../envs/hapscan.yaml"
+
+
+wildcard_constraints:
+    analysis="|".join(map(re.escape, scan.names)),
+    job="[^/]+",
+    lane="[0-9]+",
+
+
+def for_each_analysis(patterns):
+    return expand([str(pattern) for pattern in patterns], analysis=scan.names)
+
+
+def fits_of_analysis(wildcards):
+    checkpoints.plan.get()
+    with plain_errors():
+        return scan.fits(wildcards.analysis)

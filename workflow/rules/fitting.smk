@@ -1,0 +1,61 @@
+rule compile:
+    """Compile the engine's kernels before the fitting jobs fan out."""
+    output:
+        layout.compiled(scan.request.code),
+    log:
+        layout.log("compile", "all"),
+    benchmark:
+        layout.benchmark("compile", "all")
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: Needs(mem_mb=2 * BASE_MB)),
+    params:
+        step=scan.step,
+        output=scan.folder,
+        code=scan.request.code,
+    shell:
+        "{params.step:q} compile {params.output:q} {params.code} 2> {log:q}"
+
+
+rule fit:
+    """Fit one chunk. The job's name holds a checksum of all that its results depend on."""
+    input:
+        ancient(layout.compiled(scan.request.code)),
+    output:
+        layout.fitted("{analysis}", "{job}"),
+    log:
+        layout.log("fit", "{analysis}/{job}"),
+    benchmark:
+        layout.benchmark("fit", "{analysis}/{job}")
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
+    params:
+        step=scan.step,
+        output=scan.folder,
+    shell:
+        "{params.step:q} fit {params.output:q} {wildcards.analysis:q} {wildcards.job} 2> {log:q}"
+
+
+rule merge:
+    """Write an analysis's tables, if every planned unit is fitted, skipped or failed."""
+    input:
+        fits_of_analysis,
+    output:
+        [layout.result("{analysis}", name) for name in names.MERGED_FILES],
+        layout.merged("{analysis}"),
+    log:
+        layout.log("merge", "{analysis}"),
+    benchmark:
+        layout.benchmark("merge", "{analysis}")
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis, BASE_MB)),
+    params:
+        step=scan.step,
+        output=scan.folder,
+    shell:
+        "{params.step:q} merge {params.output:q} {wildcards.analysis:q} 2> {log:q}"

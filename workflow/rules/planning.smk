@@ -1,0 +1,88 @@
+# These outputs are named after the settings and the state of the input files, not tied to them by date.
+# Any change repeats the rules, which then take from the cache whatever still holds.
+
+
+rule validate:
+    """Check the inputs, record their checksums and choose the subjects."""
+    output:
+        scan.planning("study"),
+    log:
+        layout.log("validate", "all"),
+    benchmark:
+        layout.benchmark("validate", "all")
+    localrule: scan.request.lanes == 1
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: for_reading(scan.request.input_bytes)),
+    params:
+        step=scan.step,
+        request=layout.request(scan.request.key),
+    shell:
+        "{params.step:q} validate {params.request:q} 2> {log:q}"
+
+
+rule download:
+    """Fetch a remote panel. Compute nodes are often offline."""
+    input:
+        scan.planning("study"),
+    output:
+        scan.planning("download"),
+    log:
+        layout.log("download", "all"),
+    benchmark:
+        layout.benchmark("download", "all")
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: Needs()),
+    params:
+        step=scan.step,
+        request=layout.request(scan.request.key),
+    shell:
+        "{params.step:q} download {params.request:q} 2> {log:q}"
+
+
+rule prepare:
+    """Convert the genotypes, run SNP QC, align the panel and count the units of some chromosomes."""
+    input:
+        scan.planning("study"),
+        [scan.planning("download")] if scan.request.needs_download else [],
+    output:
+        scan.planning("lane-{lane}"),
+    log:
+        layout.log("prepare", "{lane}"),
+    benchmark:
+        layout.benchmark("prepare", "{lane}")
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: scan.preparing_needs()),
+    params:
+        step=scan.step,
+        request=layout.request(scan.request.key),
+    shell:
+        "{params.step:q} prepare {params.request:q} {wildcards.lane} 2> {log:q}"
+
+
+checkpoint plan:
+    """List the fitting jobs, and retire the results that no longer hold."""
+    input:
+        [scan.planning(f"lane-{lane}") for lane in range(scan.request.lanes)],
+    output:
+        scan.planning("plan"),
+    log:
+        layout.log("plan", "all"),
+    benchmark:
+        layout.benchmark("plan", "all")
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources(lambda wildcards: Needs()),
+    params:
+        step=scan.step,
+        request=layout.request(scan.request.key),
+    shell:
+        "{params.step:q} plan {params.request:q} 2> {log:q}"
