@@ -18,9 +18,9 @@ import yaml
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.formats.results import read_batches
+from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.thresholds import is_usable
 
 COLUMNS = (

@@ -15,6 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from hapscan.report.figures.font import font_families
+
 DPI = 300
 # Inches.
 ONE_COLUMN, TWO_COLUMNS = 3.5, 7.08
@@ -61,6 +63,7 @@ _STYLE = {
     "legend.handletextpad": 0.4,
     "legend.columnspacing": 1.2,
     "text.parse_math": False,  # Names may hold dollar signs.
+    "text.hinting": "none",
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
     "svg.hashsalt": "hapscan",
 }
@@ -70,7 +73,7 @@ _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"
 @contextmanager
 def house_style() -> Iterator[None]:
     """Whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE]):
+    with matplotlib.style.context(["default", _STYLE | {"font.family": list(font_families())}]):
         yield
 
 
@@ -130,10 +133,12 @@ class Gallery:
         for suffix in self.formats:
             path = self.folder / f"{name}.{suffix}"
             if suffix == "png":
-                image.save(path, dpi=(DPI, DPI), compress_level=3)
+                image.save(path, dpi=(DPI, DPI), compress_level=2)
             else:
                 figure.savefig(path, metadata=_UNDATED[suffix])
         preview, packed = image.reduce(2).quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()
+        # Quantising averages white with its neighbours, which would show against the page.
+        preview.putpalette([255 if level > 250 else level for level in preview.getpalette() or []])
         preview.save(packed, "png")
         return {
             "name": name,

@@ -93,9 +93,15 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
         scale.mark(axes.yaxis, signs)
         axes.set_ylim(-scale.top * (HEADROOM if mirrored else 0.02), scale.top * HEADROOM)
         axes.set_title(f"{TESTS[test]}, method {method}")
-        axes.set_ylabel(canvas.NEGLOG10P + "\nwindows            SNPs    " * mirrored)
         if mirrored:
-            axes.axhline(0, color="white", linewidth=0.8)
+            axes.axhline(0, color="black", linewidth=0.4)
+            for level, side in ((0.75, "SNPs"), (0.25, "Windows")):
+                label = f"{side}\n{canvas.NEGLOG10P}"
+                axes.text(
+                    -0.065, level, label, rotation=90, ha="center", va="center", transform=axes.transAxes
+                )
+        else:
+            axes.set_ylabel(canvas.NEGLOG10P)
         _label_peaks(axes, own, loci, height)
         shares = (axes.transData + figure.transFigure.inverted()).transform(own[["x", "y"]].to_numpy())
         placed.append(own.assign(x=shares[:, 0], y=1 - shares[:, 1]))

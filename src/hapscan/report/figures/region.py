@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hapscan.report.figures import canvas
+from hapscan.report.figures.font import WHOLE
 from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS
@@ -165,6 +166,6 @@ def _draw_genes(axes: Axes, lanes: list[list[Gene]]) -> None:
             [level + 0.72] * len(lane), starts, ends, canvas.GREY, linewidth=2.2, capstyle="projecting"
         )
         for _, _, middle, label in lane:
-            axes.text(middle, level + 0.5, label, ha="center", style="italic")
+            axes.text(middle, level + 0.5, label, ha="center", style="italic", family=WHOLE)
     axes.set(ylim=(len(lanes), 0), yticks=[])
     axes.spines["left"].set_visible(False)

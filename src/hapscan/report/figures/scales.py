@@ -14,7 +14,7 @@ from hapscan.report.figures.canvas import GREY
 from hapscan.report.measures import Measure, p_text
 from hapscan.report.thresholds import Thresholds
 
-LINEAR_UP_TO = 30
+LINEAR_UP_TO = 20
 KNEE, SOFTNESS = 10, 4
 HIGHEST = 1e6
 
