@@ -17,7 +17,7 @@ from hapscan.report.cautions import Caution, gene_cautions, locus_cautions, scan
 from hapscan.report.figures.canvas import Gallery, house_style
 from hapscan.report.illustrations import Illustrator
 from hapscan.report.loci import Locus, find_loci
-from hapscan.report.measures import CODINGS, measure_of, p_text
+from hapscan.report.measures import CODINGS, measure_of, threshold_text
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
@@ -76,8 +76,8 @@ def report_analysis(config: Config, name: str) -> None:
         "has_genes": genes is not None,
         "measure": measure.name,
         "coding": CODINGS[analysis.mode],
-        "significant": p_text(thresholds.significant),
-        "suggestive": p_text(thresholds.suggestive),
+        "significant": threshold_text(thresholds.significant),
+        "suggestive": threshold_text(thresholds.suggestive),
         "locus_counts": _locus_counts(loci, cautions),
         "cautions": [asdict(caution) for caution in general],
         "loci": [

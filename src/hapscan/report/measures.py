@@ -65,6 +65,10 @@ def p_text(neglog10p: float, digits: int = 2) -> str:
     return f"{mantissa}e{int(carry) - exponent}"
 
 
+def threshold_text(neglog10p: float) -> str:
+    return f"{10**-neglog10p:.3g}".replace("e-0", "e-")
+
+
 def interval_text(estimate: float, low: float, high: float) -> str:
     """With enough decimals to show the interval's width, which per unit of exposure can be tiny."""
     if math.isnan(estimate):

@@ -6,7 +6,7 @@ from typing import Any
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.report.measures import CODINGS, listing, p_text
+from hapscan.report.measures import CODINGS, listing, threshold_text
 from hapscan.report.thresholds import Thresholds
 
 HU, SPINKA, CHEN, HSU, GRAHAM = (
@@ -70,7 +70,7 @@ def methods_paragraph(
     """The paragraph, and the references that it cites."""
     paragraph = " ".join(
         [
-            f"We analysed {analysis.outcome} in {_subjects(analysis, samples)} with {software()}.",
+            f"We analysed the outcome “{analysis.outcome}” in {_subjects(analysis, samples)} with {software()}.",
             *_quality_control(config, analysis),
             *_units(config, analysis),
             *_model(analysis),
@@ -99,7 +99,10 @@ def _quality_control(config: Config, analysis: Analysis) -> Iterator[str]:
         for limit, text in (
             (qc.min_call_rate, f"a call rate of at least {qc.min_call_rate * 100:g}%"),
             (qc.min_maf, f"a minor allele frequency of at least {qc.min_maf * 100:g}%"),
-            (qc.min_hwe_p, f"an exact Hardy–Weinberg p-value of at least {qc.min_hwe_p:g}"),
+            (
+                qc.min_hwe_p,
+                f"an exact Hardy–Weinberg p-value of at least {qc.min_hwe_p:g}".replace("e-0", "e-"),
+            ),
         )
         if limit
     ]
@@ -187,8 +190,8 @@ def _tests(config: Config, analysis: Analysis, thresholds: Thresholds) -> Iterat
         what += f", interactions with {listing(analysis.interactions)}, and both jointly"
     yield f"We tested {what} by {how}."
     yield (
-        f"We called p < {p_text(thresholds.significant)} significant"
-        + f" and p < {p_text(thresholds.suggestive)} suggestive"
+        f"We called p < {threshold_text(thresholds.significant)} significant"
+        + f" and p < {threshold_text(thresholds.suggestive)} suggestive"
         * (thresholds.suggestive < thresholds.significant)
         + f", and merged hits within {config.report.merge_distance / 1000:g} kb into loci."
     )

@@ -6,8 +6,8 @@ from typing import Literal
 from hapscan.errors import InputError
 
 AUTOSOMES = 22
-# Each planted SNP needs a stretch of its own, with typed neighbours.
-MIN_SNPS_WITH_EFFECTS = 15
+# Each of the three planted SNPs needs a stretch of its own, with typed neighbours.
+SNPS_AROUND_EFFECT = 5
 
 PanelKind = Literal["trios", "phased", "none"]
 
@@ -31,7 +31,7 @@ class Settings:
     random_sample: bool = False  # A sample of the population, with a common disease.
 
     def __post_init__(self) -> None:
-        fewest_snps = self.chromosomes if self.null else max(self.chromosomes, MIN_SNPS_WITH_EFFECTS)
+        fewest_snps = self.chromosomes if self.null else SNPS_AROUND_EFFECT * max(self.chromosomes, 3)
         for name, value, fewest in (
             ("seed", self.seed, 0),
             ("subjects", self.subjects, 2),

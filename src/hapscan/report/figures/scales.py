@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hapscan.arrays import Floats
 from hapscan.report.figures.canvas import GREY
-from hapscan.report.measures import Measure, p_text
+from hapscan.report.measures import Measure, threshold_text
 from hapscan.report.thresholds import Thresholds
 
 LINEAR_UP_TO = 20
@@ -65,7 +65,7 @@ def threshold_lines(thresholds: Thresholds) -> list[tuple[float, dict[str, Any]]
         thresholds.significant: {"color": "black", "linestyle": "--"},
     }
     return [
-        (value, style | {"linewidth": 0.6, "label": f"p = {p_text(value).replace('.0e', 'e')}"})
+        (value, style | {"linewidth": 0.6, "label": f"p = {threshold_text(value)}"})
         for value, style in sorted(lines.items(), reverse=True)
     ]
 
