@@ -16,7 +16,7 @@ from hapscan.config.section import Section
 from hapscan.config.units import Untyped, Windows
 
 MAX_NAME_LENGTH = 60
-RESERVED_NAMES = ("work", "logs", "provenance.json", "report.html")
+RESERVED_NAMES = ("work", "logs", "provenance.json", "report.html", "alignment.tsv.gz")
 
 _BUILDS = {
     alias: f"GRCh{number}"
@@ -29,7 +29,7 @@ class Config(Section):
     """A study, a reference panel and the analyses to run."""
 
     genotypes: Path
-    """The study's genotypes: .bed, .ped, .pgen, .vcf, .bcf, .bgen, HapMap or IMPUTE. May contain `{chrom}`."""
+    """The study: .bed, .ped, .pgen, .vcf, .bcf, .bgen, HapMap or IMPUTE. May contain `{chrom}`."""
     phenotypes: Path | None = None
     """Table of outcomes and covariates. Without one, `outcome: fam` takes the genotype file's phenotype."""
     output: Path = Path("results")

@@ -86,32 +86,42 @@ def source_files(genotypes: Path | str, chrom: str | None = None) -> list[Path]:
 
 
 def _file_set(path: Path, code: str | None) -> FileSet:
-    name = re.sub(r"\.b?gz$", "", path.name, flags=re.IGNORECASE)
+    name = _unpacked(path.name)
     if not path.is_file():
         near = sorted(other.name for other in path.parent.glob(glob.escape(name) + ".*"))
         remedy = f"Name one of {listed(near)}." if near else "Check the path."
         raise InputError(f"{path}: there is no such file. {remedy}")
     if name.lower().endswith(_COMPANION_ENDINGS):
         raise InputError(f"{path}: holds no genotypes. Name the file that it describes, such as the .bed.")
-    for layout, (endings, wanted) in _LAYOUTS.items():
+    layout, options = _layout_of(name)
+    companions = {}
+    for role, names in options.items():
+        if found := [path.with_name(other) for other in names if path.with_name(other).is_file()]:
+            companions[role] = found[0]
+    if layout == "hapmap2" and not companions and not name.endswith("_phased"):
+        return FileSet("text", path, {}, code)  # HapMap 3's phased files end alike but stand alone.
+    for role, names in options.items():
+        if role not in companions and (layout, role) not in _OPTIONAL:
+            raise InputError(f"{path}: needs {names[0]} beside it. Put that file there.")
+    return FileSet(layout, path, companions, code)
+
+
+def companion_names(name: str) -> list[list[str]]:
+    """For each companion of a genotype file, the names that it may have, the likeliest first."""
+    return list(_layout_of(_unpacked(name))[1].values())
+
+
+def _unpacked(name: str) -> str:
+    return re.sub(r"\.b?gz$", "", name, flags=re.IGNORECASE)
+
+
+def _layout_of(name: str) -> tuple[str, dict[str, list[str]]]:
+    for layout, (endings, companions) in _LAYOUTS.items():
         for ending in endings:
-            if not name.lower().endswith(ending):
-                continue
-            stem = name[: -len(ending)]
-            found = {role: _find(path, stem, options) for role, options in wanted.items()}
-            if layout == "hapmap2" and ending != "_phased" and not any(found.values()):
-                break  # HapMap 3's phased files end alike but stand alone.
-            for role, companion in found.items():
-                if companion is None and (layout, role) not in _OPTIONAL:
-                    raise InputError(
-                        f"{path}: needs {stem + wanted[role][0]} beside it. Put that file there."
-                    )
-            return FileSet(layout, path, {role: file for role, file in found.items() if file}, code)
-    return FileSet("text", path, {}, code)
-
-
-def _find(path: Path, stem: str, endings: tuple[str, ...]) -> Path | None:
-    names = (
-        stem + case + packing for end in endings for case in (end, end.upper()) for packing in ("", ".gz")
-    )
-    return next((path.with_name(name) for name in names if path.with_name(name).is_file()), None)
+            if name.lower().endswith(ending):
+                stem, case = name[: -len(ending)], str.upper if name[-1].isupper() else str.lower
+                return layout, {
+                    role: [stem + case(option) + packing for option in options for packing in ("", ".gz")]
+                    for role, options in companions.items()
+                }
+    return "text", {}

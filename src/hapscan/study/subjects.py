@@ -1,8 +1,13 @@
 """The people of one analysis, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from hapscan.arrays import Calls, Floats, Ints
+from hapscan.formats.arrayfile import ArrayFile, write_arrays
 
 
 @dataclass(frozen=True)
@@ -34,3 +39,29 @@ class Subjects:
     # One row per `condition` SNP, over all samples, since triads need the parents' calls too.
     condition_calls: Calls
     condition_sites: tuple[tuple[str, int], ...]  # Chromosome and position.
+
+    # Of the genotype file's samples, so that the indexes above are never applied to other ones.
+    sample_digest: str = ""
+
+
+def save_subjects(subjects: Subjects, path: Path) -> None:
+    """Equal subjects give equal bytes."""
+    with write_arrays(path) as writer:
+        for field in fields(subjects):
+            value = getattr(subjects, field.name)
+            if isinstance(value, np.ndarray):
+                writer.add(field.name, value)
+            else:
+                writer.details[field.name] = value
+
+
+def load_subjects(path: Path) -> Subjects:
+    file = ArrayFile(Path(path))
+    arrays: dict[str, Any] = {
+        field.name: np.array(file[field.name]) for field in fields(Subjects) if field.name in file
+    }
+    return Subjects(**arrays, **{name: _as_tuples(value) for name, value in file.details.items()})
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

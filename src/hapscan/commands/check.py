@@ -1,0 +1,35 @@
+"""`hapscan check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check(
+    configuration: Annotated[Path, typer.Argument(help="The configuration file.")],
+    everything: Annotated[
+        bool, typer.Option("--all", help="Read the calls of every chromosome, however long that takes.")
+    ] = False,
+) -> None:
+    """Check the configuration and the input files, and print what would be analysed."""
+    from hapscan.config.load import load_config
+    from hapscan.study.genotypes import open_study
+    from hapscan.study.survey import BUDGET, survey
+    from hapscan.study.validation import validate
+
+    config = load_config(configuration)
+    source = open_study(config)
+    found = validate(config, source)
+    for line in found.lines():
+        typer.echo(line)
+    for name, analysis in config.analyses.items():
+        scans = ", ".join(analysis.chosen_scans(config.reference is not None))
+        typer.echo(
+            f"Plan for {name}: {analysis.design}; scans {scans}; methods {', '.join(analysis.chosen_methods)}"
+        )
+    if config.reference is not None and config.reference.needs_download:
+        typer.echo("The panel is not checked here: `hapscan run` downloads and aligns it.")
+    for line in survey(config, source, found, float("inf") if everything else BUDGET):
+        typer.echo(line)
+    typer.echo("No errors found.")

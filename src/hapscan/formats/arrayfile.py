@@ -1,0 +1,91 @@
+"""Named arrays in one file that is mapped into memory. Equal content gives equal bytes."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hapscan.arrays import Ints
+from hapscan.errors import InputError
+from hapscan.formats.atomic import atomic_path
+
+# The arrays come first, then a JSON index, its length and this mark.
+_MARK = b"hapscan1"
+_WORD = 8
+
+
+class ArrayWriter:
+    """Writes arrays one after another. `details` is saved with them."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self.details: dict[str, Any] = {}
+        self._stream = stream
+        self._index: dict[str, tuple[int, str, list[int]]] = {}
+
+    def add(self, name: str, values: np.ndarray) -> None:
+        self.add_blocks(name, [values], values.dtype, values.shape[1:])
+
+    def add_blocks(
+        self, name: str, blocks: Iterable[np.ndarray], dtype: Any, row_shape: tuple[int, ...]
+    ) -> None:
+        """An array that is never in memory as a whole."""
+        self._stream.write(bytes(-self._stream.tell() % _WORD))
+        start, rows = self._stream.tell(), 0
+        for block in blocks:
+            self._stream.write(block.astype(dtype, copy=False).tobytes())
+            rows += len(block)
+        self._index[name] = (start, np.dtype(dtype).str, [rows, *row_shape])
+
+    def add_text(self, name: str, values: Iterable[str]) -> None:
+        """Strings without line breaks."""
+        letters = np.frombuffer("".join([f"{value}\n" for value in values]).encode(), dtype=np.uint8)
+        self.add(name, letters)
+        self.add(f"{name}/starts", np.append(0, np.flatnonzero(letters == ord("\n")) + 1))
+
+    def finish(self) -> None:
+        index = json.dumps({"arrays": self._index, "details": self.details}).encode()
+        self._stream.write(index + len(index).to_bytes(_WORD, "little") + _MARK)
+
+
+@contextmanager
+def write_arrays(path: Path) -> Iterator[ArrayWriter]:
+    """The file appears only if the block succeeds."""
+    with atomic_path(Path(path)) as temporary, temporary.open("wb") as stream:
+        writer = ArrayWriter(stream)
+        yield writer
+        writer.finish()
+
+
+class ArrayFile:
+    """Opening one reads only its index."""
+
+    def __init__(self, path: Path) -> None:
+        self._bytes = np.asarray(np.memmap(path, dtype=np.uint8, mode="r"))
+        if self._bytes[-_WORD:].tobytes() != _MARK:
+            raise InputError(f"{path}: is not a complete working file of this version of hapscan. Delete it.")
+        length = int.from_bytes(self._bytes[-2 * _WORD : -_WORD].tobytes(), "little")
+        index = json.loads(self._bytes[-2 * _WORD - length : -2 * _WORD].tobytes())
+        self._index = index["arrays"]
+        self.details: dict[str, Any] = index["details"]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._index
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        start, dtype, shape = self._index[name]
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return self._bytes[start : start + size].view(dtype).reshape(shape)
+
+    def text(self, name: str, rows: slice | Ints = slice(None)) -> list[str]:
+        """Some of the strings of `add_text`. Only the stretch that holds them is decoded."""
+        starts = self[f"{name}/starts"]
+        chosen = np.arange(*rows.indices(len(starts) - 1)) if isinstance(rows, slice) else np.asarray(rows)
+        if not len(chosen):
+            return []
+        first, last = chosen.min(), chosen.max()
+        stretch = self[name][starts[first] : starts[last + 1]].tobytes().decode().split("\n")
+        return [stretch[row] for row in (chosen - first).tolist()]

@@ -1,0 +1,163 @@
+"""The cells of one column as missing values and numbers."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hapscan.arrays import Bools, Floats
+from hapscan.config.inputs import Table
+from hapscan.errors import InputError
+from hapscan.formats.table import TextTable
+from hapscan.wording import quoted
+
+# Not `none` or `unknown`: they may mean zero, or be a category.
+MISSING_WORDS = frozenset(
+    (
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "<na>",
+        "nan",
+        "null",
+        "#null!",
+        "\\n",
+        "missing",
+        ".",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+    )
+)
+MISSING_CODES = (-9, -99, -999, -9999)
+
+_OTHER_MARK = {".": ",", ",": "."}
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_PLAIN = {mark: re.compile(rf"[+-]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}") for mark in ".,"}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}})+(?:[{mark}][0-9]*)?")
+    for mark, other in _OTHER_MARK.items()
+}
+_SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[ '’\u00a0\u202f\u2009][0-9]{3})+(?:[.,][0-9]*)?")
+
+
+def _tidy(cell: str) -> str:
+    cell = cell.replace("\u2212", "-")
+    return re.sub(r"[^0-9.,+-]", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
+def _possible_marks(cell: str) -> set[str]:
+    """The decimal marks with which a cell is a number: both for 12 and for 1,234."""
+    return {mark for mark in ".," if _PLAIN[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell)}
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_possible_marks(_tidy(cell)))
+
+
+def _certain_marks(cells: list[str]) -> dict[str, str]:
+    """Each decimal mark that some cell leaves no doubt of, with that cell."""
+    found: dict[str, str] = {}
+    for cell in cells:
+        if ("," in cell or "." in cell) and len(marks := _possible_marks(_tidy(cell))) == 1:
+            found.setdefault(marks.pop(), cell)
+    return found
+
+
+@dataclass
+class Column:
+    """Some rows of a table's column."""
+
+    table: TextTable
+    name: str
+    rows: list[int]
+    settings: Table
+
+    @cached_property
+    def cells(self) -> list[str]:
+        cells = self.table.column(self.name)
+        return [cells[row] for row in self.rows]
+
+    def error(self, cell: str, problem: str) -> InputError:
+        """An error about the first row that holds `cell`."""
+        line = self.table.lines[self.rows[self.cells.index(cell)]]
+        return InputError(
+            f"{self.table.path}, line {line}: {quoted(cell)} in column {quoted(self.name)} {problem}"
+        )
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The distinct cells that are not missing, in order of appearance."""
+        real = {cell.casefold() for cell in self.settings.not_missing}
+        words = (MISSING_WORDS - real) | {cell.casefold() for cell in self.settings.missing}
+        cells = [cell for cell in dict.fromkeys(self.cells) if cell.casefold() not in words]
+        numbers = {cell: number for cell in cells if (number := plain_number(cell)) is not None}
+        declared = {plain_number(cell) for cell in self.settings.missing}
+        usual = set(MISSING_CODES) - {plain_number(cell) for cell in real} - declared
+        lowest = min((number for number in numbers.values() if number not in usual | declared), default=0)
+        for cell, number in numbers.items():
+            if number in usual and lowest < number / 2:
+                raise self.error(
+                    cell,
+                    f"may mean missing, but the column goes down to {lowest:g}. "
+                    f"List {number:g} under `table.missing` or `table.not_missing`.",
+                )
+        return [cell for cell in cells if cell not in numbers or numbers[cell] not in usual | declared]
+
+    @property
+    def present(self) -> Bools:
+        values = set(self.values)
+        return np.array([cell in values for cell in self.cells], dtype=bool)
+
+    def numbers(self, advice: str = "") -> Floats:
+        """The column as numbers, with NaN for missing."""
+        mark = self.settings.decimal or self._decimal_mark()
+        parsed = {}
+        for cell in self.values:
+            text = _tidy(cell)
+            number = (
+                float(text.replace(_OTHER_MARK[mark], "").replace(mark, "."))
+                if mark in _possible_marks(text)
+                else None
+            )
+            if number is None or not np.isfinite(number):
+                raise self.error(cell, f"is not a number. Mend it, or list it under `table.missing`{advice}.")
+            parsed[cell] = number
+        return np.array([parsed.get(cell, np.nan) for cell in self.cells], dtype=np.float64)
+
+    def _decimal_mark(self) -> str:
+        certain = _certain_marks(self.values)
+        if len(certain) == 2:
+            raise self.error(
+                certain[","], f"has a decimal comma, but {quoted(certain['.'])} has a point. Use one."
+            )
+        tidied = {cell: _tidy(cell) for cell in self.values if "," in cell or "." in cell}
+        doubtful = [cell for cell, text in tidied.items() if len(_possible_marks(text)) == 2]
+        if not doubtful:
+            return next(iter(certain), ".")
+        own = {mark for mark in ".," if any(mark in cell for cell in doubtful)}
+        if certain:
+            mark = next(iter(certain))
+            groups_elsewhere = any(_OTHER_MARK[mark] in cell for cell in tidied.keys() - doubtful)
+            if own == {mark} or groups_elsewhere:
+                return mark
+        else:
+            around = set(_certain_marks([cell for row in self.table.rows for cell in row]))
+            if not around and self.table.delimiter != ";":
+                around = {"."}
+            if len(own) == 1 and (own == around or (own == {"."} and self.table.delimiter in ("", ","))):
+                return own.pop()
+        cell = next((cell for cell in doubtful if certain and next(iter(certain)) not in cell), doubtful[0])
+        raise self.error(cell, 'may have decimals or be in the thousands. Set `table.decimal` to "." or ",".')
+
+
+def plain_number(cell: str) -> float | None:
+    """A cell's value with either decimal mark, which is enough to recognise codes such as 1 and -9."""
+    text = cell.replace("\u2212", "-").replace(",", ".")
+    return float(text) if _PLAIN["."].fullmatch(text) else None

@@ -1,0 +1,31 @@
+"""Four calls to a byte, in the coding of PLINK's .bed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hapscan.arrays import MISSING, Calls
+
+Packed = NDArray[np.uint8]
+
+_CALL_OF_CODE = np.array([2, MISSING, 1, 0], dtype=np.int8)
+_CODE_OF_CALL = np.array([3, 2, 0, 1], dtype=np.uint8)  # MISSING indexes the last.
+# The four calls of each byte as one word, so that unpacking is a single look-up.
+_WORD_OF_BYTE = _CALL_OF_CODE[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3].view(np.uint32).ravel()
+
+
+def packed_width(count: int) -> int:
+    """Bytes that hold this many calls."""
+    return (count + 3) // 4
+
+
+def unpack(packed: Packed, count: int) -> Calls:
+    """The first `count` calls along the last axis."""
+    return np.ascontiguousarray(_WORD_OF_BYTE[packed].view(np.int8)[..., :count])
+
+
+def pack(calls: Calls) -> Packed:
+    """Pack along the last axis."""
+    codes = np.zeros((*calls.shape[:-1], 4 * packed_width(calls.shape[-1])), dtype=np.uint8)
+    codes[..., : calls.shape[-1]] = _CODE_OF_CALL[calls]
+    words = codes.view("<u4")
+    return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)

@@ -1,0 +1,165 @@
+"""Genotypes in any format, in one file or in one per chromosome."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cached_property, partial
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hapscan.arrays import MISSING, Ints
+from hapscan.config.inputs import CallRules
+from hapscan.errors import InputError
+from hapscan.formats.chromosomes import UNPLACED, chromosome_key, normalise_chromosome
+from hapscan.formats.layout import FileSet, file_sets
+from hapscan.formats.pedigree import with_pedigree
+from hapscan.formats.records import Genotypes, Reader, Record
+from hapscan.formats.samples import sample_labels
+from hapscan.formats.text import read_lines
+from hapscan.wording import listed, quoted
+
+# By name, so that a format's library is imported only for its own files.
+_READERS = {
+    "bed": "bed.BedReader",
+    "ped": "ped.PedReader",
+    "pgen": "pgen.PgenReader",
+    "vcf": "vcf.VcfReader",
+    "bcf": "vcf.BcfReader",
+    "bgen": "bgen.BgenReader",
+    "hapmap": "hapmap.DumpReader",
+    "hapmap2": "haplotypes.Phase2Reader",
+    "hapmap3": "haplotypes.Phase3Reader",
+    "impute": "haplotypes.ImputeReader",
+}
+
+
+class GenotypeSource:
+    """The samples are those of the first file; other files may order them otherwise or lack some."""
+
+    def __init__(
+        self,
+        genotypes: Path | str | list[FileSet],
+        rules: CallRules | None = None,
+        pedigree: Path | str | None = None,
+    ) -> None:
+        self.sets = genotypes if isinstance(genotypes, list) else file_sets(genotypes)
+        self.rules = rules or CallRules.model_validate({})
+        self._readers: dict[Path, Reader] = {}
+        self.samples = self._reader(self.sets[0]).samples
+        if pedigree is not None:
+            self.samples = with_pedigree(self.samples, Path(pedigree))
+
+    @property
+    def sample_digest(self) -> str:
+        """Changes when the samples or their order do."""
+        return sample_digest(self.samples)
+
+    def chromosomes(self) -> list[str]:
+        """The chromosomes in order, without PLINK's 0."""
+        return sorted(self._chromosomes - {UNPLACED}, key=chromosome_key)
+
+    def unplaced(self) -> list[str]:
+        """IDs of the records that are on no chromosome."""
+        return [record.id for record in self.records(UNPLACED)] if UNPLACED in self._chromosomes else []
+
+    def check_files(self) -> None:
+        """Open every file, which refuses those whose sizes or samples do not fit."""
+        for files in self.sets:
+            self._sample_order(self._reader(files))
+
+    def records(self, chrom: str) -> Iterator[Record]:
+        """One chromosome's records in the order of the files, with calls in the order of `samples`."""
+        for files in self.sets:
+            if files.chrom not in (None, chrom):
+                continue
+            reader = self._reader(files)
+            order = self._sample_order(reader)
+            for record in reader.records(partial(_is_wanted, files, chrom)):
+                yield record if order is None else record._replace(read=partial(_reordered, record, order))
+
+    @cached_property
+    def _chromosomes(self) -> set[str]:
+        if self.sets[0].chrom is not None:
+            return {files.chrom for files in self.sets if files.chrom}
+        return set(map(normalise_chromosome, self._reader(self.sets[0]).chromosome_names()))
+
+    def _reader(self, files: FileSet) -> Reader:
+        if files.path not in self._readers:
+            layout = _text_layout(files.path) if files.format == "text" else files.format
+            module, name = _READERS[layout].split(".")
+            reader = getattr(import_module(f"hapscan.formats.{module}"), name)
+            self._readers[files.path] = reader(files, self.rules)
+        return self._readers[files.path]
+
+    def _sample_order(self, reader: Reader) -> Ints | None:
+        """Where each of `samples` is in this file, or -1; None if they are in place."""
+        known, own = (
+            pd.MultiIndex.from_frame(table[["fid", "iid"]]) for table in (self.samples, reader.samples)
+        )
+        if known.equals(own):
+            return None
+        if (extra := ~own.isin(known)).any():
+            raise InputError(
+                f"{reader.path}: has {extra.sum():,} samples that {self.sets[0].path.name} lacks: "
+                f"{listed(sample_labels(reader.samples[extra]), 3)}. Export every chromosome for the same "
+                "samples."
+            )
+        return own.get_indexer(known)
+
+
+def sample_digest(samples: pd.DataFrame) -> str:
+    """A fingerprint of the samples' IDs and order."""
+    return hashlib.sha256("\n".join(samples["fid"] + "\t" + samples["iid"]).encode()).hexdigest()
+
+
+def _is_wanted(files: FileSet, chrom: str, name: str) -> bool:
+    found = normalise_chromosome(name)
+    if files.chrom not in (None, found):
+        raise InputError(
+            f"{files.path}: is named for chromosome {files.chrom} but has records on {quoted(name)}. "
+            "Rename it or split it by chromosome, or give its path without {chrom}."
+        )
+    return found == chrom
+
+
+def _reordered(record: Record, order: Ints) -> Genotypes:
+    found = record.read()
+
+    def arrange(values: np.ndarray, absent: int) -> np.ndarray:
+        arranged = values[order]
+        arranged[order < 0] = absent
+        return arranged
+
+    return found._replace(
+        calls=arrange(found.calls, MISSING),
+        haplotypes=None if found.haplotypes is None else arrange(found.haplotypes, MISSING),
+        haploid=None if found.haploid is None else arrange(found.haploid, False),
+        absent=int(np.count_nonzero(order < 0)),
+    )
+
+
+def _text_layout(path: Path) -> str:
+    """HapMap's files have no ending of their own, so the first line decides."""
+    for _, line in read_lines(path):
+        fields = line.lower().split(None, 2)
+        if line.startswith(("##fileformat=VCF", "#CHROM")):
+            return "vcf"
+        if line.startswith("BCF"):
+            return "bcf"
+        if fields[0] in ("rsid", "rs#", "rs") and len(fields) == 3:
+            return "hapmap3" if fields[1].startswith("pos") else "hapmap"
+        if not line.startswith("#"):
+            cause = (
+                "is a web page, perhaps from a failed download"
+                if line[0] == "<"
+                else f"starts {quoted(line)}"
+            )
+            break
+    else:
+        cause = "is empty"
+    raise InputError(
+        f"{path}: {cause}, which is no known genotype format. Give a .bed, .ped, .pgen, .vcf, .bcf, .bgen, "
+        "IMPUTE .haps or HapMap file; a phase II file needs its _legend.txt and _sample.txt beside it."
+    )

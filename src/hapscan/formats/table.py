@@ -1,0 +1,186 @@
+"""A table of text cells from delimited text or a workbook, wherever its header is."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from hapscan.config.inputs import Table
+from hapscan.errors import InputError
+from hapscan.formats.text import first_bytes, read_text
+from hapscan.formats.workbook import read_workbook
+from hapscan.wording import listed, quoted, suggestion
+
+Row = tuple[int, list[str]]  # With its line number.
+
+HEADER_SEARCH_ROWS = 100
+
+_DELIMITERS = ("\t", ",", ";", "|", " ")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
+
+
+def folded(name: str) -> str:
+    """A heading without what people vary: letter case, and spaces or underscores between words."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).casefold().lstrip("#").strip())
+
+
+@dataclass
+class TextTable:
+    """Stripped cells under their headings. `lines` has each row's place in the file."""
+
+    path: Path
+    headings: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str = ""
+    remarks: list[str] = field(default_factory=list)
+
+    def find(self, name: str) -> int | None:
+        """The column with this heading: as spelled, or else in another letter case."""
+        name = unicodedata.normalize("NFC", name)
+        places = [place for place, heading in enumerate(self.headings) if heading == name]
+        places = places or [
+            place for place, heading in enumerate(self.headings) if folded(heading) == folded(name)
+        ]
+        if len(places) > 1:
+            raise InputError(
+                f"{self.path}: columns {' and '.join(str(place + 1) for place in places)} are both called "
+                f"{quoted(name)}. Rename or remove one."
+            )
+        return places[0] if places else None
+
+    def column(self, name: str) -> list[str]:
+        """The cells under a heading."""
+        place = self.find(name)
+        if place is None:
+            raise InputError(f"{self.path}: has no column {quoted(name)}. {suggestion(name, self.headings)}")
+        return [row[place] for row in self.rows]
+
+
+def read_table(path: Path, expected: Collection[str], settings: Table) -> TextTable:
+    """Read a table whose header is the early row that holds the most of the `expected` headings."""
+    wanted = set(map(folded, expected))
+    remarks, delimiter = [], ""
+    start = first_bytes(path, 4)
+    if start == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{path}: is an old or encrypted Excel file. Save it as .xlsx or as text.")
+    if start == b"PK\x03\x04":
+        sheets = {
+            name: list(_cleaned(iter(rows))) for name, rows in read_workbook(path, settings.sheet).items()
+        }
+        best = max((_fit(rows, wanted)[0] for rows in sheets.values()), default=0)
+        names = [name for name, rows in sheets.items() if rows and _fit(rows, wanted)[0] == best]
+        if len(names) > 1:
+            raise InputError(f"{path}: the sheets {listed(names)} could each be meant. Set `table.sheet`.")
+        rows = sheets[names[0]] if names else []
+    else:
+        text, assumed = read_text(path, settings.encoding)
+        if assumed:
+            remarks.append(f"{path.name} is not UTF-8 and was read as Windows-1252; see `table.encoding`.")
+        delimiter = max(_DELIMITERS, key=lambda mark: _fit(_first_rows(text, mark, path), wanted))
+        rows = list(_cleaned(_split(text, delimiter, path)))
+    if not rows:
+        raise InputError(f"{path}: is empty. Give a table with a header and a row for each subject.")
+    header = _header_place(rows, wanted)
+    if header:
+        remarks.append(
+            f"The header of {path.name} is on line {rows[header][0]}; the lines above are not used."
+        )
+    headings, body = _rectangle(path, rows[header][1], rows[header + 1 :])
+    return TextTable(
+        path, headings, [cells for _, cells in body], [line for line, _ in body], delimiter, remarks
+    )
+
+
+def _split(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ | $", "", re.sub(r"[^\S\n]+", " ", text))
+    elif delimiter in ",;|":
+        text = re.sub(rf'" +(?=[{delimiter}]|$)', '"', text, flags=re.MULTILINE)
+    else:
+        text = re.sub(r'" +(?=\t|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(
+                f"{path}, line {line}: a quotation mark is not closed, or a cell is over "
+                f"{csv.field_size_limit():,} characters ({error}). Mend that row."
+            ) from None
+
+
+def _first_rows(text: str, delimiter: str, path: Path) -> list[Row]:
+    start = "".join(islice(io.StringIO(text), 5 * HEADER_SEARCH_ROWS))
+    return list(_cleaned(_split(start, delimiter, path, strict=False)))
+
+
+def _cleaned(rows: Iterator[Row]) -> Iterator[Row]:
+    for line, cells in rows:
+        joined = "".join(cells)
+        if not joined.isascii():
+            cells = [unicodedata.normalize("NFC", cell.translate(_INVISIBLE)) for cell in cells]
+        if '="' in joined:  # How text such as 001 is protected from spreadsheets.
+            cells = [re.sub(r'^="(.*)"$', r"\1", cell) for cell in cells]
+        cells = [cell.strip() for cell in cells]
+        if any(cells):
+            yield line, cells
+
+
+def _header_place(rows: list[Row], wanted: set[str]) -> int:
+    """A title may mention the columns too, but it is not as wide as the rows below it."""
+
+    def merit(place: int) -> tuple[bool, int, bool]:
+        cells = rows[place][1]
+        hits = len(wanted & set(map(folded, cells)))
+        is_as_wide = place + 1 < len(rows) and len(cells) == len(rows[place + 1][1]) and len(cells) > 1
+        return hits > 0, hits + is_as_wide, sum(map(bool, cells)) > 1
+
+    return max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=merit)
+
+
+def _fit(rows: list[Row], wanted: set[str]) -> tuple[int, int]:
+    """How well a way of splitting works: the headings that it finds, then the rows as wide as the header."""
+    if not rows:
+        return 0, 0
+    place = _header_place(rows, wanted)
+    header = rows[place][1]
+    as_wide = sum(len(cells) == len(header) > 1 for _, cells in rows[place:])
+    return len(wanted & set(map(folded, header))), as_wide
+
+
+def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    body = [(line, cells) for line, cells in body if cells != headings]
+    if not body:
+        raise InputError(f"{path}: has no rows below its header, {listed(headings)}. Check the file.")
+    if _has_row_names(headings, body):
+        headings = ["", *headings]
+    width = max(place for place, heading in enumerate(headings) if heading) + 1
+    rows = []
+    for line, cells in body:
+        if len(cells) < width or any(cells[len(headings) :]):
+            if cells[0].startswith("#"):
+                continue
+            if any(cells[1:]):
+                raise InputError(
+                    f"{path}, line {line}: has {len(cells)} cells under {len(headings)} headings "
+                    f"({listed(cells, 8)}). Write NA in empty cells, and quote those that hold the separator."
+                )
+        rows.append((line, cells[:width] + [""] * (width - len(cells))))
+    return headings[:width], rows
+
+
+def _has_row_names(headings: list[str], body: list[Row]) -> bool:
+    """R's write.table starts each row with its number, under no heading."""
+    return all(len(cells) == len(headings) + 1 and cells[0].isdigit() for _, cells in body) and (
+        any(cells[-1] for _, cells in body)
+        and len({cells[0] for _, cells in body}) == len(body)
+        and not all(cells[0].startswith("0") for _, cells in body[:1])
+    )

@@ -1,0 +1,66 @@
+"""Judging an alignment as a whole."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hapscan.arrays import Floats
+from hapscan.errors import InputError
+from hapscan.formats.store import Store
+from hapscan.panel.matching import Matches
+
+MAX_FST = 0.025
+
+_LEAST_SNPS_FOR_ANCESTRY = 5
+
+
+def ancestry_warnings(chrom: str, excess: Floats) -> list[str]:
+    """`excess` is that of `Frequencies`."""
+    if len(excess) < _LEAST_SNPS_FOR_ANCESTRY:
+        return []
+    fst, error = excess.mean() / 2, excess.std() / 2 / np.sqrt(len(excess))
+    if fst < max(MAX_FST, 2 * error):
+        return []
+    return [
+        f"On chromosome {chrom} the panel's allele frequencies suggest another ancestry than the study's "
+        f"(Fst about {fst:.2f}). Results for untyped SNPs may be biased: choose a closer population."
+    ]
+
+
+def check_overlap(
+    study: Store, panel: Store, matches: Matches, status: pd.Series, least: float, report: Path
+) -> None:
+    """Stop if too few of the study's SNPs in the panel's range were aligned, and say why."""
+    placed = matches.positions[matches.positions > 0]
+    if not len(study) or not len(panel) or study.chrom in ("Y", "MT"):
+        return
+    inside = (study.positions >= placed.min(initial=2**62)) & (study.positions <= placed.max(initial=0))
+    counts = (status[inside] if inside.any() else status).value_counts()
+    aligned, total = int(counts.get("ok", 0)), int(counts.sum())
+    if aligned >= least * total:
+        return
+    commonest = str(counts.drop("ok", errors="ignore").sort_index().idxmax())
+    if commonest == "not_bases":
+        cause = "The alleles are labels such as 1/2 or A/B. Recode them as bases."
+    elif commonest in ("allele_mismatch", "frequency_mismatch"):
+        cause = "The SNPs are there but their alleles disagree. Check how the alleles were coded."
+    elif commonest in ("ambiguous_strand", "strand_conflict"):
+        cause = "Most are A/T or C/G SNPs. If the strands agree, set `alignment.ambiguous: same-strand`."
+    elif commonest != "not_in_panel":
+        cause = f"Most are left out as {commonest}."
+    else:
+        cause = (
+            f"Neither IDs nor positions agree: the study has {_span(study)} and the panel {_span(panel)}. "
+            "They may be on different genome builds: give the study rs IDs, or set `reference.chain`."
+        )
+    raise InputError(
+        f"Low overlap on chromosome {study.chrom}: only {aligned:,} of {total:,} SNPs of {study.origin} "
+        f"can be aligned to {panel.origin}. {cause} Each SNP is listed in {report}. To go on all the same, "
+        f"lower `alignment.min_overlap` from {least:g}."
+    )
+
+
+def _span(store: Store) -> str:
+    first, last = store.variants(np.array([0, len(store) - 1]))[["id", "pos"]].to_numpy()
+    return f"{first[0]} at {first[1]:,} to {last[0]} at {last[1]:,}"

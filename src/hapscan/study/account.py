@@ -1,0 +1,53 @@
+"""Who was left out of an analysis, and why."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hapscan.arrays import Bools
+
+_EXAMPLES = 5
+
+
+@dataclass
+class Tally:
+    """Each sample is counted under the first reason that leaves it out."""
+
+    labels: list[str]
+    remaining: Bools
+    left_out: list[dict[str, Any]] = field(default_factory=list)
+
+    def drop(self, reason: str, samples: Bools) -> None:
+        dropped = np.flatnonzero(samples & self.remaining)
+        self.remaining = self.remaining & ~samples
+        if len(dropped):
+            examples = [self.labels[sample] for sample in dropped[:_EXAMPLES]]
+            self.left_out.append({"reason": reason, "count": len(dropped), "examples": examples})
+
+
+def describe_left_out(left_out: list[dict[str, Any]]) -> list[str]:
+    return [
+        f"left out, {entry['reason']}: {entry['count']:,} "
+        f"({', '.join(entry['examples'])}{', ...' if entry['count'] > len(entry['examples']) else ''})"
+        for entry in left_out
+    ]
+
+
+def describe(account: dict[str, Any]) -> list[str]:
+    """An account of `select_subjects` as lines for a log."""
+    summary = f"{account['subjects']:,} subjects of {account['genotyped']:,} genotyped"
+    if account["observations"] != account["subjects"]:
+        summary += f", with {account['observations']:,} observations"
+    if account["cases"] is not None:
+        first, second = ("events", "censored") if account["design"] == "cohort" else ("cases", "controls")
+        summary += f": {account['cases']:,} {first}, {account['controls']:,} {second}"
+    lines = [summary]
+    if families := account["families"]:
+        lines.append(
+            "cases with both parents: {triads:,}, with one: {dyads:,}, with none: {singletons:,}".format(
+                **families
+            )
+        )
+    lines += describe_left_out(account["left_out"])
+    return lines + account["remarks"] + [f"Warning: {warning}" for warning in account["warnings"]]

@@ -1,0 +1,97 @@
+"""A trial of the conversion, QC and alignment, which leaves nothing behind unless it fails."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hapscan.config.root import Config
+from hapscan.errors import InputError
+from hapscan.formats.atomic import copy_file
+from hapscan.formats.source import GenotypeSource
+from hapscan.formats.store import Store
+from hapscan.panel.align import align_panel
+from hapscan.panel.genotypes import convert_panel
+from hapscan.study.genotypes import convert_study
+from hapscan.study.qc import OK, run_qc
+from hapscan.study.validation import Validation
+
+# Enough for a few seconds. A record costs about as much as a thousand calls.
+BUDGET = 10**8
+_CALLS_PER_RECORD = 1000
+
+
+def survey(
+    config: Config, source: GenotypeSource, found: Validation, budget: float = BUDGET
+) -> Iterator[str]:
+    """Lines on each chromosome, the short autosomes first, until `budget` calls have been read."""
+    autosomes = [chrom for chrom in found.chromosomes if chrom.isdigit()]
+    order = autosomes[::-1] + [chrom for chrom in found.chromosomes if chrom not in autosomes]
+    with tempfile.TemporaryDirectory(prefix="hapscan-") as scratch:
+        for done, chrom in enumerate(order):
+            if budget <= 0:
+                yield f"The calls of {len(order) - done} more chromosomes were not read; --all reads them."
+                return
+            folder = Path(scratch)
+            convert_study(config, chrom, folder / "study", source)
+            stores = [Store(folder / "study")]
+            yield from _records(f"Chromosome {chrom}", stores[0])
+            yield from _qc(config, found, stores[0])
+            if config.reference is not None and not config.reference.needs_download:
+                convert_panel(config.reference, chrom, folder / "panel", config.calls, config.genome_build)
+                stores.append(Store(folder / "panel"))
+                yield from (f"  {line}" for line in _records("panel", stores[1]))
+                yield from _alignment(config, stores[0], stores[1], folder)
+            budget -= sum(len(store) * (store.sample_count + _CALLS_PER_RECORD) for store in stores)
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+
+
+def _records(title: str, store: Store) -> Iterator[str]:
+    account = store.account
+    left_out = f"; left out: {_counts(account['left_out'])}" if account["left_out"] else ""
+    yield f"{title}: {account['kept']:,} SNPs of {account['records']:,} records{left_out}"
+    yield from (f"  {remark}: {count:,}" for remark, count in account["remarks"].items())
+
+
+def _qc(config: Config, found: Validation, store: Store) -> Iterator[str]:
+    inside = np.zeros(len(store), dtype=bool)
+    for start, end in config.spans(store.chrom):
+        inside[store.between(start, end)] = True
+    for name, analysis in config.analyses.items():
+        table = run_qc(store, found.subjects[name], config.qc, analysis)[inside]
+        counts = Counter(table["status"])
+        line = f"  {name}: {counts.pop(OK, 0):,} SNPs{' in the regions' if config.regions else ''} pass QC"
+        faults = {
+            "Mendel errors": table["mendel_errors"].sum(),
+            "heterozygous male calls": table["haploid_hets"].sum(),
+        }
+        line += f"; failed: {_counts(counts)}" if counts else ""
+        yield line + (f"; made missing: {_counts(+Counter(faults))}" if any(faults.values()) else "")
+
+
+def _alignment(config: Config, study: Store, panel: Store, folder: Path) -> Iterator[str]:
+    assert config.reference is not None
+    report = folder / "alignment.tsv"
+    try:
+        summary = align_panel(
+            study, panel, folder / "aligned", report, config.alignment, config.reference.chain
+        )
+    except InputError as error:
+        if str(report) not in str(error):
+            raise
+        kept = config.output / "logs" / "check-alignment.tsv"
+        copy_file(report, kept)
+        raise InputError(str(error).replace(str(report), str(kept))) from None
+    yield (
+        f"  alignment: {summary['aligned']:,} typed SNPs ({_counts(summary['actions']) or 'none'}), "
+        f"{summary['untyped']:,} untyped; {summary['people']:,} people, "
+        f"{'phased' if summary['phased'] else 'unphased'}, {summary['mendel_errors']:,} Mendel errors"
+    )
+    if summary["left_out"]:
+        yield f"    not used: {_counts(summary['left_out'])}"
+    yield from (f"  Warning: {warning}" for warning in summary["warnings"])

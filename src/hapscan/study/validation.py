@@ -1,0 +1,132 @@
+"""The checks that come before any job: of the files, the samples and every analysis."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hapscan.config.reference import Reference
+from hapscan.config.regions import parse_region
+from hapscan.config.root import Config
+from hapscan.errors import InputError
+from hapscan.formats.genes import read_genes
+from hapscan.formats.lists import SnpLists
+from hapscan.formats.source import GenotypeSource
+from hapscan.formats.text import check_complete
+from hapscan.panel.genotypes import choose_people, open_panel
+from hapscan.study.account import describe, describe_left_out
+from hapscan.study.genotypes import open_study
+from hapscan.study.phenotypes import read_phenotypes
+from hapscan.study.selection import select_subjects
+from hapscan.study.subjects import Subjects
+from hapscan.wording import listed
+
+
+@dataclass
+class Validation:
+    """What would be analysed."""
+
+    chromosomes: list[str]  # Those of the study that `regions` asks for.
+    subjects: dict[str, Subjects] = field(default_factory=dict)
+    accounts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def lines(self) -> list[str]:
+        """For a log or the terminal."""
+        lines = list(self.remarks)
+        for name, account in self.accounts.items():
+            summary, *details = describe(account)
+            lines += [f"Analysis {name}: {summary}", *(f"  {detail}" for detail in details)]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def validate(config: Config, source: GenotypeSource | None = None) -> Validation:
+    """Raise InputError on the first bad file, or on every bad analysis at once. No calls are converted."""
+    source = source or open_study(config)
+    _check_files(source)
+    SnpLists.read(config.keep_snps, config.exclude_snps)
+    if config.report.genes is not None:
+        read_genes(config.report.genes)
+    found = Validation(_chromosomes(config, source.chromosomes()))
+    found.remarks.append(
+        f"Study: {len(source.samples):,} samples, on chromosomes {', '.join(found.chromosomes)}"
+    )
+    if unplaced := source.unplaced():
+        found.warnings.append(
+            f"{len(unplaced):,} records are on no chromosome and are left out: {listed(unplaced)}."
+        )
+    if absent := [region for region in config.regions if parse_region(region).chrom not in found.chromosomes]:
+        found.warnings.append(f"The study lacks the chromosomes of the regions {listed(absent)}.")
+
+    table = read_phenotypes(config, source.samples)
+    problems = []
+    for name in config.analyses:
+        try:
+            found.subjects[name], found.accounts[name] = select_subjects(config, name, source, table)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+    if "X" in found.chromosomes:
+        found.warnings += _warnings_about_x(config, found)
+    if config.reference is not None and not config.reference.needs_download:
+        _check_panel(config, config.reference, found)
+    return found
+
+
+def _check_files(source: GenotypeSource) -> None:
+    for files in source.sets:
+        # Opening a .bed reads it through anyway.
+        check_complete(files.path, thorough=files.format != "bed")
+    source.check_files()
+
+
+def _chromosomes(config: Config, present: list[str]) -> list[str]:
+    if not present:
+        raise InputError(
+            f"{config.genotypes}: has no SNPs on any chromosome. Check that it is the right file."
+        )
+    wanted = [chrom for chrom in present if config.spans(chrom)]
+    if not wanted:
+        raise InputError(
+            f"{config.genotypes}: has the chromosomes {listed(present, 30)}, and so nothing in the regions "
+            f"{listed(config.regions)}. Correct `regions`."
+        )
+    return wanted
+
+
+def _warnings_about_x(config: Config, found: Validation) -> list[str]:
+    warnings = [
+        f"In analysis {name}, {account['unknown_sex']:,} subjects have no sex, so their calls on X are not "
+        "used. Give it in the .fam file, in `pedigree` or with `sex_column`."
+        for name, account in found.accounts.items()
+        if account["unknown_sex"]
+    ]
+    if config.genome_build is None:
+        warnings.append("Without `genome_build`, only SNPs coded XY or 25 are taken as pseudo-autosomal.")
+    return warnings
+
+
+def _check_panel(config: Config, reference: Reference, found: Validation) -> None:
+    panel = open_panel(reference, config.calls)
+    present = panel.chromosomes()
+    shared = [chrom for chrom in found.chromosomes if chrom in present]
+    if not shared:
+        raise InputError(
+            f"{reference.genotypes}: its records are on the chromosomes {listed(present, 30)}, and none of "
+            f"the study's, {listed(found.chromosomes, 30)}. Give a panel that covers the study."
+        )
+    if panel.sets[0].chrom is None:
+        check_complete(panel.sets[0].path)
+    else:
+        for chrom in shared:
+            _check_files(open_panel(reference, config.calls, chrom))
+    SnpLists.read(reference.keep_snps, reference.exclude_snps)
+    tally, warnings = choose_people(reference, panel.samples)
+    found.remarks.append(f"Panel: {tally.remaining.sum():,} of {len(panel.samples):,} samples")
+    found.remarks += [f"  {line}" for line in describe_left_out(tally.left_out)]
+    found.warnings += warnings
+    if uncovered := [chrom for chrom in found.chromosomes if chrom not in (*shared, "Y", "MT")]:
+        found.warnings.append(
+            f"The panel lacks the chromosomes {', '.join(uncovered)}: they get no untyped scan."
+        )
