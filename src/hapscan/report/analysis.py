@@ -62,7 +62,7 @@ def report_analysis(config: Config, name: str) -> None:
     illustrator = Illustrator(folder, gallery, analysis, subjects, survey, genes, read)
     listed = loci[:MOST_LOCI_ON_PAGE]
     with house_style():
-        tests = [illustrator.test_figures(test, listed, settings.loci) for test in survey.tests]
+        tests = [illustrator.test_figures(test, listed) for test in survey.tests]
         figures = {locus.number: illustrator.locus_figures(locus) for locus in loci[: settings.loci]}
 
     paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds)

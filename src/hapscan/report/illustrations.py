@@ -22,6 +22,7 @@ from hapscan.report.units import Unit, read_usable_tests
 from hapscan.study.subjects import Subjects
 
 MOST_NAMED_POINTS = 8000  # Per Manhattan plot.
+FEWEST_LABELS, MOST_LABELS = 5, 30  # Significant loci, made up to the fewest with suggestive ones.
 MEANINGS = {
     "main": "Is the SNP or window associated with the outcome, given the covariates?",
     "interaction": "Does its effect change with the interacting covariates?",
@@ -44,7 +45,7 @@ class Illustrator:
     genes: pd.DataFrame | None
     read: Callable[[pd.Series], Unit]
 
-    def test_figures(self, test: str, loci: Sequence[Locus], labelled: int) -> dict[str, Any]:
+    def test_figures(self, test: str, loci: Sequence[Locus]) -> dict[str, Any]:
         section: dict[str, Any] = {
             "test": test,
             "title": TESTS[test],
@@ -52,7 +53,8 @@ class Illustrator:
             "manhattan": None,
         }
         if methods := self.survey.methods(test, self.analysis.chosen_methods):
-            manhattan = draw_manhattan(self.survey, test, methods, loci[:labelled])
+            labelled = [locus for locus in loci if locus.significant or locus.number <= FEWEST_LABELS]
+            manhattan = draw_manhattan(self.survey, test, methods, labelled[:MOST_LABELS])
             section["manhattan"] = self.gallery.save(manhattan.figure, f"manhattan_{test}", manhattan.caption)
             section["points"] = _named_points(manhattan.points, loci)
             section["drawn"] = len(manhattan.points)

@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 
 from hapscan.arrays import Floats
 from hapscan.report.figures import canvas
+from hapscan.report.figures.labels import label_peaks
 from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS
-from hapscan.report.survey import Survey
+from hapscan.report.survey import SERIES, Survey
 
 HALF_HEIGHT, WHOLE_HEIGHT = 0.95, 1.45
 HEADROOM = 1.28
+MOST_LONG_LABELS = 4
 MARGINS = canvas.Margins(left=0.62)
 PANEL_WIDTH = canvas.TWO_COLUMNS - MARGINS.left - MARGINS.right
 
@@ -78,7 +80,7 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
     )
     height = 2 * HALF_HEIGHT if mirrored else WHOLE_HEIGHT
     figure, grid = canvas.panels(canvas.TWO_COLUMNS, [height] * len(methods), 1, MARGINS)
-    placed = []
+    placed, unlabelled = [], 0
     for (axes,), method in zip(grid, methods, strict=True):
         own = points[points["method"] == method]
         # Untyped SNPs go first: they are the most numerous, and would hide the typed ones.
@@ -102,7 +104,7 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
                 )
         else:
             axes.set_ylabel(canvas.NEGLOG10P)
-        _label_peaks(axes, own, loci, height)
+        unlabelled += label_peaks(axes, _peaks(own, loci), own[["x", "y"]].to_numpy())
         shares = (axes.transData + figure.transFigure.inverted()).transform(own[["x", "y"]].to_numpy())
         placed.append(own.assign(x=shares[:, 0], y=1 - shares[:, 1]))
     canvas.add_legend(
@@ -112,44 +114,23 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
     )
     caption = f"{TESTS[test]}: Manhattan plot." + " Haplotype windows are mirrored below the SNPs." * mirrored
     caption += scale.remark + " Overlapping points are thinned." * survey.is_thinned
+    caption += " Some peaks had no room for a label." * bool(unlabelled)
     return Manhattan(figure, pd.concat(placed), caption)
 
 
-def _label_peaks(axes: Axes, points: pd.DataFrame, loci: Sequence[Locus], height: float) -> None:
-    """Name each locus at its best SNP, or window if no SNP is a hit, wherever there is room."""
-    if points.empty:
-        return
-    method, test = points["method"].iloc[0], points["test"].iloc[0]
-    (_, length), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    taken: list[tuple[float, float, float]] = []
-    for locus in loci:
-        hits = locus.hits[(locus.hits["method"] == method) & (locus.hits["test"] == test)]
-        peaks = points.merge(hits[["chrom", "start", "unit", "scan"]])
-        if peaks.empty:
-            continue
-        snps = peaks[peaks["scan"] != "windows"]
-        peak = (snps if len(snps) else peaks).iloc[0]
-        text = canvas.shortened(peak["unit"], 25)
-        text += f" ({canvas.shortened(locus.genes[0], 14)})" if locus.genes and len(loci) <= 5 else ""
-        half = len(text) * canvas.CHARACTER_WIDTH / 2
-        x, y = peak["x"] / length * PANEL_WIDTH, (peak["y"] - bottom) / (top - bottom) * height
-        centre, outwards = min(max(x, half), PANEL_WIDTH - half), np.sign(peak["y"])
-        for step in range(6):
-            level = y + outwards * (0.1 + step * canvas.LINE_HEIGHT)
-            if 0.04 < level < height - 0.04 and not any(
-                abs(centre - other) < half + other_half
-                and abs(level - other_level) < canvas.LINE_HEIGHT * 0.99
-                for other, other_half, other_level in taken
-            ):
-                taken.append((centre, half, level))
-                axes.annotate(
-                    text,
-                    (peak["x"], peak["y"]),
-                    (centre / PANEL_WIDTH, level / height),
-                    textcoords="axes fraction",
-                    ha="center",
-                    va="center",
-                    bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
-                    arrowprops={"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if step else None,
-                )
-                break
+def _peaks(points: pd.DataFrame, loci: Sequence[Locus]) -> list[tuple[float, float, str]]:
+    """Each locus that has a hit among the points, at its best SNP, or window if no SNP is a hit."""
+    if not loci:
+        return []
+    keys = ["chrom", "start", "unit", *SERIES]
+    hits = pd.concat([locus.hits[keys].assign(rank=rank) for rank, locus in enumerate(loci)]).merge(points)
+    hits = hits.assign(is_window=hits["scan"] == "windows")
+    hits = hits.sort_values(["is_window", "neglog10p"], ascending=[True, False]).drop_duplicates("rank")
+    peaks = []
+    for hit in hits.sort_values("neglog10p", ascending=False).to_dict("records"):
+        text = canvas.shortened(hit["unit"], 27)
+        if genes := loci[hit["rank"]].genes:
+            gene = canvas.shortened(genes[0], 14)
+            text = f"{text} ({gene})" if len(hits) <= MOST_LONG_LABELS else gene
+        peaks.append((hit["x"], hit["y"], text))
+    return peaks

@@ -46,10 +46,10 @@ class PScale:
     def ticks(self, most: int = 5) -> list[float]:
         if not self.is_compressed:
             ticks = MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(0, self.largest)
-            return [float(tick) for tick in ticks if tick <= self.largest * 1.1]
+            return [float(tick) for tick in ticks if tick <= self.largest * 1.08]
         kept = [0.0]
         for tick in (5, 10, *(step * 10**power for power in range(1, 6) for step in (2, 5, 10))):
-            if tick <= self.largest * 1.3 and self(tick) - self(kept[-1]) >= self.top / (most + 1):
+            if self(tick) <= self.top * 1.08 and self(tick) - self(kept[-1]) >= self.top / (most + 1):
                 kept.append(tick)
         return kept
 
