@@ -1,7 +1,4 @@
-"""Likelihood scans of haplotypes, SNPs and their interactions with exposures.
-
-There is no `configfile:` line, because Snakemake would merge the example's settings into the user's.
-"""
+# There is no `configfile` directive, because Snakemake would merge the example's settings into the user's.
 
 from snakemake.utils import min_version
 
@@ -18,19 +15,17 @@ include: "workflow/rules/reporting.smk"
 
 
 rule all:
+    default_target: True
     input:
         scan.planning("plan"),
         for_each_analysis(rules.merge.output),
         for_each_analysis(rules.figures.output),
         rules.finish.output,
-    default_target: True
 
 
 onstart:
-    with plain_errors():
-        scan.start(workflow.non_local_exec, workflow.workdir_init, workflow.main_snakefile)
+    claim_output()
 
 
 onerror:
-    for message in explain_failures(scan.request.layout):
-        print(message, file=sys.stderr)
+    print(*explain_failures(scan.request.layout), sep="\n", file=sys.stderr)

@@ -10,7 +10,10 @@ from pathlib import Path
 import yaml
 
 from hapscan.config.load import load_config
+from hapscan.pipeline.fit import fit_job
+from hapscan.pipeline.merge import merge_analysis
 from hapscan.pipeline.plan import write_plan
+from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.prepare import prepare_lane
 from hapscan.pipeline.request import Request
 from hapscan.pipeline.validate import validate_inputs
@@ -69,7 +72,7 @@ class Project:
             "reference": {"genotypes": "panel.txt.gz", "pedigree": "pedigree.txt"},
             "windows": {"size": 3},
             "analyses": {NAME: ANALYSIS},
-            "report": {"loci": 0, "figure_formats": ["png"]},
+            "report": {"loci": 0, "figure_formats": []},
         }
         project.configure(**defaults | settings)
         return project
@@ -114,6 +117,13 @@ class Project:
             prepare_lane(request, lane)
         write_plan(request)
         return request
+
+    def fit_all(self):
+        """Likewise, the steps up to the merged tables."""
+        layout = self.plan().layout
+        for job in AnalysisPlan.read(layout.analysis_plan(NAME)).jobs:
+            fit_job(layout, NAME, job.name)
+        merge_analysis(layout, NAME)
 
     def jobs_after_planning(self):
         self.plan()

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from project import ANALYSIS, NAME, ROOT, job_table
 
-from hapscan.pipeline.fit import fit_job
-from hapscan.pipeline.merge import merge_analysis
 from hapscan.pipeline.plans import AnalysisPlan
 
 PLANNING = {"validate": 1, "prepare": 1, "plan": 1}
@@ -25,13 +23,6 @@ def missing_pieces(project, name=NAME):
         for method, key in pieces.items()
         if not layout.cached("pieces", key).exists()
     }
-
-
-def fit_all(project):
-    layout = project.plan().layout
-    for job in AnalysisPlan.read(layout.analysis_plan(NAME)).jobs:
-        fit_job(layout, NAME, job.name)
-    merge_analysis(layout, NAME)
 
 
 def replace_keeping_size_and_backdating(path, content):
@@ -75,7 +66,7 @@ def test_a_method_added(finished):
 def test_a_scan_added(finished):
     shutil.rmtree(finished.output / "work/cache/pieces")
     finished.configure(analyses={NAME: ANALYSIS | {"scans": ["typed"]}})
-    fit_all(finished)
+    finished.fit_all()
     finished.configure(analyses={NAME: ANALYSIS | {"scans": ["typed", "untyped"]}})
     assert finished.jobs_after_planning() == {"fit": 2} | ONE_ANALYSIS
     assert {scan for _, _, scan, _ in missing_pieces(finished)} == {"untyped"}
@@ -84,7 +75,7 @@ def test_a_scan_added(finished):
 def test_a_region_widened_and_one_added(finished):
     first = int((finished.folder / "chr1.bim").read_text().split()[3]) // 50_000 * 50_000
     finished.configure(execution={"chunk_size": 50_000}, regions=[f"1:1-{first + 125_000}"])
-    fit_all(finished)
+    finished.fit_all()
     finished.configure(regions=[f"1:1-{first + 150_000}", f"1:{first + 200_001}-{first + 250_000}"])
     assert finished.jobs_after_planning() == {"fit": 2} | ONE_ANALYSIS
     assert {spans for _, spans, *_ in missing_pieces(finished)} == {
@@ -96,7 +87,7 @@ def test_a_region_widened_and_one_added(finished):
 @pytest.mark.parametrize(("genotypes", "file"), [("chr{chrom}.bed", "chr2.bed"), ("study.bed", "study.bed")])
 def test_one_chromosome_replaced_by_an_older_file(finished, genotypes, file):
     finished.configure(genotypes=genotypes)
-    fit_all(finished)
+    finished.fit_all()
     content = (finished.folder / file).read_bytes()
     replace_keeping_size_and_backdating(finished.folder / file, content[:-20] + content[-20:][::-1])
     assert finished.jobs_after_planning() == {"fit": 1} | ONE_ANALYSIS

@@ -41,3 +41,8 @@ def fits_of_analysis(wildcards):
     checkpoints.plan.get()
     with plain_errors():
         return scan.fits(wildcards.analysis)
+
+
+def claim_output():
+    with plain_errors():
+        scan.start(workflow.non_local_exec, workflow.workdir_init, workflow.main_snakefile)

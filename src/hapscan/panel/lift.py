@@ -14,6 +14,8 @@ from hapscan.errors import InputError
 
 UNPLACED = -1
 
+Block = tuple[int, int, int, int]  # As the fields of Chain.
+
 # Two typed neighbours lie on one unbroken stretch if their distance changes by less than this.
 _SLACK_BASES = 1000
 _SLACK_SHARE = 0.1
@@ -58,8 +60,8 @@ def read_chain(path: Path, chrom: str) -> Chain:
     return Chain(*table.T)
 
 
-def _blocks_by_chromosome(path: Path, lines: Iterable[str]) -> dict[str, list[tuple[int, int, int, int]]]:
-    blocks = defaultdict(list)
+def _blocks_by_chromosome(path: Path, lines: Iterable[str]) -> dict[str, list[Block]]:
+    blocks: dict[str, list[Block]] = defaultdict(list)
     records = ((number, line.split()) for number, line in enumerate(lines, 1) if not line.startswith("#"))
     for number, fields in records:
         if not fields:
@@ -81,7 +83,7 @@ def _plain(chrom: str) -> str:
     return chrom.upper().removeprefix("CHR")
 
 
-def _blocks(header: list[str], records: Iterator[list[str]]) -> Iterator[tuple[int, int, int, int]]:
+def _blocks(header: list[str], records: Iterator[list[str]]) -> Iterator[Block]:
     old, old_end, new_length, new = (int(header[index]) for index in (5, 6, 8, 10))
     if header[0] != "chain" or header[4] != "+" or header[9] not in "+-":
         raise ValueError("not a chain header")

@@ -62,7 +62,7 @@ _HIGH_COVERAGE = (
 
 PRESETS = {
     "hapmap": Preset(
-        build="NCBI36",
+        build="GRCh36",
         base_url="https://ftp.ncbi.nlm.nih.gov/hapmap",
         autosome=_HAPMAP,
         x=_HAPMAP,

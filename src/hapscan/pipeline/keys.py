@@ -48,7 +48,8 @@ def scan_code() -> str:
 @cache
 def report_code() -> str:
     files = (PACKAGE / "report").rglob("*")
-    return code_key(path for path in files if path.is_file() and path.parent.name != "__pycache__")
+    source = code_key(path for path in files if path.is_file() and path.parent.name != "__pycache__")
+    return key_of(source, scan_code())
 
 
 def stamp_or_none(path: Path) -> list[int] | None:

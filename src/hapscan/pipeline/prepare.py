@@ -16,6 +16,7 @@ from hapscan.formats.layout import source_files
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
+from hapscan.panel.presets import PRESETS
 from hapscan.pipeline import keys
 from hapscan.pipeline.chunks import ALIGNED, PASSED
 from hapscan.pipeline.divide import plan_jobs
@@ -106,9 +107,11 @@ class _Chromosome:
         if self.reference is None:
             return None
         reference, config = self.reference, self.config
+        preset = config.reference.preset if config.reference else None
+        build = PRESETS[preset].build if preset else config.genome_build
         checksums = self._checksums(local_panel_files(reference, self.chrom))
         roles = sorted(reference.model_dump(exclude_none=True, exclude={"cache"}))
-        panel_key = self._key(checksums, roles, reference.populations, config.genome_build)
+        panel_key = self._key(checksums, roles, reference.populations, build)
         key = keys.key_of(panel_key, self.store_content, config.alignment.model_dump())
         if self.layout.cached("aligned", key).exists():
             return key
@@ -117,7 +120,7 @@ class _Chromosome:
         if not panel.exists():
             log.info("Chromosome %s: reading the panel.", self.chrom)
             with atomic_path(panel) as temporary:
-                convert_panel(reference, self.chrom, temporary, config.calls, config.genome_build)
+                convert_panel(reference, self.chrom, temporary, config.calls, build)
                 keys.require_unchanged(self.layout, checksums)
         log.info("Chromosome %s: aligning the panel.", self.chrom)
         # Written among the logs, so that it outlives an alignment that is refused.

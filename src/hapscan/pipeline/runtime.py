@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import logging
 import os
 import platform
 import sys
@@ -23,6 +24,8 @@ THREAD_VARIABLES = (
 )
 _KERNEL_PACKAGES = ("engine", "panel", "scan")
 _NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+log = logging.getLogger(__name__)
 
 
 def use_one_thread() -> None:
@@ -97,5 +100,6 @@ def compile_kernels(fallback: Path) -> None:
         if not done.exists():
             from hapscan.engine.compile import warm_up
 
+            log.info("Compiling the kernels into %s.", folder)
             warm_up()
             done.touch()

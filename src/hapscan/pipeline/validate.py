@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hapscan.formats.atomic import partial_path, write_json
 from hapscan.formats.checksums import file_sha256
+from hapscan.formats.genes import read_genes
 from hapscan.formats.layout import source_files
 from hapscan.pipeline import keys
 from hapscan.pipeline.layout import Layout
@@ -24,8 +25,10 @@ def validate_inputs(request: Request) -> list[str]:
 
     files = [*source_files(config.genotypes), *filter(Path.exists, listed_files(config))]
     checksums = {str(path): keys.checksum(layout, path) for path in files}
-    validation = validate(config)
-    samples = open_study(config).sample_digest
+    source = open_study(config)
+    validation = validate(config, source)
+    if config.report.genes:
+        read_genes(config.report.genes)
     keys.require_unchanged(layout, checksums)
 
     if reference := used_reference(config):
@@ -36,7 +39,7 @@ def validate_inputs(request: Request) -> list[str]:
         {
             "checksums": checksums,
             "chromosomes": validation.chromosomes,
-            "samples": samples,
+            "samples": source.sample_digest,
             "subjects": {name: _cache(layout, subjects) for name, subjects in validation.subjects.items()},
             "accounts": validation.accounts,
             "warnings": validation.warnings,
