@@ -1,0 +1,29 @@
+"""The running totals that each part of a likelihood adds to."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Floats
+
+
+class Derivatives(NamedTuple):
+    """The gradient and Hessian of a log-likelihood.
+
+    The Hessian is `half + half.T`: a part adds each mixed derivative once, on either side, and half
+    of each pure one. In a cohort the log cumulative hazards follow the dense parameters. Their own
+    block is tridiagonal, so each has one row of `hazard`: its mixed derivatives with the dense
+    parameters, then its gradient, its second derivative and that with the hazard before it.
+    """
+
+    gradient: Floats
+    half: Floats
+    hazard: Floats
+
+
+HAZARD_GRADIENT, HAZARD_DIAGONAL, HAZARD_BEFORE = -3, -2, -1
+
+
+def zero_derivatives(dense: int, hazards: int = 0) -> Derivatives:
+    """Empty totals for that many parameters."""
+    return Derivatives(np.zeros(dense), np.zeros((dense, dense)), np.zeros((hazards, dense + 3)))

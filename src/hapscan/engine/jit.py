@@ -1,0 +1,66 @@
+"""Numba's settings, in one place."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz"}
+
+
+@cache
+def _cache_folder() -> str:
+    """A writable folder named after the source of every kernel.
+
+    Numba notices a change to a kernel's own file, but not to the kernels that it calls.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        text = source.read_bytes()
+        if b"hapscan.engine.jit" in text:
+            digest.update(text)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache) / "hapscan"):
+        if root:
+            folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError:
+                continue
+            if os.access(folder, os.W_OK):
+                return str(folder)
+    return tempfile.mkdtemp(prefix="hapscan-kernels-")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    try:
+        compile_ = numba.njit(cache=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True)
+        return cast(Function, compile_(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def _private(function: Function, **options: Any) -> Function:
+    compile_ = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return cast(Function, compile_(function))
+
+
+def loop(function: Function) -> Function:
+    """Compile a step of a kernel. It may not allocate, which spares it reference counting."""
+    return _private(function, fastmath=_REORDER, _nrt=False)
+
+
+def scalar(function: Function) -> Function:
+    """Compile a small function into its callers, with its arithmetic in the order written."""
+    return _private(function, fastmath={"contract"}, forceinline=True, _nrt=False)

@@ -1,0 +1,195 @@
+"""The one likelihood of Hu, Spinka and Graham: outcome × population × tilt × panel."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.engine import mixture
+from hapscan.engine.cells import Loadings, Profiles, Runs
+from hapscan.engine.coding import classes
+from hapscan.engine.derivatives import Derivatives, zero_derivatives
+from hapscan.engine.hazard import add_jumps
+from hapscan.engine.layout import lay_out
+from hapscan.engine.mixture import NO_ROWS, add_mixture
+from hapscan.engine.normaliser import Normaliser, NormaliserEntries, list_entries
+from hapscan.engine.polynomial import ONE, Polynomials, add_logarithms
+from hapscan.engine.population import Chart, diplotype_monomials, from_chart, genotype_states, to_chart
+from hapscan.engine.sample import Sample
+from hapscan.engine.solver import Free
+from hapscan.engine.unit import Structure
+
+NULL, MAIN, INTERACTION = "null", "main", "interaction"
+
+# Two rare haplotypes can explain a subject equally well. This much curvature per subject, a
+# millionth of the usual, keeps such a flat direction from making the whole fit singular.
+_FREQUENCY_RIDGE = 1e-5
+
+
+class Method:
+    """What `dependent`, `independent` or `stratified` needs of a sample, whatever the unit."""
+
+    def __init__(self, sample: Sample, name: str) -> None:
+        self.sample, model = sample, sample.model
+        self.correlated = 0 if name == "independent" else len(sample.tilting)
+        # With nothing to depend on, all three methods are the same likelihood.
+        self.dependent = name == "dependent" and self.correlated > 0
+        self.stratified = name == "stratified" and self.correlated > 0
+        tilt = [sample.modifiers[:1]] * self.dependent + [sample.tilting[: self.correlated]]
+        features = np.vstack([*tilt, sample.modifiers])
+        self.normaliser = Normaliser(sample, features, len(features) - len(sample.modifiers))
+        # For a rare disease the covariates factor out of the sum over phases.
+        design = sample.design[:0] if model.is_rare else sample.design
+        self.profiles = Profiles(features, design, sample.outcome, sample.hazard, sample.law)
+        self.case_totals = sample.design @ (sample.count * sample.outcome)
+        self.mass = sample.size - sample.cases if model.is_rare else float(sample.size)
+        in_population = sample.count * (1 - sample.outcome if model.design == "case-control" else 1)
+        share = (in_population @ sample.is_haploid + 0.5) / (in_population.sum() + 1)
+        self.haploid_share = float(share if len(sample.ploidies) == 2 else sample.ploidies[0])
+        self.models = (NULL, MAIN, INTERACTION) if sample.data.interacting else (NULL, MAIN)
+
+    def modifiers_in(self, model: str) -> int:
+        """How many of the modifiers, the 1 included, multiply the genetic terms in `model`."""
+        return {NULL: 0, MAIN: 1, INTERACTION: len(self.sample.modifiers)}[model]
+
+    def likelihood(self, structure: Structure) -> "Likelihood":
+        """The likelihood of units with this structure."""
+        if self not in structure.derived:
+            structure.derived[self] = Likelihood(self, structure)
+        return structure.derived[self]
+
+
+class Likelihood:
+    """The log-likelihood of one method for one structure, with the choice of its free parameters."""
+
+    def __init__(self, method: Method, structure: Structure) -> None:
+        self.method = method
+        sample, model = method.sample, method.sample.model
+        self.sample, self.panel = sample, structure.panel
+        coded = classes(structure.terms, model.mode, model.population, method.stratified, sample.ploidies)
+        self.layout = layout = lay_out(
+            coded, len(sample.design), len(sample.modifiers), method.correlated, method.dependent
+        )
+        monomials = diplotype_monomials(structure, layout, model.population, method.stratified, 1 - method.haploid_share)
+        self.patterns = patterns = len(structure.patterns.seen)
+        is_own = monomials.pattern < patterns
+        is_anyone = monomials.pattern == patterns + sample.ploidies[0]
+        if len(sample.ploidies) == 2:
+            is_anyone = ~is_own
+        self.entries = list_entries(monomials.take(np.flatnonzero(is_own)), layout, patterns)
+        anyone = monomials.take(np.flatnonzero(is_anyone))
+        self.anyone = anyone._replace(pattern=anyone.pattern - patterns)
+        self.normaliser_entries = NormaliserEntries(sample, layout, self.anyone, method.dependent)
+
+        self.states = genotype_states(structure)[0] if model.population == "free" else None
+        self.dense = layout.frequencies + len(structure.bits if self.states is None else self.states)
+        excess = [layout.excess if model.population == name else -1 for name in ("inbreeding", "niu")]
+        self.chart = Chart(layout.frequencies, self.dense, *excess)
+        self.logarithms = self._collect_logarithms()
+        self._nuisance = self._choose_nuisance(structure)
+        self._free: dict[str, Free] = {}
+        self._loadings: dict[str, Loadings] = {}
+
+    def _collect_logarithms(self) -> tuple[Polynomials, Floats] | None:
+        """The terms that are logarithms of polynomials, the panel's among them."""
+        method, layout, sample = self.method, self.layout, self.sample
+        parts: list[tuple[Polynomials, Floats]] = []
+
+        def single(coefficient: Floats, factors: Ints, count: float) -> None:
+            parts.append((Polynomials(np.array([0, len(factors)]), coefficient, factors), np.array([count])))
+
+        is_normalised = sample.model.population in ("hwe", "free") and len(sample.ploidies) == 1
+        if len(sample.entry):
+            single(np.ones(1), np.array([[layout.scale]]), sample.size)
+        elif method.dependent and not is_normalised:
+            single(self.anyone.coefficient, self.anyone.factors, -method.mass)
+        if sample.model.is_gaussian:
+            single(np.ones(1), np.array([[layout.effects - 1]]), len(sample.data.outcome))
+        if sample.model.prevalence == "estimate" and sample.model.has_prevalence:
+            single(np.ones(1), np.array([[layout.prevalence]]), -sample.cases)
+            single(np.array([1.0, -1.0]), np.array([[ONE], [layout.prevalence]]), sample.cases - sample.size)
+        if self.panel is not None:
+            factors = self.panel.probability.factors
+            moved = np.where(factors == ONE, ONE, factors + layout.frequencies)
+            parts.append((self.panel.probability._replace(factors=moved), self.panel.count))
+        if len(parts) <= 1:
+            return parts[0] if parts else None
+        sizes = np.concatenate([np.diff(part.start) for part, _ in parts])
+        factors = np.vstack(
+            [np.pad(part.factors, ((0, 0), (0, 4 - part.factors.shape[1])), constant_values=ONE) for part, _ in parts]
+        )
+        coefficient = np.concatenate([part.coefficient for part, _ in parts])
+        return Polynomials(np.r_[0, np.cumsum(sizes)], coefficient, factors), np.concatenate([c for _, c in parts])
+
+    @cached_property
+    def tilt_parameters(self) -> Ints:
+        """The indices of ζ, without those of genotypes that nobody has."""
+        layout = self.layout
+        indices = np.arange(layout.tilts, layout.normalisers)
+        if self.states is None:
+            return indices
+        occurs = layout.classes.tilts[self.anyone.klass].any(axis=0)
+        return indices[np.tile(occurs, self.method.correlated)]
+
+    def _choose_nuisance(self, structure: Structure) -> tuple[Ints, Ints]:
+        """The inner parameters, and the population's."""
+        method, layout, sample = self.method, self.layout, self.sample
+        population, inner = list(range(layout.frequencies + 1, self.dense)), []
+        if sample.model.population in ("inbreeding", "niu") and False in sample.ploidies and structure.terms:
+            population.append(layout.excess)
+        if len(sample.ploidies) == 2:
+            # Only `dependent` is not conditional on sex, and so needs the males' share.
+            if self.states is None:
+                population += [layout.haploid_share] * method.dependent
+            elif not method.dependent:
+                alone = structure.pairs.second[self.states] < 0
+                population = [index for index in population if index != layout.frequencies + np.argmax(alone != alone[0])]
+        if method.dependent:
+            # F's scale is arbitrary, so the baseline class of each ploidy keeps u = 0.
+            moves = np.flatnonzero(layout.classes.copies.any(axis=1))
+            inner += (layout.normalisers + moves).tolist() + list(range(layout.multipliers, layout.scale))
+        if sample.model.has_prevalence:
+            inner += [0, layout.scale]  # The constraint fixes the intercept.
+        elif len(sample.entry) and method.dependent:
+            inner.append(layout.scale)
+        return np.array(inner, dtype=np.int64), np.array(population, dtype=np.int64)
+
+    def free(self, model: str) -> Free:
+        """The parameters that `model` fits."""
+        if model not in self._free:
+            layout, (inner, population) = self.layout, self._nuisance
+            stop = layout.effects + self.method.modifiers_in(model) * layout.columns
+            slopes = np.concatenate([np.arange(self.sample.model.has_prevalence, stop), self.tilt_parameters])
+            outer = np.concatenate([slopes, population])
+            self._free[model] = Free(outer, inner, len(slopes), _FREQUENCY_RIDGE * self.sample.size)
+        return self._free[model]
+
+    def loadings(self, model: str) -> Loadings:
+        """The classes' coding, limited to the features that `model` uses."""
+        if model not in self._loadings:
+            whole = self.layout.loadings
+            self._loadings[model] = whole._replace(used=whole.tilts + self.method.modifiers_in(model))
+        return self._loadings[model]
+
+    def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
+        """The log-likelihood at `x` with its derivatives. It is NaN outside its domain."""
+        method, layout, sample = self.method, self.layout, self.sample
+        natural, loadings = from_chart(self.chart, x), self.loadings(model)
+        out = zero_derivatives(self.dense, len(sample.events))
+        value = self._add_subjects(out, natural, runs, loadings)
+        value += method.normaliser.add(out, natural, self.normaliser_entries, loadings)
+        if sample.model.is_rare:
+            value += method.case_totals @ x[: layout.effects]
+            out.gradient[: layout.effects] += method.case_totals
+        if method.dependent:
+            value += method.mass * x[layout.multipliers : layout.scale].sum()
+            out.gradient[layout.multipliers : layout.scale] += method.mass
+        if self.logarithms is not None:
+            value += add_logarithms(out, *self.logarithms, natural)
+        if len(sample.events):
+            value += add_jumps(out, sample.events, x)
+        to_chart(out, self.chart, x, NO_ROWS)
+        return value, out
+
+    def _add_subjects(self, out: Derivatives, x: Floats, runs: Runs, loadings: Loadings) -> float:
+        return add_mixture(out, x, self.method.profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS)

@@ -1,0 +1,107 @@
+"""The null, main and interaction models of one likelihood, and the tests between them."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.engine.cells import Runs
+from hapscan.engine.likelihood import INTERACTION, MAIN, NULL, Likelihood
+from hapscan.engine.prevalence import profile_prevalence
+from hapscan.engine.results import Effects, Result, Statistic, wald
+from hapscan.engine.sample import Sample
+from hapscan.engine.solver import NOT_CONVERGED, OK, Solution, maximise
+
+_COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
+_ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
+
+
+@cache
+def _to_user_scale(sample: Sample, modifiers: int, columns: int) -> Floats:
+    return np.kron(sample.uncentre(modifiers), np.eye(columns))
+
+
+def on_user_scale(sample: Sample, effects: Effects, columns: int) -> Effects:
+    """Undo the standardising of the interacting covariates."""
+    if len(effects.beta) == columns:
+        return effects
+    matrix = _to_user_scale(sample, len(effects.beta) // columns, columns)
+    return Effects(matrix @ effects.beta, matrix @ effects.covariance @ matrix.T)
+
+
+class NestedFits:
+    """Each model of one likelihood, fitted from the one before."""
+
+    def __init__(self, likelihood: Likelihood, runs: Runs, start: Floats) -> None:
+        self.likelihood, self.runs = likelihood, runs
+        self.solutions: dict[str, Solution] = {}
+        self.notes: list[str] = []
+        self._covariances: dict[str, Floats] = {}
+        sample = likelihood.sample
+        for model in likelihood.method.models:
+            if sample.model.has_prevalence and sample.model.prevalence == "estimate":
+                solution, self.notes = profile_prevalence(likelihood, runs, model, start)
+            else:
+                solution = maximise(partial(likelihood.evaluate, runs, model), likelihood.free(model), start)
+            self.solutions[model] = solution
+            if solution.status != OK:  # A larger model has the same fault.
+                self.solutions = dict.fromkeys(likelihood.method.models, solution) | self.solutions
+                break
+            start = solution.x
+
+    def covariance(self, model: str) -> Floats:
+        """That of the model's outer parameters."""
+        if model not in self._covariances:
+            self._covariances[model] = np.linalg.inv(self.solutions[model].information)
+        return self._covariances[model]
+
+    def effect_slopes(self, model: str) -> tuple[Floats, Floats]:
+        """The genetic coefficients of standardised modifiers, and their slopes in the outer parameters."""
+        likelihood, solution = self.likelihood, self.solutions[model]
+        layout, sample = likelihood.layout, likelihood.sample
+        count = likelihood.method.modifiers_in(model) * layout.columns
+        first = layout.effects - sample.model.has_prevalence
+        beta, slopes = solution.x[layout.effects : layout.effects + count], np.eye(count, len(solution.information), first)
+        if sample.model.is_gaussian:  # The likelihood has β/σ and 1/σ.
+            precision = solution.x[layout.effects - 1]
+            slopes[:, first - 1] = -beta / precision
+            return beta * sample.trait.scale / precision, slopes * sample.trait.scale / precision
+        return beta, slopes
+
+    def effects(self, model: str) -> Effects:
+        """The genetic coefficients of a model that was fitted."""
+        beta, slopes = self.effect_slopes(model)
+        standardised = Effects(beta, slopes @ self.covariance(model) @ slopes.T)
+        return on_user_scale(self.likelihood.sample, standardised, self.likelihood.layout.columns)
+
+    def _likelihood_ratio(self, smaller: str, larger: str) -> Statistic:
+        status = self.solutions[larger].status
+        statistic = 2 * (self.solutions[larger].value - self.solutions[smaller].value)
+        if status != OK or statistic < -_ROUNDING:
+            return Statistic(NOT_CONVERGED if status == OK else status)
+        method = self.likelihood.method
+        df = (method.modifiers_in(larger) - method.modifiers_in(smaller)) * self.likelihood.layout.columns
+        return Statistic(OK, max(statistic, 0.0), df)
+
+    def _dependence(self) -> Statistic:
+        """The Wald test of ζ = 0 in the largest model."""
+        model = self.likelihood.method.models[-1]
+        solution, tilts = self.solutions[model], self.likelihood.tilt_parameters
+        if solution.status != OK:
+            return Statistic(solution.status)
+        stop = self.likelihood.free(model).slopes
+        rows = slice(stop - len(tilts), stop)
+        return wald(solution.x[tilts], self.covariance(model)[rows, rows])
+
+    def result(self) -> Result:
+        """The tests and the effects."""
+        result = Result(notes=list(self.notes))
+        for name, (smaller, larger) in _COMPARISONS.items():
+            if larger in self.solutions:
+                result.tests[name] = self._likelihood_ratio(smaller, larger)
+        if self.likelihood.method.correlated:
+            result.tests["dependence"] = self._dependence()
+        for model in self.likelihood.method.models[1:]:
+            if result.tests[model].status == OK:
+                result.effects[model] = self.effects(model)
+        return result

@@ -1,0 +1,49 @@
+"""What a method reports for one unit."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.engine.solver import OK, SINGULAR
+
+
+class Statistic(NamedTuple):
+    """A chi-squared test, or the reason why there is none."""
+
+    status: str
+    value: float = np.nan
+    df: int = 0
+
+
+class Effects(NamedTuple):
+    """A model's genetic coefficients on the user's scale: by modifier (1 first), then by column."""
+
+    beta: Floats
+    covariance: Floats
+    weight: Floats | None = None  # Of the model-based estimate, in a shrinkage method.
+
+
+@dataclass
+class Result:
+    """The tests and effects of one method."""
+
+    tests: dict[str, Statistic] = field(default_factory=dict)
+    effects: dict[str, Effects] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def wald(beta: Floats, covariance: Floats) -> Statistic:
+    """The test that all of `beta` is zero."""
+    if len(beta) == 1:
+        is_valid = covariance[0, 0] > 0
+        return Statistic(OK, beta[0] ** 2 / covariance[0, 0], 1) if is_valid else Statistic(SINGULAR)
+    variance = np.diag(covariance)
+    if not (np.isfinite(covariance).all() and (variance > 0).all()):
+        return Statistic(SINGULAR)
+    scale = np.sqrt(variance)
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    if values[0] < 1e-10:
+        return Statistic(SINGULAR)
+    return Statistic(OK, float(np.sum((vectors.T @ (beta / scale)) ** 2 / values)), len(beta))

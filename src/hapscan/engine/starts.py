@@ -1,0 +1,102 @@
+"""Starting values: the covariates' own fit, and the pooled frequencies without any genetic effect."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import logit
+
+from hapscan.arrays import Floats
+from hapscan.engine.hazard import starting_hazard
+from hapscan.engine.likelihood import NULL, Likelihood, Method
+from hapscan.engine.outcome import log_density
+from hapscan.engine.phases import Patterns
+from hapscan.engine.polynomial import Polynomials, differentiate
+from hapscan.engine.population import from_chart
+from hapscan.engine.sample import Sample
+from hapscan.engine.solver import OK, maximise
+from hapscan.engine.unit import Structure, Unit
+
+_FEWEST_COPIES = 0.02  # A frequency that starts at zero would have no slope.
+
+
+def first_prevalence(sample: Sample) -> float:
+    """The known prevalence, or the middle of its bounds."""
+    prevalence = sample.model.prevalence
+    return float(np.sqrt(np.prod(sample.model.prevalence_bounds)) if prevalence == "estimate" else prevalence)
+
+
+def set_prevalence(likelihood: Likelihood, x: Floats, prevalence: float) -> Floats:
+    """`x` at another prevalence, with the intercept and λ where Spinka (4) puts them."""
+    sample, layout, moved = likelihood.sample, likelihood.layout, x.copy()
+    share = sample.cases / sample.size
+    moved[0] += logit(prevalence) - logit(x[layout.prevalence])
+    moved[layout.prevalence] = prevalence
+    moved[layout.scale] = share / prevalence - (1 - share) / (1 - prevalence)
+    return moved
+
+
+class Starts:
+    """Starting values for the units of one sample."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, model = sample, sample.model
+        self.covariates, self.hazards = np.zeros(len(sample.design)), np.empty(0)
+        self.scale = 1.0
+        if model.design == "cohort":
+            self.hazards = starting_hazard(sample)
+        elif model.is_gaussian:
+            self.covariates[-1] = 1.0
+        else:
+            mean = np.clip(sample.cases / sample.count.sum(), 1e-6, None)
+            is_count = model.design == "cross-sectional" and model.family == "poisson"
+            self.covariates[0] = np.log(mean) if is_count else logit(min(mean, 1 - 1e-6))
+        if sample.data.subject is not None:
+            self.covariates[sample.random_intercept] = 0.5
+        self._fit_covariates()
+
+    def _fit_covariates(self) -> None:
+        sample = self.sample
+        nothing = np.zeros(2, dtype=np.int64)
+        patterns = Patterns(nothing + 1, nothing + 1, nothing, np.array([False, True]), np.ones(2))
+        unit = Unit(Structure(patterns, np.ones(1, dtype=np.int64), nothing[:1], 0), sample.haploid * 1, np.ones(1))
+        likelihood = Method(sample, "independent").likelihood(unit.structure)
+        runs = sample.runs(unit.pattern, 2)
+        start = self._assemble(likelihood, unit)  # At the sample's own prevalence, if one is needed.
+        solution = maximise(partial(likelihood.evaluate, runs, NULL), likelihood.free(NULL), start)
+        if solution.status == OK:
+            self.covariates, self.hazards = solution.x[: len(sample.design)], solution.x[likelihood.dense :]
+        if len(sample.entry):
+            at_entry = np.r_[self.hazards, -700.0][sample.entry] + self.covariates @ sample.design
+            survival = np.exp(log_density(sample.law, np.zeros(len(at_entry)), at_entry)[0])
+            self.scale = float(sample.count @ (1 / survival)) / sample.size
+
+    def _assemble(self, likelihood: Likelihood, unit: Unit) -> Floats:
+        sample, layout, method = self.sample, likelihood.layout, likelihood.method
+        x = np.zeros(likelihood.dense + len(self.hazards))
+        x[: layout.effects], x[likelihood.dense :] = self.covariates, self.hazards
+        x[layout.excess] = float(sample.model.population == "niu")
+        x[layout.haploid_share] = method.haploid_share
+        x[layout.scale] = 0.0 if sample.model.has_prevalence else self.scale
+        x[layout.prevalence] = sample.cases / sample.size
+        frequency = np.maximum(unit.frequency, _FEWEST_COPIES / (2 * sample.size))
+        if likelihood.states is not None:
+            frequency = self._genotype_frequencies(likelihood, unit)
+        x[layout.frequencies : likelihood.dense] = np.sqrt(frequency / frequency.sum())
+        if method.dependent and not len(sample.entry):
+            anyone = likelihood.anyone
+            each = Polynomials(np.arange(len(anyone.klass) + 1), anyone.coefficient, anyone.factors)
+            probability = differentiate(each, from_chart(likelihood.chart, x)).value
+            x[layout.multipliers : layout.scale] = np.bincount(anyone.klass, probability, len(layout.classes.haploid))
+        return x
+
+    def _genotype_frequencies(self, likelihood: Likelihood, unit: Unit) -> Floats:
+        patterns, states = unit.structure.patterns, likelihood.states
+        called = np.r_[np.bincount(unit.pattern, minlength=len(patterns.seen)) * (patterns.known != 0), 0, 0]
+        count = called[unit.structure.pair_pattern[states]].astype(float)
+        alone, share = unit.structure.pairs.second[states] < 0, likelihood.method.haploid_share
+        return count * np.where(alone, share, 1 - share) / np.bincount(alone, count)[alone * 1]
+
+    def __call__(self, likelihood: Likelihood, unit: Unit) -> Floats:
+        """The start of the null model."""
+        x = self._assemble(likelihood, unit)
+        return set_prevalence(likelihood, x, first_prevalence(self.sample)) if self.sample.model.has_prevalence else x

@@ -1,0 +1,59 @@
+"""One window or SNP, as the likelihoods see it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.engine.frequencies import Haplotypes
+from hapscan.engine.phases import Pairs, Patterns, list_pairs
+from hapscan.engine.polynomial import Polynomials
+
+
+class PanelFamilies(NamedTuple):
+    """The panel's likelihood, Hu §2.6: the product of polynomials, each to the power of its count."""
+
+    probability: Polynomials  # Factors are indices of haplotypes.
+    count: Floats
+
+
+@dataclass(eq=False)
+class Structure:
+    """The patterns, haplotypes and terms of a unit, but not who has which.
+
+    Typed SNPs share a few structures, and with them whatever is kept in `derived`.
+    """
+
+    patterns: Patterns
+    bits: Ints  # The commonest haplotype is first.
+    group: Ints  # The term of each haplotype; 0 is the baseline.
+    terms: int
+    panel: PanelFamilies | None = None
+    derived: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The pairs of each pattern, then those of any diploid and of any haploid subject."""
+        anyone = Patterns(*[np.zeros(2, dtype=np.int64)] * 3, np.array([False, True]), np.zeros(2))  # type: ignore[call-arg]
+        extended = Patterns(*map(np.concatenate, zip(self.patterns, anyone, strict=True)))  # type: ignore[arg-type]
+        return list_pairs(extended, self.bits, -1)
+
+    @cached_property
+    def pair_pattern(self) -> Ints:
+        """The pattern of each of `pairs`."""
+        return np.repeat(np.arange(len(self.pairs.start) - 1), np.diff(self.pairs.start))
+
+
+class Unit(NamedTuple):
+    """A structure, with the subjects' patterns and the pooled frequencies of its haplotypes."""
+
+    structure: Structure
+    pattern: Ints
+    frequency: Floats
+
+    @property
+    def haplotypes(self) -> Haplotypes:
+        """The haplotypes with their pooled frequencies."""
+        return Haplotypes(self.structure.bits, self.frequency)
