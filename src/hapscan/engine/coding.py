@@ -71,7 +71,10 @@ def classes(terms: int, mode: str, population: str, stratified: bool, ploidies: 
         tilts = np.eye(len(members))[:, first > 0]
     else:
         # Males on X have a ζ of their own: one copy may move an exposure as much as one or as two.
-        blocks = {False: (term_of[first] + term_of[tilted]) * ~haploid[:, None], True: term_of[first] * haploid[:, None]}
+        blocks = {
+            False: (term_of[first] + term_of[tilted]) * ~haploid[:, None],
+            True: term_of[first] * haploid[:, None],
+        }
         tilts = np.hstack([blocks[ploidy] for ploidy in ploidies])
     return Classes(of_pair, of_inbred, haploid, copies, code_copies(copies, mode), tilts)
 

@@ -30,7 +30,9 @@ NO_MARKERS = Haplotypes(np.zeros(1, dtype=np.int64), np.ones(1))
 
 
 @loop
-def _em_steps(pairs: Pairs, count: Floats, frequency: Floats, growth: Floats, steps: int, tolerance: float) -> bool:
+def _em_steps(
+    pairs: Pairs, count: Floats, frequency: Floats, growth: Floats, steps: int, tolerance: float
+) -> bool:
     """Update `frequency`, whose last element is 1 and serves haploid patterns. True if it has settled."""
     for _ in range(steps):
         growth[:] = 0.0
@@ -69,7 +71,9 @@ def _mark_needed(pairs: Pairs, frequency: Floats, growth: Floats, least_growth: 
 
 
 @kernel
-def _refine(patterns: Patterns, found: Haplotypes, covered: int, tolerance: float, least_growth: float) -> Haplotypes:
+def _refine(
+    patterns: Patterns, found: Haplotypes, covered: int, tolerance: float, least_growth: float
+) -> Haplotypes:
     """Run EM on the markers `covered`, in rounds between which needless haplotypes are dropped."""
     bits, size = found.bits.copy(), len(found.bits)
     frequency, growth, needed = np.ones(size + 1), np.empty(size + 1), np.empty(size + 1, np.bool_)
@@ -77,7 +81,9 @@ def _refine(patterns: Patterns, found: Haplotypes, covered: int, tolerance: floa
         frequency[k] = found.frequency[k]
     pairs, steps = list_pairs(patterns, bits, covered), 8
     for _ in range(9):
-        settled = _em_steps(pairs, patterns.count, frequency[: size + 1], growth[: size + 1], steps, tolerance)
+        settled = _em_steps(
+            pairs, patterns.count, frequency[: size + 1], growth[: size + 1], steps, tolerance
+        )
         _mark_needed(pairs, frequency[: size + 1], growth[: size + 1], least_growth, needed[: size + 1])
         kept = 0
         for k in range(size):
@@ -117,12 +123,18 @@ def _extend(patterns: Patterns, found: Haplotypes, mask: int) -> Haplotypes:
 
 
 def pooled_frequencies(
-    patterns: Patterns, masks: Ints, found: Haplotypes = NO_MARKERS, rough: bool = False, most: int = 10**9
+    patterns: Patterns,
+    masks: Ints,
+    found: Haplotypes = NO_MARKERS,
+    *,
+    spare: bool = True,
+    rough: bool = False,
+    most: int = 10**9,
 ) -> Haplotypes:
     """The haplotypes over the markers of `found` and `masks`, commonest first.
 
-    `rough` is for ranking tags: it stops early and keeps only haplotypes that someone carries. The
-    search is abandoned as soon as there are more than `most`.
+    `spare` keeps those that nobody is estimated to carry but a model with effects might want. `rough`
+    stops early, for ranking tags. The search is abandoned as soon as there are more than `most`.
     """
     if not patterns.known.all():  # Subjects without a call tell nothing, and fit every pair.
         patterns = Patterns(*(column[patterns.known != 0] for column in patterns))  # type: ignore[arg-type]
@@ -132,7 +144,7 @@ def pooled_frequencies(
         is_last = place == len(masks)
         if len(patterns.count) and (is_last or 2 * len(found.bits) > _LISTED_IN_FULL):
             tolerance = 1e-2 if rough or not is_last else 1e-5
-            found = _refine(patterns, found, covered, tolerance, np.inf if rough else _LEAST_GROWTH)
+            found = _refine(patterns, found, covered, tolerance, _LEAST_GROWTH if spare else np.inf)
         if len(found.bits) > most:
             break
     order = np.argsort(-found.frequency, kind="stable")

@@ -70,7 +70,9 @@ class Likelihood:
         self.layout = layout = lay_out(
             coded, len(sample.design), len(sample.modifiers), method.correlated, method.dependent
         )
-        monomials = diplotype_monomials(structure, layout, model.population, method.stratified, 1 - method.haploid_share)
+        monomials = diplotype_monomials(
+            structure, layout, model.population, method.stratified, 1 - method.haploid_share
+        )
         self.patterns = patterns = len(structure.patterns.seen)
         is_own = monomials.pattern < patterns
         is_anyone = monomials.pattern == patterns + sample.ploidies[0]
@@ -116,10 +118,15 @@ class Likelihood:
             return parts[0] if parts else None
         sizes = np.concatenate([np.diff(part.start) for part, _ in parts])
         factors = np.vstack(
-            [np.pad(part.factors, ((0, 0), (0, 4 - part.factors.shape[1])), constant_values=ONE) for part, _ in parts]
+            [
+                np.pad(part.factors, ((0, 0), (0, 4 - part.factors.shape[1])), constant_values=ONE)
+                for part, _ in parts
+            ]
         )
         coefficient = np.concatenate([part.coefficient for part, _ in parts])
-        return Polynomials(np.r_[0, np.cumsum(sizes)], coefficient, factors), np.concatenate([c for _, c in parts])
+        return Polynomials(np.r_[0, np.cumsum(sizes)], coefficient, factors), np.concatenate(
+            [c for _, c in parts]
+        )
 
     @cached_property
     def tilt_parameters(self) -> Ints:
@@ -143,7 +150,11 @@ class Likelihood:
                 population += [layout.haploid_share] * method.dependent
             elif not method.dependent:
                 alone = structure.pairs.second[self.states] < 0
-                population = [index for index in population if index != layout.frequencies + np.argmax(alone != alone[0])]
+                population = [
+                    index
+                    for index in population
+                    if index != layout.frequencies + np.argmax(alone != alone[0])
+                ]
         if method.dependent:
             # F's scale is arbitrary, so the baseline class of each ploidy keeps u = 0.
             moves = np.flatnonzero(layout.classes.copies.any(axis=1))
@@ -171,10 +182,14 @@ class Likelihood:
             self._loadings[model] = whole._replace(used=whole.tilts + self.method.modifiers_in(model))
         return self._loadings[model]
 
+    def natural(self, x: Floats) -> Floats:
+        """`x` with the frequencies themselves in place of the coordinates that they are fitted in."""
+        return from_chart(self.chart, x)
+
     def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
         """The log-likelihood at `x` with its derivatives. It is NaN outside its domain."""
         method, layout, sample = self.method, self.layout, self.sample
-        natural, loadings = from_chart(self.chart, x), self.loadings(model)
+        natural, loadings = self.natural(x), self.loadings(model)
         out = zero_derivatives(self.dense, len(sample.events))
         value = self._add_subjects(out, natural, runs, loadings)
         value += method.normaliser.add(out, natural, self.normaliser_entries, loadings)
@@ -192,4 +207,6 @@ class Likelihood:
         return value, out
 
     def _add_subjects(self, out: Derivatives, x: Floats, runs: Runs, loadings: Loadings) -> float:
-        return add_mixture(out, x, self.method.profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS)
+        return add_mixture(
+            out, x, self.method.profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS
+        )

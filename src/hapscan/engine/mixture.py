@@ -68,7 +68,9 @@ def _add_known_class(
         line[SLOPE, i] = line[COUNT, i] * cell[1, 0, i]
         line[CURVE, i] = line[COUNT, i] * cell[2, 0, i]
     linear = loadings.tilts if curved else loadings.used
-    step.add_cell_derivatives(out, block, loadings, slopes, entry, np.int64(0), c, loadings.used, width, linear)
+    step.add_cell_derivatives(
+        out, block, loadings, slopes, entry, np.int64(0), c, loadings.used, width, linear
+    )
     add_slope_square(out, slopes, entry, -subjects / probability**2)
     block.cross[:size, :width] = 0.0
     for f in range(linear, loadings.used):
@@ -135,7 +137,9 @@ def _subtract_squares(block: Block, size: int, width: int, has_offset: bool) -> 
 
 
 @loop
-def _write_rows(by_row: Floats, block: Block, task: int, covariates: int, size: int, first: int, width: int) -> None:
+def _write_rows(
+    by_row: Floats, block: Block, task: int, covariates: int, size: int, first: int, width: int
+) -> None:
     line = block.line
     for i in range(width):
         scale = line[WEIGHT, i] / abs(line[COUNT, i]) if task == SCORES else 1.0
@@ -206,7 +210,9 @@ def _add_moments(out: Derivatives, block: Block, loadings: Loadings, covariates:
                 moment = block.moment[c, f, g] * (0.5 if f == g else 1.0)
                 for k in range(load.shape[2] if moment != 0 else 0):
                     for m in range(load.shape[2]):
-                        out.half[parameter[c, f, k], parameter[c, g, m]] += moment * load[c, f, k] * load[c, g, m]
+                        out.half[parameter[c, f, k], parameter[c, g, m]] += (
+                            moment * load[c, f, k] * load[c, g, m]
+                        )
     for j in range(covariates):
         for k in range(j + 1):
             out.half[j, k] += block.covariate_square[j, k] * (0.5 if j == k else 1.0)

@@ -61,7 +61,10 @@ class NestedFits:
         layout, sample = likelihood.layout, likelihood.sample
         count = likelihood.method.modifiers_in(model) * layout.columns
         first = layout.effects - sample.model.has_prevalence
-        beta, slopes = solution.x[layout.effects : layout.effects + count], np.eye(count, len(solution.information), first)
+        beta, slopes = (
+            solution.x[layout.effects : layout.effects + count],
+            np.eye(count, len(solution.information), first),
+        )
         if sample.model.is_gaussian:  # The likelihood has β/σ and 1/σ.
             precision = solution.x[layout.effects - 1]
             slopes[:, first - 1] = -beta / precision

@@ -60,7 +60,9 @@ def _split(values: Floats, interpolate: bool) -> list[tuple[Ints, Floats, Floats
         middle, half = (distinct[-1] + distinct[0]) / 2, (distinct[-1] - distinct[0]) / 2
         points = np.polynomial.chebyshev.chebpts1(_POINTS)
         vander = np.polynomial.chebyshev.chebvander
-        basis = np.linalg.solve(vander(points, _POINTS - 1).T, vander((values[rows] - middle) / half, _POINTS - 1).T)
+        basis = np.linalg.solve(
+            vander(points, _POINTS - 1).T, vander((values[rows] - middle) / half, _POINTS - 1).T
+        )
         found.append((rows, middle + half * points, basis))
     return found
 
@@ -97,7 +99,9 @@ def place_nodes(features: Floats, covariates: Floats, haploid: Bools, count: Flo
         count[rows],
     )
     interpolates = bool(np.any(np.diff(stretches.nodes) > 1))
-    return Nodes(stretches, np.ascontiguousarray(nodes[1:]), int(np.sum(nodes[0] == 0)), is_widest[1:] & interpolates)
+    return Nodes(
+        stretches, np.ascontiguousarray(nodes[1:]), int(np.sum(nodes[0] == 0)), is_widest[1:] & interpolates
+    )
 
 
 @kernel
@@ -161,7 +165,9 @@ def _weigh_block(
 
 
 @kernel
-def weigh_nodes(out: Derivatives, x: Floats, stretches: Stretches, totals: Floats) -> tuple[float, Floats, Floats]:
+def weigh_nodes(
+    out: Derivatives, x: Floats, stretches: Stretches, totals: Floats
+) -> tuple[float, Floats, Floats]:
     """Given a and then b at the nodes, add the derivatives of -Σ log D in α alone.
 
     Returns -Σ log D, its derivatives with respect to `totals`, and the sums for `add_node_squares`.
@@ -176,7 +182,9 @@ def weigh_nodes(out: Derivatives, x: Floats, stretches: Stretches, totals: Float
         points = stretches.nodes[s + 1] - node
         for first in range(stretches.rows[s], stop, _BLOCK):
             width = min(_BLOCK, stop - first)
-            value += _weigh_block(out, x, stretches, totals, node, points, first, width, weights, basis, covariate, work)
+            value += _weigh_block(
+                out, x, stretches, totals, node, points, first, width, weights, basis, covariate, work
+            )
             add_products(sums[node:], basis, points, weights, _MIXED + covariates, width, np.bool_(False))
             add_products(square, work[3:], covariates, covariate, covariates, width, np.bool_(True))
     for j in range(covariates):
@@ -203,7 +211,10 @@ def add_node_squares(out: Derivatives, totals: Floats, gradients: Floats, sums: 
             weighted[g, a] = sums[g, _PLAIN_SQUARE] * plain + sums[g, _MIXED] * scaled
             weighted[nodes + g, a] = sums[g, _MIXED] * plain + sums[g, _SCALED_SQUARE] * scaled
         for j in range(sums.shape[1] - _MIXED):
-            by_plain, by_scaled = sums[g, _MIXED + j] * totals[nodes + g, 0], sums[g, _MIXED + j] * totals[g, 0]
+            by_plain, by_scaled = (
+                sums[g, _MIXED + j] * totals[nodes + g, 0],
+                sums[g, _MIXED + j] * totals[g, 0],
+            )
             for a in range(dense):
                 out.half[j, a] += by_plain * gradients[g, a] - by_scaled * gradients[nodes + g, a]
     square = np.dot(gradients.T, weighted)

@@ -54,7 +54,9 @@ class NormaliserEntries:
             count = len(layout.classes.haploid)
             factors = np.full((count, 3), ONE)
             factors[:, 0] = layout.multipliers + np.arange(count)
-            base = Monomials(layout.classes.haploid.astype(np.int64), np.arange(count), np.ones(count), factors)
+            base = Monomials(
+                layout.classes.haploid.astype(np.int64), np.arange(count), np.ones(count), factors
+            )
         plain, scaled = [base], [anyone] if model.is_rare else []
         if model.has_prevalence:
             plain = [_times(base, 1.0), _times(anyone, -1.0, layout.scale, layout.prevalence)]
@@ -62,7 +64,9 @@ class NormaliserEntries:
         elif len(sample.entry):
             plain, scaled = [_times(base, 1.0)] * dependent, [_times(anyone, 1.0, layout.scale)]
         self.monomials = join(plain + scaled)
-        self.has_outcome = (np.arange(len(self.monomials.klass)) >= sum(len(part.klass) for part in plain)) * 1
+        self.has_outcome = (
+            np.arange(len(self.monomials.klass)) >= sum(len(part.klass) for part in plain)
+        ) * 1
 
     @cached_property
     def whole(self) -> Entries:
@@ -104,14 +108,21 @@ class Normaliser:
                 features, covariates = self.profiles.features[:used], self.profiles.covariates
                 if found := nodes.place_nodes(features, covariates, self.sample.is_haploid, self.count):
                     size = found.features.shape[1]
-                    profiles = Profiles(found.features, np.empty((0, size)), np.ones(size), _NO_HAZARD, self.sample.law)
+                    profiles = Profiles(
+                        found.features, np.empty((0, size)), np.ones(size), _NO_HAZARD, self.sample.law
+                    )
                     start = np.array([0, found.diploid, size] + [size + found.diploid, 2 * size] * is_rare)
                     runs = Runs(start, np.arange(start[-1]) % size, np.ones(start[-1]))
                     self._nodes[used] = found, profiles, runs
         return self._nodes[used]
 
     def add(
-        self, out: Derivatives, x: Floats, entries: NormaliserEntries, loadings: Loadings, by_row: Floats = NO_ROWS
+        self,
+        out: Derivatives,
+        x: Floats,
+        entries: NormaliserEntries,
+        loadings: Loadings,
+        by_row: Floats = NO_ROWS,
     ) -> float:
         """Add the derivatives of -Σ log D and return it. `by_row` gets the scores of `self.runs`."""
         if not self.has_outcome:

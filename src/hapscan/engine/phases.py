@@ -79,7 +79,11 @@ def _fill_pairs(patterns: Patterns, haplotypes: Ints, covered: int, fitting: Int
     """Write as many pairs as `out` has room for, and return how many there are."""
     filled, room = 0, len(out.ways)
     for p in range(len(patterns.seen)):
-        known, seen, first = patterns.known[p] & covered, patterns.seen[p] & covered, patterns.first[p] & covered
+        known, seen, first = (
+            patterns.known[p] & covered,
+            patterns.seen[p] & covered,
+            patterns.first[p] & covered,
+        )
         candidates = 0
         for k in range(len(haplotypes)):
             fitting[candidates] = k

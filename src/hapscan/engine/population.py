@@ -67,11 +67,15 @@ def diplotype_monomials(
     if population == "free":
         _, state = genotype_states(structure)
         factors[:, 0] = layout.frequencies + state
-        return Monomials(structure.pair_pattern, klass, np.ones(len(klass)), factors).take(np.flatnonzero(state >= 0))
+        return Monomials(structure.pair_pattern, klass, np.ones(len(klass)), factors).take(
+            np.flatnonzero(state >= 0)
+        )
 
     factors[:, 0] = layout.frequencies + pairs.first
     factors[:, 1] = np.where(alone, layout.haploid_share, layout.frequencies + pairs.second)
-    plain = Monomials(structure.pair_pattern, klass, np.where(alone, 1.0, pairs.ways * diploid_share), factors)
+    plain = Monomials(
+        structure.pair_pattern, klass, np.where(alone, 1.0, pairs.ways * diploid_share), factors
+    )
     if population == "hwe":
         return plain
     homozygous = np.flatnonzero(pairs.first == pairs.second)

@@ -21,7 +21,9 @@ _GRID = 6
 _HALF_CRITICAL = 1.9207  # Half the 95% point of chi-squared on one degree of freedom.
 
 
-def profile_prevalence(likelihood: Likelihood, runs: Runs, model: str, start: Floats) -> tuple[Solution, list[str]]:
+def profile_prevalence(
+    likelihood: Likelihood, runs: Runs, model: str, start: Floats
+) -> tuple[Solution, list[str]]:
     """The best fit within the bounds, and notes on the profile.
 
     At an interior maximum the prevalence is the last row of the information, so that standard errors

@@ -32,6 +32,9 @@ class Result:
     tests: dict[str, Statistic] = field(default_factory=dict)
     effects: dict[str, Effects] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    test_notes: dict[str, list[str]] = field(default_factory=dict)
+    columns: list[int] | None = None  # The genetic columns that were fitted, if not all.
+    subjects: tuple[int, int] | None = None  # Subjects and cases, if the method does not use all.
 
 
 def wald(beta: Floats, covariance: Floats) -> Statistic:

@@ -52,7 +52,9 @@ def _examine(objective: Objective, free: Free, x: Floats) -> _Point | None:
     return _Point(x, value + step.gain, derivatives, step)
 
 
-def _settle(objective: Objective, free: Free, point: _Point | None, limit: float, tries: int) -> _Point | None:
+def _settle(
+    objective: Objective, free: Free, point: _Point | None, limit: float, tries: int
+) -> _Point | None:
     """Move the eliminated parameters alone until the profile likelihood can be trusted."""
     while point is not None and point.step.residual > limit:
         step, length = newton_step(point.derivatives, free, np.zeros(len(free.outer))).step, 1.0
@@ -116,7 +118,9 @@ def maximise(objective: Objective, free: Free, start: Floats) -> Solution:
         if step.decrement + step.residual < _TOLERANCE:
             if not step.definite:
                 return _failure(SINGULAR, start, x, free)
-            if step.longest > _RUNAWAY_STEP and np.any(np.abs(step.step[free.outer[: free.slopes]]) > _RUNAWAY_STEP):
+            if step.longest > _RUNAWAY_STEP and np.any(
+                np.abs(step.step[free.outer[: free.slopes]]) > _RUNAWAY_STEP
+            ):
                 return _failure(SEPARATED, start, x, free)
             return Solution(OK, x + step.step, point.profile + step.decrement / 2, step.information)
         point = _search(objective, free, point, step)

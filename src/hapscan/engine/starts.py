@@ -11,7 +11,6 @@ from hapscan.engine.likelihood import NULL, Likelihood, Method
 from hapscan.engine.outcome import log_density
 from hapscan.engine.phases import Patterns
 from hapscan.engine.polynomial import Polynomials, differentiate
-from hapscan.engine.population import from_chart
 from hapscan.engine.sample import Sample
 from hapscan.engine.solver import OK, maximise
 from hapscan.engine.unit import Structure, Unit
@@ -50,15 +49,15 @@ class Starts:
             mean = np.clip(sample.cases / sample.count.sum(), 1e-6, None)
             is_count = model.design == "cross-sectional" and model.family == "poisson"
             self.covariates[0] = np.log(mean) if is_count else logit(min(mean, 1 - 1e-6))
-        if sample.data.subject is not None:
-            self.covariates[sample.random_intercept] = 0.5
         self._fit_covariates()
 
     def _fit_covariates(self) -> None:
         sample = self.sample
         nothing = np.zeros(2, dtype=np.int64)
         patterns = Patterns(nothing + 1, nothing + 1, nothing, np.array([False, True]), np.ones(2))
-        unit = Unit(Structure(patterns, np.ones(1, dtype=np.int64), nothing[:1], 0), sample.haploid * 1, np.ones(1))
+        unit = Unit(
+            Structure(patterns, np.ones(1, dtype=np.int64), nothing[:1], 0), sample.haploid * 1, np.ones(1)
+        )
         likelihood = Method(sample, "independent").likelihood(unit.structure)
         runs = sample.runs(unit.pattern, 2)
         start = self._assemble(likelihood, unit)  # At the sample's own prevalence, if one is needed.
@@ -85,8 +84,10 @@ class Starts:
         if method.dependent and not len(sample.entry):
             anyone = likelihood.anyone
             each = Polynomials(np.arange(len(anyone.klass) + 1), anyone.coefficient, anyone.factors)
-            probability = differentiate(each, from_chart(likelihood.chart, x)).value
-            x[layout.multipliers : layout.scale] = np.bincount(anyone.klass, probability, len(layout.classes.haploid))
+            probability = differentiate(each, likelihood.natural(x)).value
+            x[layout.multipliers : layout.scale] = np.bincount(
+                anyone.klass, probability, len(layout.classes.haploid)
+            )
         return x
 
     def _genotype_frequencies(self, likelihood: Likelihood, unit: Unit) -> Floats:
@@ -99,4 +100,8 @@ class Starts:
     def __call__(self, likelihood: Likelihood, unit: Unit) -> Floats:
         """The start of the null model."""
         x = self._assemble(likelihood, unit)
-        return set_prevalence(likelihood, x, first_prevalence(self.sample)) if self.sample.model.has_prevalence else x
+        return (
+            set_prevalence(likelihood, x, first_prevalence(self.sample))
+            if self.sample.model.has_prevalence
+            else x
+        )

@@ -91,7 +91,9 @@ class SnpUnits:
 
 
 @kernel
-def _count_carriers(pairs: Pairs, group: Ints, frequency: Floats, pattern: Ints, status: Ints, terms: int) -> Floats:
+def _count_carriers(
+    pairs: Pairs, group: Ints, frequency: Floats, pattern: Ints, status: Ints, terms: int
+) -> Floats:
     subjects = np.zeros((len(pairs.start), 2))
     for i in range(len(pattern)):
         subjects[pattern[i], status[i]] += 1
@@ -115,4 +117,6 @@ def _count_carriers(pairs: Pairs, group: Ints, frequency: Floats, pattern: Ints,
 def expected_carriers(unit: Unit, status: Ints) -> Floats:
     """Expected carriers of each group (the baseline first) among subjects of status 0 and 1."""
     structure = unit.structure
-    return _count_carriers(structure.pairs, structure.group, unit.frequency, unit.pattern, status, structure.terms)
+    return _count_carriers(
+        structure.pairs, structure.group, unit.frequency, unit.pattern, status, structure.terms
+    )

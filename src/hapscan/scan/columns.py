@@ -48,6 +48,8 @@ SKIPPED = {
     "unsupported_chromosome": "The unit is on Y or MT.",
     "span_too_long": "The window is longer than `windows.max_span`.",
     "mixed_ploidy": "The window crosses the border of a pseudo-autosomal region.",
+    "sex_unknown": "The unit is on X, and too few subjects have a known sex.",
+    "too_many_haplotypes": "The window has more than 600 haplotypes. Use a smaller `windows.size`.",
     "no_tags": "No typed SNP within `untyped.distance` predicts the untyped SNP.",
     "low_r2": "The tags predict the untyped SNP less well than `untyped.min_r2`.",
     "monomorphic": "There is no genetic term to test.",

@@ -1,0 +1,77 @@
+"""Fits the methods of unrelated subjects to one unit after another."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hapscan.engine.likelihood import Method
+from hapscan.engine.model import Model, Observations
+from hapscan.engine.nested import NestedFits
+from hapscan.engine.results import Result
+from hapscan.engine.sample import Sample
+from hapscan.engine.solver import OK
+from hapscan.engine.starts import Starts
+from hapscan.engine.unit import Unit
+
+RHO_AT_ZERO = "rho_held_at_zero"
+
+
+class Fitter:
+    """Holds what all units of one analysis share."""
+
+    def __init__(self, data: Observations, model: Model) -> None:
+        self.sample = Sample(data, model)
+        self.starts = Starts(self.sample)
+        self._methods: dict[str, Method] = {}
+
+    @property
+    def wants_spare_haplotypes(self) -> bool:
+        """Not under inbreeding, where a haplotype of frequency zero would rule out a negative ρ."""
+        return self.sample.model.population != "inbreeding"
+
+    def method(self, name: str) -> Method:
+        """The likelihood method of that name."""
+        if name not in self._methods:
+            self._methods[name] = Method(self.sample, name)
+        return self._methods[name]
+
+    @cached_property
+    def _in_equilibrium(self) -> "Fitter":
+        return Fitter(self.sample.data, replace(self.sample.model, population="hwe"))
+
+    def nested(self, unit: Unit, name: str) -> NestedFits:
+        """The models of `dependent`, `independent` or `stratified`."""
+        likelihood = self.method(name).likelihood(unit.structure)
+        runs = self.sample.runs(unit.pattern, likelihood.patterns)
+        fits = NestedFits(likelihood, runs, self.starts(likelihood, unit))
+        if (
+            likelihood.method.stratified
+            and self.sample.model.population == "inbreeding"
+            and not _stays_valid(fits, unit)
+        ):
+            fits = self._in_equilibrium.nested(unit, name)
+            fits.notes.append(RHO_AT_ZERO)
+        return fits
+
+    def fit(self, unit: Unit, methods: Sequence[str]) -> dict[str, Result]:
+        """The result of each method."""
+        return {name: self.nested(unit, name).result() for name in methods}
+
+
+def _stays_valid(fits: NestedFits, unit: Unit) -> bool:
+    """Whether a negative ρ leaves every homozygote a valid probability at every subject's covariates."""
+    likelihood, layout = fits.likelihood, fits.likelihood.layout
+    tilting, terms = likelihood.sample.tilting, unit.structure.terms
+    for solution in fits.solutions.values():
+        if solution.x[layout.excess] >= 0:
+            continue
+        if solution.status != OK:
+            return False
+        frequency = likelihood.natural(solution.x)[layout.frequencies : likelihood.dense]
+        slopes = solution.x[layout.tilts : layout.normalisers].reshape(len(tilting), -1)[:, :terms]
+        tilted = frequency * np.exp(tilting.T @ np.pad(slopes, ((0, 0), (1, 0))))[:, unit.structure.group]
+        if (tilted / tilted.sum(axis=1, keepdims=True)).min() < -solution.x[layout.excess]:
+            return False
+    return True

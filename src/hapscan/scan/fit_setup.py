@@ -1,0 +1,41 @@
+"""Translating an analysis and its subjects into the engine's terms."""
+
+import numpy as np
+
+from hapscan.arrays import MALE, Bools
+from hapscan.config.analysis import Analysis
+from hapscan.engine.model import Model, Observations
+from hapscan.study.subjects import Subjects
+
+
+def engine_model(analysis: Analysis) -> Model:
+    """The design and genetic model of `analysis`."""
+    named = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
+    r = named[analysis.hazard] if isinstance(analysis.hazard, str) else analysis.hazard
+    return Model(
+        analysis.design, analysis.family, analysis.mode, analysis.population, analysis.prevalence,
+        analysis.prevalence_bounds, r,
+    )  # fmt: skip
+
+
+def columns_of(subjects: Subjects, sources: tuple[str, ...] | None) -> tuple[int, ...]:
+    """The covariate columns that come from `sources`, or all of them."""
+    return tuple(
+        k for k, source in enumerate(subjects.covariate_sources) if sources is None or source in sources
+    )
+
+
+def observations(subjects: Subjects, analysis: Analysis, kept: Bools, haploid_males: bool) -> Observations:
+    """The data of the subjects `kept`."""
+    rows = kept[subjects.subject]
+    renumbered = (np.cumsum(kept) - 1)[subjects.subject[rows]]
+    return Observations(
+        subjects.outcome[rows].astype(float),
+        subjects.covariates[rows].astype(float),
+        columns_of(subjects, analysis.interactions),
+        columns_of(subjects, analysis.correlated),
+        None if subjects.time is None else subjects.time[rows],
+        None if subjects.entry is None else subjects.entry[rows],
+        renumbered if analysis.repeated else None,
+        subjects.sex[kept] == MALE if haploid_males else None,
+    )
