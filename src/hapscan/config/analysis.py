@@ -1,9 +1,10 @@
 """Settings of one analysis."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from hapscan.config.combinations import first_objection
 from hapscan.config.section import Section
 
 Design = Literal["case-control", "cross-sectional", "cohort", "triads"]
@@ -32,9 +33,11 @@ class Analysis(Section):
     design: Design = "case-control"
     """How the subjects were sampled."""
     outcome: str
-    """Column with the status or trait; for a cohort, the event indicator."""
+    """Column with the status or trait; for a cohort, the event indicator. `fam` is the genotype file's own."""
     case_value: str | None = None
     """The value of `outcome` that marks a case or an event, where the coding is not recognised."""
+    control_values: tuple[str, ...] = ()
+    """The values of `outcome` that mark a control, where several besides `case_value` occur. Others are missing."""
     covariates: tuple[str, ...] = ()
     """Columns to adjust for. Text columns are categorical."""
     categorical: tuple[str, ...] = ()
@@ -77,6 +80,12 @@ class Analysis(Section):
     """Triads: imputations of a missing parent. 0 uses complete triads only."""
     seed: int = Field(1, ge=0)
     """Triads: seed of the random draws."""
+
+    @model_validator(mode="after")
+    def _has_a_meaning(self) -> Self:
+        if objection := first_objection(self):
+            raise ValueError(objection)
+        return self
 
     @property
     def chosen_methods(self) -> tuple[Method, ...]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.jit import kernel, loop
+from hapscan.engine.vector_math import at
 
 LEAST_GAIN = 0.001  # In R², for a tag to be worth having.
 _TIE = 1e-9  # Between equals, the earlier candidates win.
@@ -21,9 +22,9 @@ def _mean_square(cell: Ints, depth: int, weight: Floats, carried: Floats, sums: 
     for c in range(1 << depth):
         sums[c, 0], sums[c, 1] = 1e-300, 0.0
     for h in range(len(weight)):
-        c = np.uint64(cell[depth, h])
-        sums[c, 0] += weight[h]
-        sums[c, 1] += carried[h]
+        own = at(cell[depth, h], 0)
+        sums[own, 0] += weight[h]
+        sums[own, 1] += carried[h]
     total = 0.0
     for c in range(1 << depth):
         total += sums[c, 1] ** 2 / sums[c, 0]
@@ -54,7 +55,9 @@ def _best_subset(
         if depth + 1 < size:
             depth += 1
             chosen[depth] = chosen[depth - 1]
-        elif (value := _mean_square(cell, size, weight, carried, sums)) > most + _TIE:
+            continue
+        value = _mean_square(cell, size, weight, carried, sums)
+        if value > most + _TIE:
             most = value
             for place in range(size):
                 best[place] = chosen[place]

@@ -1,0 +1,119 @@
+"""Combinations of an analysis's settings that have no meaning, each with the reason."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from hapscan.config.units import MAX_WINDOW_SIZE
+
+if TYPE_CHECKING:
+    from hapscan.config.analysis import Analysis
+
+TRIAD_METHODS = ("combined", "transmission", "unrelated")
+ROBUST_METHODS = ("prospective", "model-free", "eb", "eb-multivariate", "lasso", "ridge")
+
+_DESIGN_OF_KEY = {
+    "prevalence": "case-control",
+    "prevalence_bounds": "case-control",
+    "family": "cross-sectional",
+    "repeated": "cross-sectional",
+    "time": "cohort",
+    "entry": "cohort",
+    "hazard": "cohort",
+    "imputations": "triads",
+}
+_LISTS = (
+    "covariates",
+    "categorical",
+    "condition",
+    "interactions",
+    "correlated",
+    "scans",
+    "methods",
+    "window",
+    "haplotypes",
+)
+
+
+def _columns(analysis: "Analysis") -> Iterator[str]:
+    for key in _LISTS:
+        values = getattr(analysis, key) or ()
+        for value in values:
+            if values.count(value) > 1:
+                yield f"`{key}` lists {value} twice. Remove one."
+    for key in ("scans", "methods"):
+        if getattr(analysis, key) == ():
+            yield f"`{key}` is empty, so nothing would be fitted. Name one, or remove the key for the default."
+    adjusted = analysis.covariates + analysis.condition
+    for key, allowed in (
+        ("interactions", adjusted),
+        ("correlated", adjusted),
+        ("categorical", analysis.covariates),
+    ):
+        for name in getattr(analysis, key) or ():
+            if name not in allowed:
+                yield f"`{key}` has {name}, which is not among the covariates {list(allowed)}. Add it to `covariates`."
+    for name in (analysis.outcome, analysis.time):
+        if name in analysis.covariates:
+            yield f"{name} is part of the outcome, so it cannot be a covariate. Remove it from `covariates`."
+    for name in set(analysis.covariates) & set(analysis.condition):
+        yield f"{name} is in both `covariates` and `condition`. Remove it from one."
+
+
+def _design(analysis: "Analysis") -> Iterator[str]:
+    design = analysis.design
+    for key, owner in _DESIGN_OF_KEY.items():
+        if design != owner and getattr(analysis, key) != type(analysis).model_fields[key].default:
+            yield f"`{key}` belongs to `design: {owner}`, and this analysis is {design}. Remove it or change the design."
+    if design == "cohort" and analysis.time is None:
+        yield "A cohort needs `time`, the column with the time of the event or of censoring."
+    if not analysis.prevalence_bounds[0] < analysis.prevalence_bounds[1]:
+        yield f"`prevalence_bounds` is {list(analysis.prevalence_bounds)}. Give the lower bound first."
+    if design != "triads":
+        return
+    if analysis.population != "hwe" or analysis.correlated is not None:
+        yield "Triads are compared within families and with controls as observed. Remove `population` and `correlated`."
+    if "untyped" in (analysis.scans or ()):
+        yield "Triads have no `untyped` scan: their pseudo-likelihood cannot be joined with a panel's likelihood."
+    if analysis.imputations == 1:
+        yield "One imputation gives no variance between imputations. Set `imputations` to 0, or to 2 or more."
+
+
+def _methods(analysis: "Analysis") -> Iterator[str]:
+    for method in analysis.chosen_methods:
+        if analysis.design == "triads" and method not in TRIAD_METHODS:
+            yield f"The method {method} is for unrelated subjects. For triads choose from {list(TRIAD_METHODS)}."
+        if analysis.design != "triads" and method in TRIAD_METHODS:
+            yield f"The method {method} needs `design: triads`."
+        if method not in ROBUST_METHODS:
+            continue
+        if analysis.design != "case-control":
+            yield f"The method {method} is for case-control studies. For other designs use eb-dependent."
+        if analysis.population != "hwe":
+            yield f"The method {method} already allows for departure from equilibrium. Remove `population`."
+        if analysis.prevalence == "estimate":
+            yield f"The method {method} has no likelihood in which to profile the prevalence. Give a number or `rare`."
+        if analysis.prevalence != "rare" and method != "prospective":
+            yield f"The method {method} takes the controls for the population, so it needs `prevalence: rare`."
+
+
+def _units(analysis: "Analysis") -> Iterator[str]:
+    scans = analysis.chosen_scans(has_reference=False)
+    if analysis.population == "free" and scans != ("typed",):
+        yield (
+            "With `population: free` nothing tells the phases of a genotype apart, so haplotypes and untyped SNPs "
+            "cannot be fitted. Use `scans: [typed]` or another population."
+        )
+    if analysis.window and scans != ("windows",):
+        yield "`window` names one window, so `scans` can only be [windows]."
+    if len(analysis.window) > MAX_WINDOW_SIZE:
+        yield f"`window` has {len(analysis.window)} SNPs. The limit is {MAX_WINDOW_SIZE}."
+    if analysis.haplotypes and not analysis.window:
+        yield "`haplotypes` needs `window`, the list of the SNPs that they are spelled over."
+    for haplotype in analysis.haplotypes:
+        if len(haplotype) != len(analysis.window):
+            yield f"The haplotype {haplotype} needs one base for each of the {len(analysis.window)} SNPs of `window`."
+
+
+def first_objection(analysis: "Analysis") -> str | None:
+    """Why the analysis cannot be fitted, and what to do about it; None if it can."""
+    return next((text for rules in (_columns, _design, _methods, _units) for text in rules(analysis)), None)
