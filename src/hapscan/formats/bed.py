@@ -35,7 +35,7 @@ class BedReader(Reader):
         return samples
 
     def records(self, wanted: Wanted) -> Iterator[Record]:
-        count = len(self.samples)
+        count = self.sample_count
         with open_bytes(self.path) as stream:
             for row, chrom, name, position, alleles in bim_sites(self.files.companions["variants"], wanted):
                 yield Record(chrom, name, position, alleles, partial(_read_row, stream, row, count))

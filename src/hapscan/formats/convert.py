@@ -85,14 +85,17 @@ class Screen:
                 calls[haploid] = MISSING
                 if haplotypes is not None:
                     haplotypes[haploid] = MISSING
-        self.remarks["half-missing calls, made missing"] += found.half_missing
-        self.remarks["uncertain calls, made missing"] += found.uncertain
-        self.remarks["calls of samples absent from this chromosome's file"] += found.absent
+        if found.half_missing or found.uncertain or found.absent:
+            self.remarks["half-missing calls, made missing"] += found.half_missing
+            self.remarks["uncertain calls, made missing"] += found.uncertain
+            self.remarks["calls of samples absent from this chromosome's file"] += found.absent
         if record.remark:
             self.remarks[record.remark] += 1
         if self.columns is None:
-            return Genotypes(calls, haplotypes)
-        return Genotypes(calls[self.columns], None if haplotypes is None else haplotypes[self.columns])
+            return found
+        return Genotypes(
+            calls.take(self.columns), None if haplotypes is None else haplotypes.take(self.columns, axis=0)
+        )
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The SNPs by position, indexed by their place among the usable records, and the records left out."""

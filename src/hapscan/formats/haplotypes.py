@@ -177,5 +177,5 @@ class ImputeReader(Reader):
                 yield Record(chrom, fields[1], position, alleles, partial(self._decode, number, fields[5]))
 
     def _decode(self, number: int, text: str) -> Genotypes:
-        digits = _letters(text.replace(_UNPHASED, ""), 2 * len(self.samples), self.path, number)
+        digits = _letters(text.replace(_UNPHASED, ""), 2 * self.sample_count, self.path, number)
         return _from_digits(digits, f"{self.path}, line {number}", _UNPHASED not in text)

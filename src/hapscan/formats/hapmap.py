@@ -75,7 +75,7 @@ class DumpReader(Reader):
         return ((number, line) for number, line in read_lines(self.path) if not line.startswith("#"))
 
     def _decode(self, number: int, text: str, alleles: tuple[str, ...]) -> Genotypes:
-        count = len(self.samples)
+        count = self.sample_count
         pairs = text.split()
         if len(pairs) != count:
             raise wrong_field_count(self.path, number, self._leading + len(pairs), len(self._header))

@@ -8,7 +8,6 @@ from hapscan.arrays import MISSING, Calls
 Packed = NDArray[np.uint8]
 
 _CALL_OF_CODE = np.array([2, MISSING, 1, 0], dtype=np.int8)
-_CODE_OF_CALL = np.array([3, 2, 0, 1], dtype=np.uint8)  # MISSING indexes the last.
 # The four calls of each byte as one word, so that unpacking is a single look-up.
 _WORD_OF_BYTE = _CALL_OF_CODE[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3].view(np.uint32).ravel()
 
@@ -20,12 +19,13 @@ def packed_width(count: int) -> int:
 
 def unpack(packed: Packed, count: int) -> Calls:
     """The first `count` calls along the last axis."""
-    return np.ascontiguousarray(_WORD_OF_BYTE[packed].view(np.int8)[..., :count])
+    return np.ascontiguousarray(_WORD_OF_BYTE.take(packed).view(np.int8)[..., :count])
 
 
 def pack(calls: Calls) -> Packed:
     """Pack along the last axis."""
     codes = np.zeros((*calls.shape[:-1], 4 * packed_width(calls.shape[-1])), dtype=np.uint8)
-    codes[..., : calls.shape[-1]] = _CODE_OF_CALL[calls]
+    # MISSING, 0, 1 and 2 are coded 1, 3, 2 and 0: two bits each of the constant.
+    codes[..., : calls.shape[-1]] = np.uint8(0b00_10_11_01) >> (2 * (calls + 1)).view(np.uint8) & 3
     words = codes.view("<u4")
     return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)

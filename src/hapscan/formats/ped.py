@@ -41,7 +41,7 @@ class PedReader(Reader):
         if not sites:
             return
         columns = np.array(list(sites))
-        count = len(self.samples)
+        count = self.sample_count
         # The file has a line per sample, so it is turned round on disk and not in memory.
         with tempfile.TemporaryFile() as scratch:
             letters = np.memmap(scratch, dtype=np.uint8, mode="w+", shape=(count, len(sites), 2))

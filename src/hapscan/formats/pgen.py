@@ -65,7 +65,7 @@ class PgenReader(Reader):
         )
 
     def _decode(self, reader: pgenlib.PgenReader, row: int) -> Genotypes:
-        count = len(self.samples)
+        count = self.sample_count
         try:
             if not reader.hardcall_phase_present():
                 calls = np.empty(count, dtype=np.int8)

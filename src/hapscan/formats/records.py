@@ -59,6 +59,7 @@ class Reader(ABC):
         self.path = files.path
         self.rules = rules
         self.samples = self.read_samples()
+        self.sample_count = len(self.samples)
 
     @abstractmethod
     def read_samples(self) -> pd.DataFrame:
@@ -86,12 +87,12 @@ def from_alleles(alleles: Calls, phased: bool, haploid: Bools | None = None) -> 
     if haploid is not None:
         alleles[haploid, 1] = alleles[haploid, 0]
         haploid = haploid & (alleles[:, 0] != MISSING)
-    first, second = alleles.T
+    first, second = alleles[:, 0], alleles[:, 1]
     calls = first + second
-    missing = (first | second) < 0
+    missing = ((first | second) < 0).nonzero()[0]
     half_missing = 0
-    if missing.any():
-        half_missing = int(np.count_nonzero(missing & (first != second)))
+    if len(missing):
+        half_missing = int(np.count_nonzero(calls[missing] != 2 * MISSING))
         calls[missing] = MISSING
         alleles[missing] = MISSING
     return Genotypes(calls, alleles if phased else None, haploid, half_missing)

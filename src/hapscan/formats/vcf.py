@@ -30,6 +30,7 @@ _FIXED = 9
 _TAB, _SLASH, _BAR, _COLON = b"\t/|:"
 _ALLELE = np.full(256, 2, dtype=np.int8)
 _ALLELE[list(b"01.")] = 0, 1, MISSING
+_ALLELE_BYTES = _ALLELE.tobytes()
 
 
 class VcfReader(Reader):
@@ -118,7 +119,11 @@ class VcfReader(Reader):
                 f"{self.path}, line {number}: FORMAT is {quoted(layout)}, without GT first. hapscan needs "
                 "called genotypes: make them from dosages with `plink2 --vcf FILE dosage=DS --make-pgen`."
             )
-        count = len(self.samples)
+        found = _plain_diploid(text.encode(), self.sample_count) if layout == "GT" else None
+        return found or self._decode_any(number, text, "PS" in keys)
+
+    def _decode_any(self, number: int | str, text: str, has_phase_sets: bool) -> Genotypes:
+        count = self.sample_count
         codes = np.frombuffer(f"\t{text}\t\t\t\t".encode(), dtype=np.uint8)
         tabs = np.flatnonzero(codes[:-4] == _TAB)
         if len(tabs) != count:
@@ -137,8 +142,22 @@ class VcfReader(Reader):
             )
         unphased = (separator == _SLASH) & (alleles[:, 0] + alleles[:, 1] == 1)
         # Phase sets hold only within a few reads, not along the chromosome.
-        phased = not unphased.any() and "PS" not in keys
+        phased = not unphased.any() and not has_phase_sets
         return from_alleles(alleles, phased, haploid if haploid.any() else None)
+
+
+def _plain_diploid(text: bytes, count: int) -> Genotypes | None:
+    """A shortcut for lines of calls such as 0|1 and nothing else, all phased or all unphased."""
+    if len(text) != 4 * count - 1 or text[3::4] != b"\t" * (count - 1):
+        return None
+    separators, alleles = text[1::4], bytearray(text[::2].translate(_ALLELE_BYTES))
+    phased = separators == b"|" * count
+    if 2 in alleles or not (phased or separators == b"/" * count):
+        return None
+    found = from_alleles(np.frombuffer(alleles, dtype=np.int8).reshape(count, 2), phased=True)
+    return (
+        found if phased or 1 not in found.calls else Genotypes(found.calls, half_missing=found.half_missing)
+    )
 
 
 class BcfReader(VcfReader):
