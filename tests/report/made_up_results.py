@@ -152,6 +152,7 @@ def accounts():
             "controls": 600,
             "left_out": [{"reason": "no value of dose", "count": 12, "examples": ["S1"]}],
             "families": None,
+            "reference_levels": {"centre": "Bath"},
             "remarks": [],
             "warnings": [],
         },

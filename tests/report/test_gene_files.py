@@ -8,7 +8,8 @@ from hapscan.report.loci import nearest_genes
 
 GENES = [["15", 101, 200, "CHRNA5"], ["15", 180, 300, "CHRNA3"], ["X", 11, 20, "AR"]]
 FILES = {
-    "bed": "track name=genes\nchr15\t100\t200\tCHRNA5\t0\t+\nchr15\t179\t300\tCHRNA3\t0\t-\nchrX\t10\t20\tAR\t0\t+\n",
+    "bed": "track name=genes\nchr15\t100\t200\tCHRNA5\t0\t+\n"
+    "chr15\t179\t300\tCHRNA3\t0\t-\nchrX\t10\t20\tAR\t0\t+\n",
     "bed of transcripts, with a header": "chrom start end name\r\n15 100 150 CHRNA5\r\n15 120 200 CHRNA5\r\n"
     "23 10 20 AR\r\n15 179 300 CHRNA3\r\n",
     "bed of nine columns": "".join(

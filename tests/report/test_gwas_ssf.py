@@ -9,6 +9,8 @@ import pytest
 import yaml
 from made_up_results import Results, read_section, z_of
 
+pytestmark = pytest.mark.xdist_group("gwas_ssf")
+
 CHECK_METADATA = (
     "import sys, yaml; from gwas_sumstats_tools.schema.metadata import SumStatsMetadata as Model; "
     "fields = yaml.safe_load(open(sys.argv[1])); Model(**fields); assert set(fields) <= set(Model.__fields__)"

@@ -12,6 +12,8 @@ from PIL import Image
 from hapscan.report.page import render_page
 from hapscan.report.tables import LOCUS_COLUMNS
 
+pytestmark = pytest.mark.xdist_group("report_files")
+
 BOTH = {"methods": ["dependent", "independent"]}
 
 
@@ -65,8 +67,8 @@ def test_the_page_tells_the_whole_story(scan):
         "2 significant loci",
         "The interaction at rs_false under independent may be false",
         "Report the result of dependent , which allows for this: p = 0.79",
-        "left out: no value of dose 12",
-        "left out: indel 3",
+        "left out: no value of dose Such as S1. 12",
+        "left out: indel It is an insertion or deletion. 3",
         "400 cases and 600 controls",
         "Spinka C, Carroll RJ",
         "genes.bed has none on 2",
@@ -192,6 +194,13 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
     case("heterogeneity", {"main": 9, "heterogeneity": 3})
     loci = read_tsv(results.report(tmp_path, BOTH, suggestive=1e-6) / "loci.tsv").fillna({"warnings": ""})
     assert dict(zip(loci["unit"], loci["warnings"], strict=True)) == expected
+
+
+def test_an_exposure_that_is_not_among_the_correlated_is_an_untested_assumption(tmp_path):
+    results = Results().add("rs1", 1, main=1, interaction=9, dependence=0.1)
+    analysis = {"covariates": ["dose", "centre"], "correlated": ["centre"]}
+    assert read_tsv(results.report(tmp_path, analysis) / "loci.tsv")["warnings"][0] == "untested_independence"
+    assert "taking dose to be independent" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -173,15 +173,15 @@ def test_the_effect_along_an_exposure_uses_the_covariance(tmp_path):
     results.write_tables(tmp_path)
     unit = read_unit(tmp_path, pd.Series(results.tests[0]), people.covariate_names)
 
-    dose = describe_exposure(people, "dose")
+    dose = describe_exposure(people, "dose", {})
     assert dose.values[[0, -1]] == pytest.approx([1, 39])
     beta, se = effect_along(unit, "dependent", "<INS:ME>", dose)
     contrasts, covariance = np.column_stack([np.ones(60), dose.values]), [[0.01, -0.0008], [-0.0008, 0.0001]]
     assert beta == pytest.approx(contrasts @ [0.2, 0.03])
     assert se**2 == pytest.approx(np.diag(contrasts @ covariance @ contrasts.T))
 
-    centre = describe_exposure(people, "centre")
-    assert centre.labels[1:] == ["Leeds", "York"]
+    centre = describe_exposure(people, "centre", {"centre": "Bath"})
+    assert centre.labels == ["Bath", "Leeds", "York"]
     beta, se = effect_along(unit, "dependent", "<INS:ME>", centre)
     assert beta == pytest.approx([0.2, 0.7, -0.2])
     assert se**2 == pytest.approx([0.01, 0.0085, 0.0085])

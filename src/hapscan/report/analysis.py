@@ -13,10 +13,12 @@ from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
 from hapscan.pipeline.layout import ACCOUNTS, TESTS, Layout, read_json
 from hapscan.report import flow, outputs, section, ssf, tables
-from hapscan.report.cautions import Caution, gene_cautions, locus_cautions, scan_cautions
+from hapscan.report.cautions import Caution, gene_cautions, scan_cautions
 from hapscan.report.figures.canvas import Gallery, house_style
+from hapscan.report.figures.exposure import describe_exposure
 from hapscan.report.illustrations import Illustrator
 from hapscan.report.loci import Locus, find_loci
+from hapscan.report.locus_cautions import locus_cautions
 from hapscan.report.measures import CODINGS, measure_of, threshold_text
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
@@ -59,7 +61,9 @@ def report_analysis(config: Config, name: str) -> None:
     )
 
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
-    illustrator = Illustrator(folder, gallery, analysis, subjects, survey, genes, read)
+    levels = accounts["samples"]["reference_levels"]
+    exposures = {source: describe_exposure(subjects, source, levels) for source in analysis.interactions}
+    illustrator = Illustrator(folder, gallery, analysis, exposures, survey, genes, read)
     listed = loci[:MOST_LOCI_ON_PAGE]
     with house_style():
         tests = [illustrator.test_figures(test, listed) for test in survey.tests]

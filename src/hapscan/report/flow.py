@@ -4,12 +4,25 @@ from collections import Counter
 from typing import Any
 
 from hapscan.config.analysis import Analysis
+from hapscan.formats import screening
+from hapscan.panel import align
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import FEW_CARRIERS
 from hapscan.scan.columns import FAILED, OK, SKIPPED
+from hapscan.study import qc
 
 STATUSES = SKIPPED | FAILED | {FEW_CARRIERS: "Fitted, but on too few carriers to be plotted or ranked."}
+FAMILIES = {
+    "triads": "cases with both parents",
+    "dyads": "cases with one parent",
+    "singletons": "cases alone",
+}
+ACTIONS = {
+    "swapped": "alleles swapped",
+    "flipped": "strand flipped",
+    "flipped_swapped": "flipped and swapped",
+}
 
 Accounts = dict[str, Any]
 Step = dict[str, Any]
@@ -33,40 +46,43 @@ def describe(accounts: Accounts, survey: Survey, analysis: Analysis) -> dict[str
 
 
 def _total(label: str, count: int) -> Step:
-    return {"label": label, "count": count, "total": True}
+    return {"label": label, "count": count, "total": True, "meaning": ""}
 
 
-def _parts(counts: dict[str, int], prefix: str = "") -> list[Step]:
+def _part(label: str, count: int, meaning: str = "") -> Step:
+    return {"label": label, "count": count, "total": False, "meaning": meaning}
+
+
+def _parts(counts: dict[str, int], prefix: str = "", meanings: dict[str, str] | None = None) -> list[Step]:
     return [
-        {"label": prefix + reason.replace("_", " "), "count": count, "total": False}
+        _part(prefix + reason.replace("_", " "), count, (meanings or {}).get(reason, ""))
         for reason, count in counts.items()
         if count
     ]
 
 
 def sample_flow(samples: dict[str, Any], is_cohort: bool) -> list[Step]:
-    steps = [
+    groups = ("events", "censored") if is_cohort else ("cases", "controls")
+    repeated = samples["observations"] != samples["subjects"]
+    return [
         _total("Genotyped", samples["genotyped"]),
-        _total("With a row of phenotypes", samples["phenotyped"]),
+        *(
+            _part(f"left out: {part['reason']}", part["count"], f"Such as {', '.join(part['examples'][:3])}.")
+            for part in samples["left_out"]
+        ),
+        _total("Analysed", samples["subjects"]),
+        *[_total("Measurements", samples["observations"])] * repeated,
+        *_parts(dict(zip(groups, (samples["cases"], samples["controls"]), strict=True))),
+        *_parts({FAMILIES[kind]: count for kind, count in (samples["families"] or {}).items()}),
     ]
-    steps += [
-        {"label": f"left out: {part['reason']}", "count": part["count"], "total": False}
-        for part in samples["left_out"]
-    ]
-    steps.append(_total("Analysed", samples["subjects"]))
-    groups = ("with an event", "censored") if is_cohort else ("cases", "controls")
-    steps += _parts(dict(zip(groups, (samples["cases"], samples["controls"]), strict=True)))
-    if samples["observations"] != samples["subjects"]:
-        steps += _parts({"measurements": samples["observations"]})
-    return steps + _parts(samples["families"] or {})
 
 
 def snp_flow(snps: dict[str, Any]) -> list[Step]:
     failed = {status: count for status, count in snps["qc"].items() if status != OK}
     return [
-        _total("Records on the scanned chromosomes", snps["records"]),
-        *_parts(snps["left_out"], "left out: "),
-        *_parts(failed, "failed QC: "),
+        _total("On the scanned chromosomes", snps["records"]),
+        *_parts(snps["left_out"], "left out: ", screening.REASONS),
+        *_parts(failed, "failed QC: ", qc.REASONS),
         _total("Passed QC", snps["qc"].get(OK, 0)),
     ]
 
@@ -79,11 +95,13 @@ def panel_flow(chromosomes: list[dict[str, Any]]) -> list[Step]:
         return dict(sum((Counter(chromosome[key]) for chromosome in chromosomes), Counter()))
 
     return [
+        _total("SNPs in the study", total("study_snps")),
         _total("SNPs in the panel", total("panel_snps")),
-        *_parts(merged("left_out"), "left out: "),
-        _total("Aligned to a typed SNP", total("aligned")),
-        *_parts(merged("actions")),
+        _total("Shared and aligned", total("aligned")),
+        *_parts({ACTIONS.get(action, action): count for action, count in merged("actions").items()}),
         _total("Untyped", total("untyped")),
+        _total("Not usable, of study or panel", sum(merged("left_out").values())),
+        *_parts(merged("left_out"), "", screening.REASONS | align.STATUSES),
         _total("Mendel errors, made missing", total("mendel_errors")),
     ]
 
@@ -99,17 +117,16 @@ def input_remarks(accounts: Accounts) -> list[str]:
 
 
 def unit_flow(survey: Survey, methods: tuple[str, ...]) -> dict[str, Any]:
-    """A row for each scan and method, and for each test where their fates differ."""
+    """A row for each scan and method's main test, and for any other test with fewer or more results."""
     fates: dict[tuple[str, str], dict[str, dict[str, int]]] = {}
     for (series, status), count in survey.statuses.items():
         fates.setdefault((series.scan, series.method), {}).setdefault(series.test, {})[status] = count
     rows = []
     for scan, method in ((scan, method) for scan in SCANS for method in methods if (scan, method) in fates):
-        own = {test: fates[scan, method][test] for test in TESTS if test in fates[scan, method]}
-        for test, counts in own.items():
-            alike = [other for other in own if own[other] == counts]
-            if test == alike[0]:
-                tests = "all" if len(alike) == len(own) else ", ".join(alike)
-                rows.append({"scan": SCANS[scan], "method": method, "tests": tests, "counts": counts})
+        own = fates[scan, method]
+        fitted = own.get("main", {}).get(OK)
+        for test in (test for test in TESTS if test in own):
+            if test == "main" or own[test].get(OK) != fitted:
+                rows.append({"scan": SCANS[scan], "method": method, "test": test, "counts": own[test]})
     reasons = sorted({status for _, status in survey.statuses} - {OK})
     return {"rows": rows, "reasons": {reason: STATUSES.get(reason, "") for reason in reasons}}

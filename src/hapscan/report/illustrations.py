@@ -10,7 +10,7 @@ import pandas as pd
 
 from hapscan.config.analysis import Analysis
 from hapscan.report.figures.canvas import Gallery
-from hapscan.report.figures.exposure import draw_exposure
+from hapscan.report.figures.exposure import Exposure, draw_exposure
 from hapscan.report.figures.forest import draw_forest
 from hapscan.report.figures.manhattan import draw_manhattan
 from hapscan.report.figures.qq import draw_qq
@@ -19,7 +19,6 @@ from hapscan.report.loci import Locus
 from hapscan.report.measures import CODINGS, TESTS, measure_of, p_text
 from hapscan.report.survey import Survey
 from hapscan.report.units import Unit, read_usable_tests
-from hapscan.study.subjects import Subjects
 
 MOST_NAMED_POINTS = 8000  # Per Manhattan plot.
 FEWEST_LABELS, MOST_LABELS = 5, 30  # Significant loci, made up to the fewest with suggestive ones.
@@ -40,7 +39,7 @@ class Illustrator:
     folder: Path
     gallery: Gallery
     analysis: Analysis
-    subjects: Subjects
+    exposures: dict[str, Exposure]
     survey: Survey
     genes: pd.DataFrame | None
     read: Callable[[pd.Series], Unit]
@@ -75,7 +74,7 @@ class Illustrator:
         if units := [unit for unit in units if len(unit.terms(method, "main"))]:
             drawn["forest"] = draw_forest(units, method, measure, CODINGS[self.analysis.mode])
         compared = list(dict.fromkeys([method, *methods]))
-        if locus.term and (along := draw_exposure(locus.unit, locus.term, compared, self.subjects, measure)):
+        if locus.term and (along := draw_exposure(locus.unit, locus.term, compared, self.exposures, measure)):
             drawn["exposure"] = along
         return [
             self.gallery.save(figure, f"locus{locus.number}_{kind}", caption)

@@ -70,7 +70,8 @@ def methods_paragraph(
     """The paragraph, and the references that it cites."""
     paragraph = " ".join(
         [
-            f"We analysed the outcome “{analysis.outcome}” in {_subjects(analysis, samples)} with {software()}.",
+            f"We analysed the outcome “{analysis.outcome}” in {_subjects(analysis, samples)} "
+            f"with {software()}.",
             *_quality_control(config, analysis),
             *_units(config, analysis),
             *_model(analysis),

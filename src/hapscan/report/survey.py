@@ -11,7 +11,7 @@ from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.distribution import Distribution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
-from hapscan.report.thresholds import FEW_CARRIERS, Thresholds, is_usable
+from hapscan.report.thresholds import FEW_CARRIERS, Thresholds, has_note, is_usable
 from hapscan.scan.columns import OK
 
 SERIES = ["scan", "method", "test"]
@@ -83,12 +83,11 @@ class Survey:
         for chrom, units in rows.groupby("chrom", sort=False)[["start", "end"]]:
             first, last = self.extents.get(str(chrom), (units["start"].min(), 0))
             self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
-        usable = is_usable(rows)
-        status = rows["status"].mask(~usable & (rows["status"] == OK), FEW_CARRIERS)
+        status = rows["status"].mask(has_note(rows, FEW_CARRIERS) & (rows["status"] == OK), FEW_CARRIERS)
         counts = rows.assign(status=status).groupby([*SERIES, "status"]).size().reset_index()
         for *series, reason, count in counts.itertuples(index=False):
             self.statuses[Series(*series), reason] += count
-        rows = rows[usable]
+        rows = rows[is_usable(rows)]
         self._count(rows)
         self.best = _by_p(pd.concat([self.best, rows])).groupby(SERIES).head(BEST_KEPT)
         self._thin(rows[POINT_COLUMNS])

@@ -30,13 +30,16 @@ class Exposure:
     labels: list[str] | None  # For separate levels, as opposed to a curve.
 
 
-def describe_exposure(subjects: Subjects, source: str) -> Exposure:
+def describe_exposure(subjects: Subjects, source: str, reference_levels: dict[str, str]) -> Exposure:
     indices = [index for index, name in enumerate(subjects.covariate_sources) if name == source]
     names = [subjects.covariate_names[index] for index in indices]
     if names != [source]:
         levels = [name.removeprefix(f"{source}[").removesuffix("]") for name in names]
         return Exposure(
-            source, [names[0], *names], np.array([0.0] + [1] * len(names)), ["reference", *levels]
+            source,
+            [names[0], *names],
+            np.array([0.0] + [1] * len(names)),
+            [reference_levels[source], *levels],
         )
     observed = subjects.covariates[:, indices[0]]
     distinct = np.unique(observed)
@@ -61,7 +64,7 @@ def effect_along(unit: Unit, method: str, term: str, exposure: Exposure) -> tupl
 
 
 def draw_exposure(
-    unit: Unit, term: str, methods: Sequence[str], subjects: Subjects, measure: Measure
+    unit: Unit, term: str, methods: Sequence[str], exposures: dict[str, Exposure], measure: Measure
 ) -> tuple[Figure, str] | None:
     """The lead's method comes first in `methods`. None if it has no interaction for the term."""
     fitted = {method: unit.terms(method, "interaction", interactions=True) for method in methods}
@@ -69,14 +72,13 @@ def draw_exposure(
     if fitted[methods[0]].empty:
         return None
     methods = [method for method, rows in fitted.items() if len(rows)][: len(STYLES)]
-    source_of = dict(zip(subjects.covariate_names, subjects.covariate_sources, strict=True))
+    source_of = {column: source for source, exposure in exposures.items() for column in exposure.columns}
     sources = list(dict.fromkeys(source_of[name] for name in by_strength(fitted[methods[0]])["covariate"]))
     shown = sources[:MOST_EXPOSURES]
     width = canvas.ONE_COLUMN if len(shown) == 1 else canvas.TWO_COLUMNS
     margins = canvas.Margins(left=0.62, bottom=0.45, between_columns=0.5)
     figure, (row,) = canvas.panels(width, [1.8], len(shown), margins)
-    exposures = [describe_exposure(subjects, source) for source in shown]
-    for axes, exposure in zip(row, exposures, strict=True):
+    for axes, exposure in zip(row, map(exposures.__getitem__, shown), strict=True):
         _draw_panel(
             axes, exposure, [effect_along(unit, method, term, exposure) for method in methods], measure
         )
@@ -90,7 +92,7 @@ def draw_exposure(
     canvas.add_legend(figure, keys)
     caption = f"The {measure.name} of {term} against {baseline} along {listing(shown)},"
     caption += " with pointwise 95% intervals."
-    if any(exposure.labels is None for exposure in exposures):
+    if any(exposures[source].labels is None for source in shown):
         caption += " Curves span the middle 95% of the subjects; the model makes them straight on this scale."
     if len(sources) > 1:
         caption += " In each panel the other interacting covariates are at 0, or at their reference level."

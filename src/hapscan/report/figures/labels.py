@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hapscan.arrays import Floats
-from hapscan.report.figures.canvas import CHARACTER_WIDTH, LINE_HEIGHT
+from hapscan.report.figures.canvas import CHARACTER_WIDTH, FONT_SIZE, LINE_HEIGHT
 
+SHRINK = 0.9
 # Inches.
 MARKER_RADIUS = 0.02
 CLEARANCE = 0.085
@@ -26,7 +27,7 @@ def label_peaks(axes: Axes, peaks: Iterable[tuple[float, float, str]], points: F
     without_room = 0
     for peak_x, peak_y, text in peaks:
         x, y = to_inches.transform((peak_x, peak_y))
-        half, outwards = len(text) * CHARACTER_WIDTH / 2, 1 if peak_y >= 0 else -1
+        half, outwards = len(text) * SHRINK * CHARACTER_WIDTH / 2, 1 if peak_y >= 0 else -1
         nearby = dots[
             (abs(dots[:, 0] - x) < 2 * half + CLEARANCE) & ((dots[:, 1] - y) * outwards > -CLEARANCE)
         ]
@@ -39,7 +40,9 @@ def label_peaks(axes: Axes, peaks: Iterable[tuple[float, float, str]], points: F
                 texts, stems = np.vstack([texts, box]), np.vstack([stems, stem])
                 place = to_inches.inverted().transform
                 text_x, text_y = place(box[:2])
-                axes.text(text_x, text_y, text, ha="center", va="center", bbox=_BACKING)
+                axes.text(
+                    text_x, text_y, text, ha="center", va="center", size=SHRINK * FONT_SIZE, bbox=_BACKING
+                )
                 if distance > CLEARANCE + STEP / 2:
                     ends = place([(x, y + outwards * 0.035), (x, box[1] - outwards * box[3])])
                     axes.plot(*ends.T, color="black", linewidth=0.4)

@@ -1,0 +1,113 @@
+"""Reasons to doubt a locus, each with what to do."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from hapscan.config.analysis import Analysis
+from hapscan.config.report import Report
+from hapscan.report.cautions import Caution
+from hapscan.report.loci import Locus
+from hapscan.report.measures import listing, p_text
+from hapscan.report.thresholds import ALPHA
+from hapscan.report.units import Unit
+
+REJECTS = -math.log10(ALPHA)
+GROUP_SHARE = 0.25  # Of `few_carriers`, for cases or controls alone.
+
+
+def locus_cautions(
+    locus: Locus, analysis: Analysis, settings: Report, read: Callable[[pd.Series], Unit]
+) -> Iterator[Caution]:
+    yield from _assumed_independence(locus, analysis, read)
+    yield from _few_carriers(locus, analysis, settings.few_carriers)
+    lead = locus.lead
+    if lead["r2"] < settings.low_r2:
+        yield Caution(
+            "low_r2",
+            f"{lead['unit']} is poorly tagged",
+            f"It is untyped, and its tags predict it with R² = {lead['r2']:.2f}, "
+            "so its effect leans heavily on the panel.",
+            "Genotype it, or look for support from the typed SNPs and windows of the locus.",
+            locus.number,
+        )
+    heterogeneity = locus.unit.neglog10p(lead["method"], "heterogeneity")
+    if heterogeneity > REJECTS:
+        yield Caution(
+            "heterogeneity",
+            f"Triads and controls disagree at {lead['unit']}",
+            f"The heterogeneity test rejects a common effect (p = {p_text(heterogeneity)}).",
+            "The controls may differ in ancestry. Rely on the method `transmission`.",
+            locus.number,
+        )
+
+
+def _interaction_hit(locus: Locus, method: str) -> pd.Series | None:
+    hits = locus.hits[locus.hits["method"] == method]
+    tests = set(hits["test"])
+    # A joint hit beside a main one says nothing about an interaction.
+    test = "interaction" if "interaction" in tests or "main" in tests else "joint"
+    return hits[hits["test"] == test].iloc[0] if test in tests else None
+
+
+def _assumed_independence(
+    locus: Locus, analysis: Analysis, read: Callable[[pd.Series], Unit]
+) -> Iterator[Caution]:
+    correlated = analysis.interactions if analysis.correlated is None else analysis.correlated
+    assumed = [name for name in analysis.interactions if name not in correlated]
+    methods = ("independent", "dependent", "stratified") if assumed else ("independent",)
+    hit = next((hit for name in methods if (hit := _interaction_hit(locus, name)) is not None), None)
+    if hit is None:
+        return
+    unit = read(hit)
+    dependence = unit.dependence(analysis.chosen_methods)
+    found = f"`{hit['method']}` finds it ({hit['test']} test, p = {p_text(hit['neglog10p'])})"
+    if hit["method"] == "independent" and dependence > REJECTS:
+        method = next(name for name in analysis.chosen_methods if unit.neglog10p(name, "dependence") >= 0)
+        verdict = "may be false" if _interaction_hit(locus, method) is None else "is biased"
+        yield Caution(
+            "dependence",
+            f"The interaction at {unit.name} under `independent` {verdict}",
+            f"{found}, but genotype and covariates are not independent there (dependence test, "
+            f"p = {p_text(dependence)}), which by itself looks like an interaction.",
+            f"Report the result of `{method}`, which allows for this: "
+            f"p = {p_text(unit.neglog10p(method, hit['test']))}.",
+            locus.number,
+        )
+    # In the other designs the assumption only helps with phases and missing calls.
+    elif analysis.design == "case-control" and (assumed or math.isnan(dependence)):
+        exposures = listing(assumed or analysis.interactions)
+        yield Caution(
+            "untested_independence",
+            f"The interaction at {unit.name} rests on an untested assumption",
+            f"{found} by taking {exposures} to be independent of genotype, and no test checks that there.",
+            f"Use the method `dependent`, with {exposures} among the `correlated` covariates.",
+            locus.number,
+        )
+
+
+def _few_carriers(locus: Locus, analysis: Analysis, fewest: float) -> Iterator[Caution]:
+    lead = locus.lead
+    terms = locus.unit.terms(lead["method"], "main")
+    for term in terms[terms["genetic"] == locus.term].to_dict("records"):
+        counts = []
+        if lead["scan"] != "windows" and term["frequency"] > 0.5:
+            what = "its minor allele"
+            counts.append((lead["carriers"], fewest, "subjects"))
+        else:
+            what = term["term"]
+            counts.append((term["carriers"], fewest, "subjects"))
+            counts.append((term["case_carriers"], fewest * GROUP_SHARE, "cases"))
+            counts.append((term["control_carriers"], fewest * GROUP_SHARE, "controls"))
+        if analysis.mode == "recessive" or term["term"].endswith("(rec)"):
+            counts.append((lead["n"] * term["frequency"] ** 2, fewest, "homozygotes"))
+        few = [f"{count:.0f} {group}" for count, limit, group in counts if count < limit]
+        if few:
+            yield Caution(
+                "few_carriers",
+                f"The hit at {lead['unit']} rests on few carriers",
+                f"Only about {listing(few)} carry {what}. With so few, p-values can be far too small.",
+                "Check those people's genotype calls, and replicate the hit before reporting it.",
+                locus.number,
+            )
