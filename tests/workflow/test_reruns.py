@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 
 import pandas as pd
 import pytest
@@ -118,7 +119,7 @@ def test_a_new_version_of_the_engine(finished, tmp_path):
     shutil.copy(ROOT / "Snakefile", tmp_path)
     with (tmp_path / "src/hapscan/engine/__init__.py").open("a") as source:
         source.write("# Another version.\n")
-    newer = {"PYTHONPATH": str(tmp_path / "src")}
+    newer = {"PYTHONPATH": os.pathsep.join([str(tmp_path / "src"), *sys.path])}
     assert finished.run("--until", "plan", **newer) == PLANNING
     jobs = job_table(finished.hapscan("run", "--dry-run", **newer).stdout)
     assert jobs == {"compile": 1, "fit": 2} | ONE_ANALYSIS

@@ -17,13 +17,17 @@ from hapscan.pipeline import resources
 from hapscan.pipeline.plans import AnalysisPlan
 
 
-def test_lint_is_clean_and_parsing_imports_nothing_heavy(tmp_path):
+def test_lint_is_clean(tmp_path):
     project = Project.simulate(tmp_path)
-    done = execute(
-        *SNAKEMAKE, "--lint", "--configfile", project.config, cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1"
+    assert (
+        "good condition" in execute(*SNAKEMAKE, "--lint", "--configfile", project.config, cwd=tmp_path).stdout
     )
-    imported = {line.rpartition("|")[2].strip() for line in done.stdout.splitlines()}
-    assert "good condition" in done.stdout
+
+
+def test_the_snakefile_imports_nothing_heavy(tmp_path):
+    imports = re.findall("^from hapscan.*", (ROOT / "workflow/rules/common.smk").read_text(), re.MULTILINE)
+    program = "\n".join([*imports, "import sys; print(*sys.modules)"])
+    imported = set(execute(sys.executable, "-c", program, cwd=tmp_path).stdout.split())
     assert "hapscan.pipeline.dag" in imported
     assert not imported & {"numpy", "pandas", "numba", "scipy", "matplotlib", "pysam"}
 

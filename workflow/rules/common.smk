@@ -43,6 +43,12 @@ def fits_of_analysis(wildcards):
         return scan.fits(wildcards.analysis)
 
 
+def tables_of_analysis(wildcards):
+    # Only a job that waits for the checkpoint is judged anew after it. Others would rerun with every plan.
+    checkpoints.plan.get()
+    return [layout.result(wildcards.analysis, name) for name in names.MERGED_FILES]
+
+
 def claim_output():
     with plain_errors():
         scan.start(workflow.non_local_exec, workflow.workdir_init, workflow.main_snakefile)

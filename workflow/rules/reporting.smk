@@ -1,7 +1,7 @@
 rule figures:
     """Find an analysis's loci, draw its figures and export its summary statistics."""
     input:
-        rules.merge.output,
+        tables_of_analysis,
     output:
         report(
             layout.result("{analysis}", outputs.LOCI),

@@ -22,7 +22,6 @@ THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-_KERNEL_PACKAGES = ("engine", "panel", "scan")
 _NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 log = logging.getLogger(__name__)
@@ -57,15 +56,11 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[bool]:
 def use_kernel_cache(fallback: Path) -> Path:
     """Point numba, before it is imported, to a writable folder for this engine on this processor.
 
-    numba notices a change to a kernel's own file only, and its index is not safe when different
-    processors write to it at once.
+    numba's index is not safe when different processors write to it at once, and it compiles anew
+    when a kernel's file has another place or date.
     """
-    sources = [
-        path
-        for package in _KERNEL_PACKAGES
-        for path in sorted((keys.PACKAGE / package).rglob("*.py"))
-        if package == "engine" or b"@kernel" in path.read_bytes()
-    ]
+    engine = sorted((keys.PACKAGE / "engine").rglob("*.py"))
+    sources = [path for path in engine if path.name == "jit.py" or b"engine.jit" in path.read_bytes()]
     key = keys.key_of(
         [(path, path.stat().st_mtime_ns, path.stat().st_size) for path in sources],
         metadata.version("numba"),
