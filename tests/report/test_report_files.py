@@ -190,7 +190,9 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
     case("dependence", interaction, {"main": 1, "dependence": 2})
     case("", interaction, {"main": 1, "dependence": 1})
     case("untested_independence", interaction)
-    case("", {"method": "independent", "main": 12, "joint": 11}, {"main": 1, "dependence": 9})
+    case("dependence", {"method": "independent", "main": 12, "joint": 11}, {"main": 1, "dependence": 9})
+    case("", {"method": "independent", "main": 12, "joint": 11}, {"main": 10, "dependence": 9})
+    case("", {"method": "independent", "main": 12})
     case("heterogeneity", {"main": 9, "heterogeneity": 3})
     loci = read_tsv(results.report(tmp_path, BOTH, suggestive=1e-6) / "loci.tsv").fillna({"warnings": ""})
     assert dict(zip(loci["unit"], loci["warnings"], strict=True)) == expected

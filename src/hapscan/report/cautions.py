@@ -15,7 +15,8 @@ from hapscan.scan.columns import FAILED, OK
 # The standard error of the inflation factor over one null test: 1 / (2 f(m) m), at the median m
 # of the chi-square density f.
 INFLATION_ERROR = 2.33
-STANDARD_ERRORS = 3
+STANDARD_ERRORS = 4  # An analysis has dozens of inflation factors, and their errors are skewed.
+SMALL_SCAN = 1000  # Independent tests.
 FEWEST_FOR_INFLATION = 100  # Independent tests. In a small region one true signal moves the median.
 MOST_FAILED = 0.05
 
@@ -70,6 +71,9 @@ def _inflation(survey: Survey, analysis: Analysis, method: str, limit: float) ->
     ]
     if not inflated:
         return
+    finding = f"The genomic inflation is {listing(inflated)}; it should be near 1."
+    if len(survey.hits) and max(survey.independent_tests.values()) < SMALL_SCAN:
+        finding += " In a scan this small, a strong true signal can also raise it."
     advice = "Check for mixed ancestry, relatives and genotyping batches."
     if analysis.design == "triads":
         advice += " The method `transmission` does not rely on the controls' ancestry."
@@ -81,7 +85,7 @@ def _inflation(survey: Survey, analysis: Analysis, method: str, limit: float) ->
     yield Caution(
         "inflation",
         f"The p-values of `{method}` are inflated",
-        f"The genomic inflation is {listing(inflated)}; it should be near 1.",
+        finding,
         advice,
     )
 

@@ -21,7 +21,6 @@ from hapscan.report.survey import Survey
 from hapscan.report.units import Unit, read_usable_tests
 
 MOST_NAMED_POINTS = 8000  # Per Manhattan plot.
-FEWEST_LABELS, MOST_LABELS = 5, 30  # Significant loci, made up to the fewest with suggestive ones.
 MEANINGS = {
     "main": "Is the SNP or window associated with the outcome, given the covariates?",
     "interaction": "Does its effect change with the interacting covariates?",
@@ -52,8 +51,7 @@ class Illustrator:
             "manhattan": None,
         }
         if methods := self.survey.methods(test, self.analysis.chosen_methods):
-            labelled = [locus for locus in loci if locus.significant or locus.number <= FEWEST_LABELS]
-            manhattan = draw_manhattan(self.survey, test, methods, labelled[:MOST_LABELS])
+            manhattan = draw_manhattan(self.survey, test, methods, self.genes)
             section["manhattan"] = self.gallery.save(manhattan.figure, f"manhattan_{test}", manhattan.caption)
             section["points"] = _named_points(manhattan.points, loci)
             section["drawn"] = len(manhattan.points)
@@ -73,8 +71,9 @@ class Illustrator:
         units = [locus.unit, *self._companion(locus, rows)]
         if units := [unit for unit in units if len(unit.terms(method, "main"))]:
             drawn["forest"] = draw_forest(units, method, measure, CODINGS[self.analysis.mode])
-        compared = list(dict.fromkeys([method, *methods]))
-        if locus.term and (along := draw_exposure(locus.unit, locus.term, compared, self.exposures, measure)):
+        if locus.term and (
+            along := draw_exposure(locus.unit, locus.term, method, methods, self.exposures, measure)
+        ):
             drawn["exposure"] = along
         return [
             self.gallery.save(figure, f"locus{locus.number}_{kind}", caption)

@@ -58,6 +58,9 @@ def _assumed_independence(
     assumed = [name for name in analysis.interactions if name not in correlated]
     methods = ("independent", "dependent", "stratified") if assumed else ("independent",)
     hit = next((hit for name in methods if (hit := _interaction_hit(locus, name)) is not None), None)
+    effect = "main effect" if hit is None else "interaction"
+    if hit is None and locus.lead["method"] == "independent":
+        hit = locus.lead
     if hit is None:
         return
     unit = read(hit)
@@ -65,18 +68,24 @@ def _assumed_independence(
     found = f"`{hit['method']}` finds it ({hit['test']} test, p = {p_text(hit['neglog10p'])})"
     if hit["method"] == "independent" and dependence > REJECTS:
         method = next(name for name in analysis.chosen_methods if unit.neglog10p(name, "dependence") >= 0)
-        verdict = "may be false" if _interaction_hit(locus, method) is None else "is biased"
+        verdict = (
+            "may be false"
+            if effect == "main effect" or _interaction_hit(locus, method) is None
+            else "is biased"
+        )
         yield Caution(
             "dependence",
-            f"The interaction at {unit.name} under `independent` {verdict}",
+            f"The {effect} at {unit.name} under `independent` {verdict}",
             f"{found}, but genotype and covariates are not independent there (dependence test, "
-            f"p = {p_text(dependence)}), which by itself looks like an interaction.",
+            f"p = {p_text(dependence)}), which by itself can look like an effect.",
             f"Report the result of `{method}`, which allows for this: "
             f"p = {p_text(unit.neglog10p(method, hit['test']))}.",
             locus.number,
         )
     # In the other designs the assumption only helps with phases and missing calls.
-    elif analysis.design == "case-control" and (assumed or math.isnan(dependence)):
+    elif (
+        effect == "interaction" and analysis.design == "case-control" and (assumed or math.isnan(dependence))
+    ):
         exposures = listing(assumed or analysis.interactions)
         yield Caution(
             "untested_independence",

@@ -48,10 +48,11 @@ def locus_entry(
 
 def _facts(locus: Locus, row: Row) -> Iterator[str]:
     if not math.isnan(row["carriers"]):
-        groups = ""
+        total, groups = round(row["carriers"]), ""
         if not math.isnan(row["case_carriers"] + row["control_carriers"]):
-            groups = f" ({row['case_carriers']:,.0f} cases and {row['control_carriers']:,.0f} others)"
-        yield f"About {row['carriers']:,.0f} of {row['n']:,.0f} subjects carry {row['term']}{groups}."
+            cases = round(row["case_carriers"])
+            groups = f" ({cases:,} cases and {total - cases:,} others)"
+        yield f"About {total:,} of {row['n']:,.0f} subjects carry {row['term']}{groups}."
     if isinstance(tags := locus.lead["tags"], str):
         yield f"The lead is untyped; {listing(tags.split(','))} predict it with R² = {row['r2']:.2f}."
     if isinstance(note := locus.lead["note"], str):

@@ -21,7 +21,7 @@ from hapscan.formats.results import read_batches
 from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.report.thresholds import is_usable
+from hapscan.report.thresholds import FEW_CARRIERS, is_usable
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -100,6 +100,8 @@ def _snp_results(folder: Path) -> Iterator[tuple[Any, list[Any]]]:
 
 
 def _obstacle(test: Any, effects: list[Any]) -> str | None:
+    if FEW_CARRIERS in test.note:
+        return "too few carriers"
     if not test.usable or not effects or not (math.isfinite(effects[0].beta) and effects[0].se > 0):
         return "no result"
     if len(effects) > 1:

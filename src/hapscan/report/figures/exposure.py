@@ -64,16 +64,18 @@ def effect_along(unit: Unit, method: str, term: str, exposure: Exposure) -> tupl
 
 
 def draw_exposure(
-    unit: Unit, term: str, methods: Sequence[str], exposures: dict[str, Exposure], measure: Measure
+    unit: Unit, term: str, lead: str, methods: Sequence[str], exposures: dict[str, Exposure], measure: Measure
 ) -> tuple[Figure, str] | None:
-    """The lead's method comes first in `methods`. None if it has no interaction for the term."""
+    """None if the lead's method has no interaction for the term."""
     fitted = {method: unit.terms(method, "interaction", interactions=True) for method in methods}
     fitted = {method: rows[rows["genetic"] == term] for method, rows in fitted.items()}
-    if fitted[methods[0]].empty:
+    if fitted[lead].empty:
         return None
-    methods = [method for method, rows in fitted.items() if len(rows)][: len(STYLES)]
+    others = [method for method, rows in fitted.items() if len(rows) and method != lead]
+    # In the configuration's order, so that a method keeps its colour from one locus to the next.
+    methods = [method for method in methods if method in (lead, *others[: len(STYLES) - 1])]
     source_of = {column: source for source, exposure in exposures.items() for column in exposure.columns}
-    sources = list(dict.fromkeys(source_of[name] for name in by_strength(fitted[methods[0]])["covariate"]))
+    sources = list(dict.fromkeys(source_of[name] for name in by_strength(fitted[lead])["covariate"]))
     shown = sources[:MOST_EXPOSURES]
     width = canvas.ONE_COLUMN if len(shown) == 1 else canvas.TWO_COLUMNS
     margins = canvas.Margins(left=0.62, bottom=0.45, between_columns=0.5)
@@ -82,7 +84,7 @@ def draw_exposure(
         _draw_panel(
             axes, exposure, [effect_along(unit, method, term, exposure) for method in methods], measure
         )
-    baseline = fitted[methods[0]]["baseline"].iloc[0]
+    baseline = fitted[lead]["baseline"].iloc[0]
     row[0].set_title(canvas.shortened(f"{unit.name}: {term} vs {baseline}", 46))
     row[0].set_ylabel(measure.name.capitalize())
     keys = [

@@ -48,7 +48,7 @@ def draw_forest(units: Sequence[Unit], method: str, measure: Measure, coding: st
         caption += f" The strongest interaction is shown; the effects table has {listing(covariates[1:])}."
     shown = ["", *covariates[:1]]
     left = 0.15 + canvas.CHARACTER_WIDTH * 1.05 * max(len(label) for label, _, _ in lines)
-    numbers = 1.5
+    numbers = 1.38
     margins = canvas.Margins(left=left, right=numbers, top=0.25, bottom=0.42, between_columns=numbers + 0.05)
     width = canvas.TWO_COLUMNS if covariates else left + numbers + 2
     figure, (row,) = canvas.panels(width, [ROW_HEIGHT * (len(lines) + 0.5)], len(shown), margins)

@@ -12,13 +12,16 @@ from hapscan.arrays import Floats
 from hapscan.report.figures import canvas
 from hapscan.report.figures.labels import label_peaks
 from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
-from hapscan.report.loci import Locus
-from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS
-from hapscan.report.survey import SERIES, Survey
+from hapscan.report.loci import nearest_genes
+from hapscan.report.measures import SCANS, TESTS
+from hapscan.report.survey import Survey
+from hapscan.report.thresholds import Thresholds
 
 HALF_HEIGHT, WHOLE_HEIGHT = 0.95, 1.45
 HEADROOM = 1.28
+FEWEST_LABELS, MOST_LABELS = 5, 30  # Significant peaks, made up to the fewest with suggestive ones.
 MOST_LONG_LABELS = 4
+PEAK_BASES, PEAK_SHARE = 300_000, 0.005  # Points closer than either look like one peak.
 MARGINS = canvas.Margins(left=0.62)
 PANEL_WIDTH = canvas.TWO_COLUMNS - MARGINS.left - MARGINS.right
 
@@ -67,13 +70,15 @@ class Genome:
         axes.set_xlabel("Chromosome" * labelled)
 
 
-def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequence[Locus]) -> Manhattan:
+def draw_manhattan(
+    survey: Survey, test: str, methods: Sequence[str], genes: pd.DataFrame | None
+) -> Manhattan:
     scans, genome = survey.scans(test), Genome(survey.extents)
     mirrored = "windows" in scans and len(scans) > 1
     signs = (1, -1) if mirrored else (1,)
     points = survey.points[survey.points["test"] == test]
-    lines = threshold_lines(survey.thresholds) if test in ASSOCIATION_TESTS else []
-    scale = PScale(max(points["neglog10p"].max(), *(value for value, _ in lines), 2))
+    lines = threshold_lines(survey.thresholds)
+    scale = PScale(max(points["neglog10p"].max(), *(value for value, _ in lines)))
     points = points.assign(
         x=genome.place(points),
         y=scale(points["neglog10p"]) * np.where(mirrored & (points["scan"] == "windows"), -1, 1),
@@ -104,7 +109,8 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
                 )
         else:
             axes.set_ylabel(canvas.NEGLOG10P)
-        unlabelled += label_peaks(axes, _peaks(own, loci), own[["x", "y"]].to_numpy())
+        peaks = _peaks(own, survey.thresholds, max(PEAK_BASES, PEAK_SHARE * genome.length), genes)
+        unlabelled += label_peaks(axes, peaks, own[["x", "y"]].to_numpy())
         shares = (axes.transData + figure.transFigure.inverted()).transform(own[["x", "y"]].to_numpy())
         placed.append(own.assign(x=shares[:, 0], y=1 - shares[:, 1]))
     canvas.add_legend(
@@ -118,19 +124,24 @@ def draw_manhattan(survey: Survey, test: str, methods: Sequence[str], loci: Sequ
     return Manhattan(figure, pd.concat(placed), caption)
 
 
-def _peaks(points: pd.DataFrame, loci: Sequence[Locus]) -> list[tuple[float, float, str]]:
-    """Each locus that has a hit among the points, at its best SNP, or window if no SNP is a hit."""
-    if not loci:
-        return []
-    keys = ["chrom", "start", "unit", *SERIES]
-    hits = pd.concat([locus.hits[keys].assign(rank=rank) for rank, locus in enumerate(loci)]).merge(points)
-    hits = hits.assign(is_window=hits["scan"] == "windows")
-    hits = hits.sort_values(["is_window", "neglog10p"], ascending=[True, False]).drop_duplicates("rank")
-    peaks = []
-    for hit in hits.sort_values("neglog10p", ascending=False).to_dict("records"):
-        text = canvas.shortened(hit["unit"], 27)
-        if genes := loci[hit["rank"]].genes:
-            gene = canvas.shortened(genes[0], 14)
-            text = f"{text} ({gene})" if len(hits) <= MOST_LONG_LABELS else gene
-        peaks.append((hit["x"], hit["y"], text))
-    return peaks
+def _peaks(
+    points: pd.DataFrame, thresholds: Thresholds, apart: float, genes: pd.DataFrame | None
+) -> list[tuple[float, float, str]]:
+    """The peaks to label, each at its best SNP, or at a window if that is a level above any SNP."""
+    points = points[points["neglog10p"] >= thresholds.suggestive]
+    points = points.assign(
+        weak=points["neglog10p"] < thresholds.significant, window=points["scan"] == "windows"
+    )
+    points = points.sort_values(["weak", "window"], kind="stable")
+    peaks: list[pd.Series] = []
+    while len(points) and len(peaks) < (FEWEST_LABELS if points["weak"].iloc[0] else MOST_LABELS):
+        peaks.append(peak := points.iloc[0])
+        points = points[(points["chrom"] != peak["chrom"]) | (abs(points["x"] - peak["x"]) > apart)]
+    labels = []
+    for peak in peaks:
+        text = canvas.shortened(peak["unit"], 27)
+        if names := nearest_genes(genes, peak["chrom"], peak["start"], peak["end"])[0]:
+            gene = canvas.shortened(names[0], 14)
+            text = f"{text} ({gene})" if len(peaks) <= MOST_LONG_LABELS else gene
+        labels.append((peak["x"], peak["y"], text))
+    return labels

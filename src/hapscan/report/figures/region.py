@@ -83,7 +83,7 @@ def draw_region(
                 )
                 continue
             _draw_results(axes, own, lead, scales[test])
-            for value, style in lines * (test in ASSOCIATION_TESTS):
+            for value, style in lines:
                 axes.axhline(float(scales[test](value)), **style)
             axes.set_title(f"{TESTS[test]}, {method}")
     for axes in grid[-1] if lanes else []:

@@ -17,6 +17,7 @@ from hapscan.report.thresholds import Thresholds
 LINEAR_UP_TO = 20
 KNEE, SOFTNESS = 10, 4
 HIGHEST = 1e6
+ROUND_RATIOS = (1, 10, 0.1, 2, 0.5, 5, 0.2, 20, 0.05, 50, 0.02, 3, 0.3, 1.5, 0.7)  # In order of preference.
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,14 @@ def mark_effects(axis: Axis, measure: Measure, low: float, high: float, most: in
     if not measure.is_ratio:
         axis.set_major_locator(locator)
         return
-    if high - low < math.log(3):
+    if high - low < math.log(2.2):
         ratios = [ratio for ratio in locator.tick_values(measure.of(low), measure.of(high)) if ratio > 0]
     elif high - low < math.log(100):
-        ratios = [step * 10.0**power for power in range(-4, 5) for step in (1, 2, 5)]
+        ratios = []
+        for ratio in ROUND_RATIOS:
+            clear = all(abs(math.log(ratio / other)) > (high - low) / (most + 2) for other in ratios)
+            if clear and low <= math.log(ratio) <= high:
+                ratios.append(ratio)
     else:
         powers = MaxNLocator(most - 1, integer=True).tick_values(low / math.log(10), high / math.log(10))
         ratios = [10.0**power for power in powers if abs(power) < 300]
