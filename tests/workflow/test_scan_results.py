@@ -108,11 +108,8 @@ def test_an_explicit_window_reaches_across_chunks(finished):
         [f"{snps[1]}..{snps[20]}", "ok"]
     ]
 
-    for absent, message in (
-        ([snps[1], "rs0"], "rs0 is not a usable SNP"),
-        (["rs0", "rs00"], "called rs0 or"),
-    ):
-        finished.configure(analyses={NAME: ANALYSIS | {"window": absent}})
+    for change, message in (({"regions": ["2"]}, "has no `window`"), ({"qc": {"min_maf": 0.5}}, "failed QC")):
+        finished.configure(**{"regions": []} | change)
         with pytest.raises(InputError, match=message):
             finished.plan()
 

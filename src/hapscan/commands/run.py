@@ -1,5 +1,6 @@
 """`hapscan run`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -15,8 +16,8 @@ _DEFAULTS = (
     # What is stale is decided by checksums when planning.
     "--rerun-triggers=mtime",
     "--scheduler=greedy",
-    "--quiet=rules",
 )
+_ROUTINE_EVENTS = ("workflow_started", "resources_info", "job_info", "job_started", "job_finished")
 
 
 def run(
@@ -25,13 +26,15 @@ def run(
 ) -> None:
     """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
     from snakemake import cli
+    from snakemake.logging import logger
 
     from hapscan.config.load import load_config
     from hapscan.pipeline.bundle import SNAKEFILE
     from hapscan.pipeline.request import Request
 
     options = _with_bundled_profiles(context.args)
-    if any(option.split("=")[0] in ("--configfile", "--configfiles", "--config", "-C") for option in options):
+    given = {option.split("=")[0] for option in options}
+    if given & {"--configfile", "--configfiles", "--config", "-C"}:
         raise InputError(f"`hapscan run` takes its settings from {config_file} alone. Change them there.")
     request = Request.of(load_config(config_file))
     # Working inside the output folder keeps its name out of Snakemake's patterns and commands.
@@ -40,7 +43,15 @@ def run(
         f"--configfile={request.save()}",
         f"--directory={request.layout.output}",
     ]
+    if not given & {"--verbose", "--logger"}:
+        logger.addFilter(_is_news)
     cli.main([*location, *_DEFAULTS, *options])
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Keeps progress and errors. Snakemake's `--quiet rules` would hide why a cluster job failed."""
+    is_routine = getattr(record, "event", None) in _ROUTINE_EVENTS
+    return not is_routine and record.msg != "Select jobs to execute..."
 
 
 def _with_bundled_profiles(options: list[str]) -> list[str]:

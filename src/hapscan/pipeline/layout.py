@@ -45,6 +45,11 @@ class Layout:
         return self.output / "alignment.tsv.gz"
 
     @property
+    def plannings(self) -> Path:
+        # Inside the cache, since a plan is worth nothing without it.
+        return self.work / "cache" / "planning"
+
+    @property
     def lock(self) -> Path:
         return self.work / "lock"
 
@@ -73,7 +78,7 @@ class Layout:
 
     def planning(self, scan_key: str, name: str) -> Path:
         """A step on the way to the plan, for one state of the settings and inputs."""
-        return self.work / "planning" / scan_key / f"{name}.json"
+        return self.plannings / scan_key / f"{name}.json"
 
     def analysis_plan(self, analysis: str) -> Path:
         return self.work / "analyses" / analysis / "plan.json"

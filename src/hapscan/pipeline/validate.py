@@ -19,7 +19,7 @@ def validate_inputs(request: Request) -> list[str]:
     """Returns an account of what will be analysed."""
     config, layout = request.configuration, request.layout
     # Were an older plan kept, going back to its settings would skip the step that retires stale results.
-    for folder in (layout.work / "planning").glob("*"):
+    for folder in layout.plannings.glob("*"):
         if folder.name != request.scan_key:
             shutil.rmtree(folder)
 
