@@ -23,6 +23,7 @@ ACTIONS = {
     "flipped": "strand flipped",
     "flipped_swapped": "flipped and swapped",
 }
+NOT_SCANNED = {"not_scanned": "Rarer in the panel than `qc.min_maf`, or outside `regions`."}
 
 Accounts = dict[str, Any]
 Step = dict[str, Any]
@@ -34,7 +35,7 @@ def describe(accounts: Accounts, survey: Survey, analysis: Analysis) -> dict[str
         "Typed SNPs": snp_flow(accounts["snps"]),
     }
     if accounts["panel"]:
-        steps["Panel alignment"] = panel_flow(accounts["panel"])
+        steps["Panel alignment"] = panel_flow(accounts["panel"], _untyped_units(survey))
     return {
         "subjects": accounts["samples"]["subjects"],
         "steps": steps,
@@ -87,7 +88,14 @@ def snp_flow(snps: dict[str, Any]) -> list[Step]:
     ]
 
 
-def panel_flow(chromosomes: list[dict[str, Any]]) -> list[Step]:
+def _untyped_units(survey: Survey) -> int:
+    units: Counter[str] = Counter()
+    for (series, _), count in survey.statuses.items():
+        units[series.method] += count * (series.scan == "untyped" and series.test == "main")
+    return max(units.values(), default=0)
+
+
+def panel_flow(chromosomes: list[dict[str, Any]], untyped_units: int) -> list[Step]:
     def total(key: str) -> int:
         return sum(chromosome[key] for chromosome in chromosomes)
 
@@ -100,6 +108,7 @@ def panel_flow(chromosomes: list[dict[str, Any]]) -> list[Step]:
         _total("Shared and aligned", total("aligned")),
         *_parts({ACTIONS.get(action, action): count for action, count in merged("actions").items()}),
         _total("Untyped", total("untyped")),
+        *_parts({"not_scanned": total("untyped") - untyped_units}, "", NOT_SCANNED),
         _total("Not usable, of study or panel", sum(merged("left_out").values())),
         *_parts(merged("left_out"), "", screening.REASONS | align.STATUSES),
         _total("Mendel errors, made missing", total("mendel_errors")),

@@ -55,6 +55,14 @@ def _facts(locus: Locus, row: Row) -> Iterator[str]:
         yield f"About {total:,} of {row['n']:,.0f} subjects carry {row['term']}{groups}."
     if isinstance(tags := locus.lead["tags"], str):
         yield f"The lead is untyped; {listing(tags.split(','))} predict it with R² = {row['r2']:.2f}."
+    lead = locus.lead
+    others = locus.hits[(locus.hits["method"] == lead["method"]) & (locus.hits["test"] == lead["test"])][1:]
+    if len(others):
+        named = [
+            f"{hit['unit']} ({hit['scan']}, p = {p_text(hit['neglog10p'])})"
+            for hit in others.to_dict("records")
+        ]
+        yield f"In the other scans, the same test is led by {listing(named)}."
     if isinstance(note := locus.lead["note"], str):
         yield f"Note on the fit: {note}."
 

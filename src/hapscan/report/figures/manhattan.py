@@ -53,7 +53,7 @@ class Genome:
         if len(self.extents) == 1:
             ((chrom, offset),) = self.offsets.items()
             ticks, labels = megabase_ticks(-offset, self.length - offset, 8)
-            axes.set_xticks(ticks + offset, labels)
+            axes.set_xticks(ticks + offset, labels if labelled else [])
             axes.set_xlabel(f"Chromosome {chrom} (Mb)" * labelled)
             return
         names, free_from = {}, -np.inf
