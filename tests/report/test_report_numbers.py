@@ -37,6 +37,13 @@ def test_inflation_and_adjusted_p_values_match_scipy(size):
     assert excess.max() < 1.003
 
 
+def test_inflation_survives_p_values_that_underflow():
+    neglog10p = -(stats.norm.logsf(60) + np.log(2)) / np.log(10)
+    assert Distribution.of(np.array([neglog10p])).inflation() == pytest.approx(
+        3600 / stats.chi2.median(1), rel=1e-5
+    )
+
+
 def test_the_band_holds_95_percent_of_null_order_statistics():
     ordered = np.sort(-np.log10(np.random.default_rng(0).random((4000, 50))), axis=1)[:, ::-1]
     ranks = np.arange(1.0, 51)

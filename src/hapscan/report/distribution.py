@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, ndtri_exp
 
 from hapscan.arrays import Floats, Ints
 
@@ -47,7 +47,7 @@ class Distribution:
     def inflation(self) -> float:
         """The median p-value as a chi-square on one degree of freedom, over its null value."""
         middle = self.at_ranks(np.array([(self.size + 1) // 2, self.size // 2 + 1]))
-        return float(np.mean(ndtri(10 ** -np.minimum(middle, 300) / 2) ** 2) / MEDIAN_CHI_SQUARE)
+        return float(np.mean(ndtri_exp(-middle * np.log(10) - np.log(2)) ** 2) / MEDIAN_CHI_SQUARE)
 
     def bonferroni(self, neglog10p: Floats) -> Floats:
         """Adjusted -log10 p."""

@@ -75,8 +75,8 @@ def interval_text(estimate: float, low: float, high: float) -> str:
         return "NA"
     if not high > low:
         return f"{estimate:.3g}"
-    if max(abs(low), abs(high)) >= 1e4:
-        return f"{estimate:.3g} ({low:.3g} to {high:.3g})"
+    if high - low >= 1e4:
+        return f"{estimate:.2g} ({low:.2g} to {high:.2g})"
     decimals = max(2, 1 - math.floor(math.log10(high - low)))
     return f"{estimate:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"
 

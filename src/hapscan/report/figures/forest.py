@@ -48,12 +48,16 @@ def draw_forest(units: Sequence[Unit], method: str, measure: Measure, coding: st
         caption += f" The strongest interaction is shown; the effects table has {listing(covariates[1:])}."
     shown = ["", *covariates[:1]]
     left = 0.15 + canvas.CHARACTER_WIDTH * 1.05 * max(len(label) for label, _, _ in lines)
-    numbers = 1.38
+    columns = [[_estimate(line, method, covariate) for line in lines] for covariate in shown]
+    longest = max(
+        len(interval_text(*measure.interval(*estimate))) for column in columns for estimate in column
+    )
+    numbers = 0.2 + 0.8 * canvas.CHARACTER_WIDTH * longest
     margins = canvas.Margins(left=left, right=numbers, top=0.25, bottom=0.42, between_columns=numbers + 0.05)
     width = canvas.TWO_COLUMNS if covariates else left + numbers + 2
     figure, (row,) = canvas.panels(width, [ROW_HEIGHT * (len(lines) + 0.5)], len(shown), margins)
-    for axes, covariate in zip(row, shown, strict=True):
-        _draw_column(axes, [_estimate(line, method, covariate) for line in lines], measure)
+    for axes, covariate, estimates in zip(row, shown, columns, strict=True):
+        _draw_column(axes, estimates, measure)
         name = canvas.shortened(covariate, 24)
         axes.set_title(f"Interaction with {name}" if covariate else f"Main effect, {method}")
         per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"

@@ -39,7 +39,7 @@ class Genome:
     def __init__(self, extents: dict[str, tuple[int, int]]) -> None:
         self.extents = extents
         total = sum(last - first for first, last in extents.values())
-        self.gap = max(total * (0.02 if len(extents) < 8 else 0.004), 100)
+        self.gap = max(total * (0.02 if len(extents) < 8 else 0.004), 4000)
         self.offsets, self.length = {}, 0.0
         for chrom, (first, last) in extents.items():
             self.offsets[chrom] = self.length + self.gap / 2 - first

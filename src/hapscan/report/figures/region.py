@@ -45,7 +45,7 @@ def draw_region(
     genes: pd.DataFrame | None,
 ) -> tuple[Figure, str]:
     lead, (first, last) = locus.lead, span
-    margin = max((last - first) * 0.03, 100)
+    margin = max((last - first) * 0.03, 2000)
     limits = first - margin, last + margin
     tests = [test for test in TESTS if test in set(rows["test"])]
     methods = [method for method in order if method in set(rows["method"])]

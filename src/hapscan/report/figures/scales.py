@@ -103,5 +103,6 @@ def megabase_ticks(first: float, last: float, most: int) -> tuple[Floats, list[s
     """Positions in bases, and their labels."""
     ticks = np.asarray(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]).tick_values(first, last))
     decimals = max(0, 6 - math.floor(math.log10(ticks[1] - ticks[0]) + 1e-9))
-    ticks = ticks[(ticks >= max(first, 0)) & (ticks <= last)]
+    # A label at the very end would run off the figure.
+    ticks = ticks[(ticks >= max(first, 0)) & (ticks <= last - 0.2 * (last - first) / most)]
     return ticks, [f"{tick / 1e6:.{decimals}f}" for tick in ticks]
