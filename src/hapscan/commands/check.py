@@ -15,7 +15,7 @@ def check(
     """Check the configuration and the input files, and print what would be analysed."""
     from hapscan.config.load import load_config
     from hapscan.study.genotypes import open_study
-    from hapscan.study.survey import BUDGET, survey
+    from hapscan.study.survey import EFFORT, survey
     from hapscan.study.validation import validate
 
     config = load_config(configuration)
@@ -30,6 +30,6 @@ def check(
         )
     if config.reference is not None and config.reference.needs_download:
         typer.echo("The panel is not checked here: `hapscan run` downloads and aligns it.")
-    for line in survey(config, source, found, float("inf") if everything else BUDGET):
+    for line in survey(config, source, found, None if everything else EFFORT):
         typer.echo(line)
     typer.echo("No errors found.")

@@ -1,5 +1,6 @@
 """YAML as people write it."""
 
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from hapscan.wording import quoted
 
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2212": "-"})
+# What another code page looks like when it is read as Windows-1252: symbols, or runs of accents.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÿŠšŽžŒœ“”‘’„–—€]|[À-ÿ]{3}")
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -41,8 +44,13 @@ class _TextLoader(yaml.SafeLoader):
 
 def read_document(path: Path) -> object:
     """The content of a YAML file, with every scalar but null as text."""
-    text = read_text(path)[0].translate(_TYPOGRAPHY)
-    lines = [line.rstrip() for line in text.split("\n")]
+    text, assumed_western = read_text(path)
+    lines = [line.rstrip() for line in text.translate(_TYPOGRAPHY).split("\n")]
+    for number, line in enumerate(lines if assumed_western else (), 1):
+        if _NOT_WESTERN.search(line.partition("#")[0]):
+            raise InputError(
+                f"{path}, line {number}: {quoted(line)} is not in UTF-8. Save the file as UTF-8."
+            )
     try:
         documents = [found for found in yaml.load_all("\n".join(lines), _TextLoader) if found is not None]
     except yaml.MarkedYAMLError as error:
@@ -59,6 +67,8 @@ def read_document(path: Path) -> object:
 
 
 def _remedy(line: str) -> str:
+    if line.startswith("```"):
+        return "Remove the lines of backticks."
     if "\t" in line:
         return "YAML takes no tabs: use spaces."
     if "\\" in line:

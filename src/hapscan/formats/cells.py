@@ -13,30 +13,13 @@ from hapscan.formats.table import TextTable
 from hapscan.wording import quoted
 
 # Not `none` or `unknown`: they may mean zero, or be a category.
-MISSING_WORDS = frozenset(
-    (
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "<na>",
-        "nan",
-        "null",
-        "#null!",
-        "\\n",
-        "missing",
-        ".",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-    )
-)
+MISSING_WORDS = frozenset((
+    "", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#null!", "\\n", "missing",
+    ".", "-", "--", "–", "—", "?",
+))  # fmt: skip
 MISSING_CODES = (-9, -99, -999, -9999)
 
+_ASCII_TWINS = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OTHER_MARK = {".": ",", ",": "."}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _PLAIN = {mark: re.compile(rf"[+-]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}") for mark in ".,"}
@@ -47,8 +30,13 @@ _GROUPED = {
 _SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[ '’\u00a0\u202f\u2009][0-9]{3})+(?:[.,][0-9]*)?")
 
 
+def narrowed(cell: str) -> str:
+    """With the minus sign and full-width characters as their ASCII twins."""
+    return cell.translate(_ASCII_TWINS)
+
+
 def _tidy(cell: str) -> str:
-    cell = cell.replace("\u2212", "-")
+    cell = narrowed(cell)
     return re.sub(r"[^0-9.,+-]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 
@@ -159,5 +147,5 @@ class Column:
 
 def plain_number(cell: str) -> float | None:
     """A cell's value with either decimal mark, which is enough to recognise codes such as 1 and -9."""
-    text = cell.replace("\u2212", "-").replace(",", ".")
+    text = narrowed(cell).replace(",", ".")
     return float(text) if _PLAIN["."].fullmatch(text) else None

@@ -21,6 +21,9 @@ from hapscan.formats.screening import name_uniquely, screen_alleles, screen_posi
 from hapscan.formats.source import GenotypeSource, sample_digest
 from hapscan.formats.store import BLOCK_CALLS, write_table
 
+# Apart from its calls, a record takes about as long as this many of them.
+CALLS_PER_RECORD = 2000
+
 _SNP_COLUMNS = {
     "id": str,
     "pos": np.int64,
@@ -145,12 +148,23 @@ class _Packer:
             yield np.frombuffer(content, dtype=np.uint8).reshape(-1, width)
 
 
-def convert(source: GenotypeSource, screen: Screen, path: Path, panel: pd.DataFrame | None = None) -> None:
-    """Write the store of `screen.chrom`. A panel gives its table of samples, and keeps its phase."""
+def convert(
+    source: GenotypeSource,
+    screen: Screen,
+    path: Path,
+    panel: pd.DataFrame | None = None,
+    effort: int | None = None,
+) -> None:
+    """Write the store of `screen.chrom`. A panel gives its table of samples, and keeps its phase.
+
+    For a trial, `effort` bounds the work, counted in calls; the account says if that cut it short.
+    """
     samples = source.samples[["fid", "iid", "sex"]] if panel is None else panel
     with write_arrays(path) as writer, tempfile.TemporaryFile(dir=Path(path).parent) as spill:
         packer = _Packer(len(samples), None if panel is None else spill)
-        rows = screen.usable(source.records(screen.chrom))
+        records = source.records(screen.chrom)
+        most = None if effort is None else effort // (len(source.samples) + CALLS_PER_RECORD) + 1
+        rows = screen.usable(islice(records, most))
         writer.add_blocks("calls", packer.calls(rows), np.uint8, (packed_width(len(samples)),))
         if packer.phased and packer.saw_phase:
             writer.add_blocks("haplotypes", packer.haplotypes(), np.uint8, (packed_width(2 * len(samples)),))
@@ -168,6 +182,7 @@ def convert(source: GenotypeSource, screen: Screen, path: Path, panel: pd.DataFr
             sample_digest=sample_digest(samples),
             account={
                 "records": len(snps) + len(left_out),
+                "complete": next(records, None) is None,
                 "kept": len(snps),
                 "left_out": dict(sorted(Counter(left_out["reason"]).items())),
                 "remarks": dict(sorted((+screen.remarks).items())),

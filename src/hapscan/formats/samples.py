@@ -107,7 +107,7 @@ def read_sample_table(path: Path) -> pd.DataFrame:
     rows = []
     for number, line in lines[1:]:
         fields = [unquote(field.strip()) for field in line.split(delimiter)]
-        if number == lines[1][0] and _is_oxford_type_line(fields, header.index("iid")):
+        if number == lines[1][0] and _is_oxford_type_line(fields):
             continue
         if len(fields) <= max(places) or len(fields) > len(header):
             raise wrong_field_count(path, number, len(fields), len(header))
@@ -115,8 +115,8 @@ def read_sample_table(path: Path) -> pd.DataFrame:
     return sample_table(rows, columns, path)
 
 
-def _is_oxford_type_line(fields: list[str], id_place: int) -> bool:
-    return fields[0] == fields[id_place] == "0" and set(fields) <= set("0DCPB")
+def _is_oxford_type_line(fields: list[str]) -> bool:
+    return fields[0] == "0" and set(fields) <= set("0DCPB")
 
 
 def _without_header(path: Path, lines: list[tuple[int, str]], delimiter: str | None) -> pd.DataFrame:

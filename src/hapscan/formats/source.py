@@ -69,10 +69,10 @@ class GenotypeSource:
         for files in self.sets:
             self._sample_order(self._reader(files))
 
-    def records(self, chrom: str) -> Iterator[Record]:
-        """One chromosome's records in the order of the files, with calls in the order of `samples`."""
+    def records(self, chrom: str | None = None) -> Iterator[Record]:
+        """The records, or one chromosome's, in the order of the files, with calls in that of `samples`."""
         for files in self.sets:
-            if files.chrom not in (None, chrom):
+            if chrom is not None and files.chrom not in (None, chrom):
                 continue
             reader = self._reader(files)
             order = self._sample_order(reader)
@@ -114,14 +114,14 @@ def sample_digest(samples: pd.DataFrame) -> str:
     return hashlib.sha256("\n".join(samples["fid"] + "\t" + samples["iid"]).encode()).hexdigest()
 
 
-def _is_wanted(files: FileSet, chrom: str, name: str) -> bool:
+def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:
     found = normalise_chromosome(name)
     if files.chrom not in (None, found):
         raise InputError(
             f"{files.path}: is named for chromosome {files.chrom} but has records on {quoted(name)}. "
             "Rename it or split it by chromosome, or give its path without {chrom}."
         )
-    return found == chrom
+    return chrom in (None, found)
 
 
 def _reordered(record: Record, order: Ints) -> Genotypes:

@@ -61,9 +61,11 @@ class TextTable:
         return [row[place] for row in self.rows]
 
 
-def read_table(path: Path, expected: Collection[str], settings: Table) -> TextTable:
-    """Read a table whose header is the early row that holds the most of the `expected` headings."""
-    wanted = set(map(folded, expected))
+def read_table(
+    path: Path, expected: Collection[str], settings: Table, any_of: Collection[str] = ()
+) -> TextTable:
+    """The header is the early row with the most of the `expected` headings. `any_of` count as one."""
+    wanted = {folded(name): "" for name in any_of} | {folded(name): name for name in expected}
     remarks, delimiter = [], ""
     start = first_bytes(path, 4)
     if start == b"\xd0\xcf\x11\xe0":
@@ -72,8 +74,8 @@ def read_table(path: Path, expected: Collection[str], settings: Table) -> TextTa
         sheets = {
             name: list(_cleaned(iter(rows))) for name, rows in read_workbook(path, settings.sheet).items()
         }
-        best = max((_fit(rows, wanted)[0] for rows in sheets.values()), default=0)
-        names = [name for name, rows in sheets.items() if rows and _fit(rows, wanted)[0] == best]
+        best = max((_fit(rows, wanted)[1] for rows in sheets.values()), default=0)
+        names = [name for name, rows in sheets.items() if rows and _fit(rows, wanted)[1] == best]
         if len(names) > 1:
             raise InputError(f"{path}: the sheets {listed(names)} could each be meant. Set `table.sheet`.")
         rows = sheets[names[0]] if names else []
@@ -134,32 +136,35 @@ def _cleaned(rows: Iterator[Row]) -> Iterator[Row]:
             yield line, cells
 
 
-def _header_place(rows: list[Row], wanted: set[str]) -> int:
+def _hits(cells: list[str], wanted: dict[str, str]) -> int:
+    return len({wanted[name] for name in map(folded, cells) if name in wanted})
+
+
+def _header_place(rows: list[Row], wanted: dict[str, str]) -> int:
     """A title may mention the columns too, but it is not as wide as the rows below it."""
 
     def merit(place: int) -> tuple[bool, int, bool]:
         cells = rows[place][1]
-        hits = len(wanted & set(map(folded, cells)))
+        hits = _hits(cells, wanted)
         is_as_wide = place + 1 < len(rows) and len(cells) == len(rows[place + 1][1]) and len(cells) > 1
         return hits > 0, hits + is_as_wide, sum(map(bool, cells)) > 1
 
     return max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=merit)
 
 
-def _fit(rows: list[Row], wanted: set[str]) -> tuple[int, int]:
-    """How well a way of splitting works: the headings that it finds, then the rows as wide as the header."""
+def _fit(rows: list[Row], wanted: dict[str, str]) -> tuple[bool, int, int]:
+    """How well a way of splitting works: whether it makes a table, its headings, and its full rows."""
     if not rows:
-        return 0, 0
+        return False, 0, 0
     place = _header_place(rows, wanted)
     header = rows[place][1]
     as_wide = sum(len(cells) == len(header) > 1 for _, cells in rows[place:])
-    return len(wanted & set(map(folded, header))), as_wide
+    hits = _hits(header, wanted)
+    return hits > 0 and as_wide > (len(rows) - place + 1) / 2, hits, as_wide
 
 
 def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
     body = [(line, cells) for line, cells in body if cells != headings]
-    if not body:
-        raise InputError(f"{path}: has no rows below its header, {listed(headings)}. Check the file.")
     if _has_row_names(headings, body):
         headings = ["", *headings]
     width = max(place for place, heading in enumerate(headings) if heading) + 1
@@ -174,13 +179,13 @@ def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[s
                     f"({listed(cells, 8)}). Write NA in empty cells, and quote those that hold the separator."
                 )
         rows.append((line, cells[:width] + [""] * (width - len(cells))))
+    if not rows:
+        raise InputError(f"{path}: has no rows below its header ({listed(headings)}). Check the file.")
     return headings[:width], rows
 
 
 def _has_row_names(headings: list[str], body: list[Row]) -> bool:
     """R's write.table starts each row with its number, under no heading."""
-    return all(len(cells) == len(headings) + 1 and cells[0].isdigit() for _, cells in body) and (
-        any(cells[-1] for _, cells in body)
-        and len({cells[0] for _, cells in body}) == len(body)
-        and not all(cells[0].startswith("0") for _, cells in body[:1])
-    )
+    is_numbered = all(len(cells) == len(headings) + 1 and cells[0].isdigit() for _, cells in body)
+    is_distinct = len({cells[0] for _, cells in body}) == len(body)
+    return is_numbered and is_distinct and any(cells[-1] for _, cells in body)

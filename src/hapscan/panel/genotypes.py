@@ -79,7 +79,12 @@ def _members(reference: Reference, samples: pd.DataFrame) -> Bools:
 
 
 def convert_panel(
-    reference: Reference, chrom: str, path: Path, rules: CallRules | None = None, build: str | None = None
+    reference: Reference,
+    chrom: str,
+    path: Path,
+    rules: CallRules | None = None,
+    build: str | None = None,
+    effort: int | None = None,
 ) -> None:
     """Write one chromosome's store, with the phase if it is known. `build` is the panel's."""
     source = open_panel(reference, rules, chrom)
@@ -96,4 +101,4 @@ def convert_panel(
     )
     lists = SnpLists.read(reference.keep_snps, reference.exclude_snps)
     screen = Screen(chrom, build, source.rules.keep_filtered, lists, chosen)
-    convert(source, screen, path, panel=people.iloc[chosen])
+    convert(source, screen, path, people.iloc[chosen], effort)

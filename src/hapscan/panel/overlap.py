@@ -15,6 +15,10 @@ MAX_FST = 0.025
 _LEAST_SNPS_FOR_ANCESTRY = 5
 
 
+class LowOverlapError(InputError):
+    """Too few SNPs were aligned."""
+
+
 def ancestry_warnings(chrom: str, excess: Floats) -> list[str]:
     """`excess` is that of `Frequencies`."""
     if len(excess) < _LEAST_SNPS_FOR_ANCESTRY:
@@ -54,7 +58,7 @@ def check_overlap(
             f"Neither IDs nor positions agree: the study has {_span(study)} and the panel {_span(panel)}. "
             "They may be on different genome builds: give the study rs IDs, or set `reference.chain`."
         )
-    raise InputError(
+    raise LowOverlapError(
         f"Low overlap on chromosome {study.chrom}: only {aligned:,} of {total:,} SNPs of {study.origin} "
         f"can be aligned to {panel.origin}. {cause} Each SNP is listed in {report}. To go on all the same, "
         f"lower `alignment.min_overlap` from {least:g}."

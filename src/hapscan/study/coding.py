@@ -9,7 +9,7 @@ import numpy as np
 from hapscan.arrays import Bools, Floats
 from hapscan.config.analysis import Analysis
 from hapscan.errors import InputError
-from hapscan.formats.cells import Column, looks_numeric, plain_number
+from hapscan.formats.cells import Column, looks_numeric, narrowed, plain_number
 from hapscan.wording import listed, quoted
 
 MAX_LEVELS = 100
@@ -34,7 +34,7 @@ _HIGH_CODES = (99, 999, 9999, 99999)
 def _label(cell: str) -> str:
     """One spelling for 1 and 1.0, and for Case and case."""
     number = plain_number(cell)
-    return " ".join(cell.casefold().split()) if number is None else f"{number:.15g}"
+    return " ".join(narrowed(cell).casefold().split()) if number is None else f"{number:.15g}"
 
 
 def code_status(column: Column, analysis: Analysis, is_fam: bool) -> tuple[Floats, str]:
@@ -71,7 +71,7 @@ def _status_values(
         quantity = " For a quantity, use `design: cross-sectional`." if len(seen) > 6 else ""
         raise InputError(f"{found}, which is no known coding of a status. Set `case_value`.{quantity}")
 
-    case, controls = _label(analysis.case_value), set(map(_label, getattr(analysis, "control_values", ())))
+    case, controls = _label(analysis.case_value), set(map(_label, analysis.control_values))
     if absent := sorted(({case} | controls) - seen):
         raise InputError(f"{found}, but not {listed(absent)}. Correct `case_value` or `control_values`.")
     if controls:
@@ -100,6 +100,12 @@ class Covariate:
         return sorted(
             set(self.values[rows]), key=lambda level: (plain_number(level) or 0, level.casefold(), level)
         )
+
+    def describe(self, rows: np.ndarray) -> str:
+        """The levels with their counts, in which a misspelling stands out."""
+        counts = Counter(self.values[rows])
+        first, *others = (f"{level} ({counts[level]:,})" for level in self.levels(rows))
+        return f"{self.name} is categorical: {', '.join(others)} against {first}."
 
     def columns(self, rows: np.ndarray) -> dict[str, Floats]:
         """Its columns of the design matrix, by name."""

@@ -1,6 +1,5 @@
 """The phenotype table, joined to the genotyped samples."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,13 +31,13 @@ class Phenotypes:
 
     def check_unique(self) -> None:
         """Refuse a second row for anyone."""
-        repeated = [label for label, count in Counter(self.labels).items() if count > 1 and label]
-        if repeated:
-            lines = [
-                str(line)
-                for line, label in zip(self.table.lines, self.labels, strict=True)
-                if label == repeated[0]
-            ]
+        rows: dict[int | str, list[int]] = {}
+        for row, (sample, label) in enumerate(zip(self.samples.tolist(), self.labels, strict=True)):
+            rows.setdefault(sample if sample >= 0 else label, []).append(row)
+        groups = [found for person, found in rows.items() if len(found) > 1 and person != ""]
+        if groups:
+            repeated = [self.labels[found[0]] for found in groups]
+            lines = [str(self.table.lines[row]) for row in groups[0]]
             raise InputError(
                 f"{self.table.path}, lines {' and '.join(lines[:2])}: both have the ID "
                 f"{quoted(repeated[0])}. Duplicate IDs: {len(repeated):,} ({listed(repeated)}). Keep one "
@@ -52,10 +51,10 @@ def read_phenotypes(config: Config, samples: pd.DataFrame) -> Phenotypes:
         count = len(samples)
         table = TextTable(config.genotypes, [], [[] for _ in range(count)], list(range(1, count + 1)))
         return Phenotypes(table, np.arange(count), sample_labels(samples), [])
-    expected = [config.id_column, config.sex_column, "FID", *_ID_HEADINGS]
+    expected = [config.id_column, config.sex_column, "FID"]
     for analysis in config.analyses.values():
         expected += [analysis.outcome, analysis.time, analysis.entry, *analysis.covariates]
-    table = read_table(config.phenotypes, [name for name in expected if name], config.table)
+    table = read_table(config.phenotypes, [name for name in expected if name], config.table, _ID_HEADINGS)
 
     name = config.id_column or _id_heading(table, samples)
     ids = table.column(name)

@@ -152,10 +152,7 @@ class _Selection:
             warnings.append(
                 f"{related:,} subjects have relatives among the subjects, but are taken as unrelated."
             )
-        references = {each.name: each.levels(rows)[0] for each in found.covariates if each.is_categorical}
-        remarks = [
-            f"{name} is categorical, with {level} as the reference." for name, level in references.items()
-        ]
+        factors = [covariate for covariate in found.covariates if covariate.is_categorical]
         cases = int(subjects.outcome.sum()) if self.analysis.has_binary_outcome else None
         families = self._family_counts(subjects, warnings) if self.is_triads else None
         return {
@@ -169,8 +166,8 @@ class _Selection:
             "unknown_sex": int(np.count_nonzero(subjects.sex == UNKNOWN_SEX)),
             "left_out": self.tally.left_out,
             "families": families,
-            "reference_levels": references,
-            "remarks": self.table.remarks + found.remarks + remarks,
+            "reference_levels": {factor.name: factor.levels(rows)[0] for factor in factors},
+            "remarks": self.table.remarks + found.remarks + [factor.describe(rows) for factor in factors],
             "warnings": warnings,
         }
 

@@ -10,41 +10,43 @@ import numpy as np
 from hapscan.config.root import Config
 from hapscan.errors import InputError
 from hapscan.formats.atomic import copy_file
+from hapscan.formats.convert import CALLS_PER_RECORD
 from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
+from hapscan.panel.overlap import LowOverlapError
 from hapscan.study.genotypes import convert_study
 from hapscan.study.qc import OK, run_qc
 from hapscan.study.validation import Validation
 
-# Enough for a few seconds. A record costs about as much as a thousand calls.
-BUDGET = 10**8
-_CALLS_PER_RECORD = 1000
+# Calls that take a few seconds to read.
+EFFORT = 10**8
 
 
 def survey(
-    config: Config, source: GenotypeSource, found: Validation, budget: float = BUDGET
+    config: Config, source: GenotypeSource, found: Validation, effort: int | None = EFFORT
 ) -> Iterator[str]:
-    """Lines on each chromosome, the short autosomes first, until `budget` calls have been read."""
+    """Lines on each chromosome, the short autosomes first, until about `effort` calls have been read."""
     autosomes = [chrom for chrom in found.chromosomes if chrom.isdigit()]
     order = autosomes[::-1] + [chrom for chrom in found.chromosomes if chrom not in autosomes]
+    reference, spent = config.reference, 0
     with tempfile.TemporaryDirectory(prefix="hapscan-") as scratch:
+        folder = Path(scratch)
         for done, chrom in enumerate(order):
-            if budget <= 0:
-                yield f"The calls of {len(order) - done} more chromosomes were not read; --all reads them."
+            if effort is not None and spent >= effort:
+                yield f"Chromosomes whose calls were not read: {', '.join(order[done:])}. --all reads them."
                 return
-            folder = Path(scratch)
-            convert_study(config, chrom, folder / "study", source)
+            convert_study(config, chrom, folder / "study", source, effort)
             stores = [Store(folder / "study")]
             yield from _records(f"Chromosome {chrom}", stores[0])
             yield from _qc(config, found, stores[0])
-            if config.reference is not None and not config.reference.needs_download:
-                convert_panel(config.reference, chrom, folder / "panel", config.calls, config.genome_build)
+            if reference is not None and not reference.needs_download:
+                convert_panel(reference, chrom, folder / "panel", config.calls, config.genome_build, effort)
                 stores.append(Store(folder / "panel"))
                 yield from (f"  {line}" for line in _records("panel", stores[1]))
                 yield from _alignment(config, stores[0], stores[1], folder)
-            budget -= sum(len(store) * (store.sample_count + _CALLS_PER_RECORD) for store in stores)
+            spent += sum(len(store) * (store.sample_count + CALLS_PER_RECORD) for store in stores)
 
 
 def _counts(counts: Mapping[str, int]) -> str:
@@ -54,7 +56,8 @@ def _counts(counts: Mapping[str, int]) -> str:
 def _records(title: str, store: Store) -> Iterator[str]:
     account = store.account
     left_out = f"; left out: {_counts(account['left_out'])}" if account["left_out"] else ""
-    yield f"{title}: {account['kept']:,} SNPs of {account['records']:,} records{left_out}"
+    first = "" if account["complete"] else "the first "
+    yield f"{title}: {account['kept']:,} SNPs of {first}{account['records']:,} records{left_out}"
     yield from (f"  {remark}: {count:,}" for remark, count in account["remarks"].items())
 
 
@@ -81,9 +84,10 @@ def _alignment(config: Config, study: Store, panel: Store, folder: Path) -> Iter
         summary = align_panel(
             study, panel, folder / "aligned", report, config.alignment, config.reference.chain
         )
-    except InputError as error:
-        if str(report) not in str(error):
-            raise
+    except LowOverlapError as error:
+        if not (study.account["complete"] and panel.account["complete"]):
+            yield "  Warning: the parts that were read overlap little. --all tells whether the wholes do."
+            return
         kept = config.output / "logs" / "check-alignment.tsv"
         copy_file(report, kept)
         raise InputError(str(error).replace(str(report), str(kept))) from None

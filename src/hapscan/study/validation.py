@@ -13,7 +13,7 @@ from hapscan.formats.source import GenotypeSource
 from hapscan.formats.text import check_complete
 from hapscan.panel.genotypes import choose_people, open_panel
 from hapscan.study.account import describe, describe_left_out
-from hapscan.study.genotypes import open_study
+from hapscan.study.genotypes import find_snps, open_study
 from hapscan.study.phenotypes import read_phenotypes
 from hapscan.study.selection import select_subjects
 from hapscan.study.subjects import Subjects
@@ -62,6 +62,7 @@ def validate(config: Config, source: GenotypeSource | None = None) -> Validation
     for name in config.analyses:
         try:
             found.subjects[name], found.accounts[name] = select_subjects(config, name, source, table)
+            find_snps(config, source, config.analyses[name].window, "window")
         except InputError as error:
             problems.append(str(error))
     if problems:
