@@ -53,6 +53,14 @@ def test_it_says_what_it_did_not_read(run, monkeypatch):
     assert "Chromosome 1: 1 SNPs of 1 records" in run(study, everything=True)
 
 
+def test_listed_snps_that_the_study_lacks_are_named(run, tmp_path):
+    (tmp_path / "snps").write_text("rs1\nRS2\n")
+    assert "1 of its 2 IDs are not SNPs of the study: 'RS2'" in run(exclude_snps="snps")
+    (tmp_path / "snps").write_text("RS2\n")
+    with pytest.raises(InputError, match="none of its IDs"):
+        run(keep_snps="snps")
+
+
 def test_low_overlap_leaves_its_report(run, tmp_path):
     study = replace(STUDY, sites=[("7", f"chip{row}", row + 1, "A", "G") for row in range(12)])
     with pytest.raises(InputError, match="Low overlap.*logs/check-alignment.tsv"):

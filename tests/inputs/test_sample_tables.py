@@ -87,6 +87,16 @@ def test_a_table_that_cannot_serve_is_refused(text, population, message, panel):
         panel_store(panel, pedigree=table(panel, text), population=population)
 
 
+def test_several_samples_on_a_line_are_not_taken_for_fid_and_iid(panel):
+    with pytest.raises(InputError, match="one line names the samples 's0', 's1', 's2'"):
+        panel_store(panel, exclude=table(panel, "s0, s1, s2\n"))
+
+
+def test_a_pedigree_gives_a_vcf_its_phenotypes(panel):
+    source = GenotypeSource(panel, pedigree=table(panel, "F s2 0 0 1 2\nF s0 0 0 1 1\n"))
+    assert list(source.samples["phenotype"]) == ["1", "", "2", ""]
+
+
 def test_the_digest_follows_the_order_of_the_samples(tmp_path):
     study = random_study(1)
     same, again, turned = (

@@ -29,12 +29,13 @@ def listed_samples(path: Path, samples: pd.DataFrame, must_match: bool) -> tuple
         header = [heading_column(field) for field in rows.pop(0)]
         rows = [row[:1] for row in rows] if header[0] == "iid" else rows
     singles, pairs = [row[0] for row in rows if len(row) == 1], [row for row in rows if len(row) > 1]
-    found = np.concatenate(
-        [
-            match_samples(samples, None, singles)[0],
-            match_samples(samples, [row[0] for row in pairs], [row[1] for row in pairs])[0],
-        ]
-    )
+    by_pair, how = match_samples(samples, [row[0] for row in pairs], [row[1] for row in pairs])
+    for row in pairs if how == "IID" else ():
+        if row[0] != row[1] and known.issuperset(row):
+            raise InputError(
+                f"{path}: one line names the samples {listed(row)}. Put each on a line of its own."
+            )
+    found = np.concatenate([match_samples(samples, None, singles)[0], by_pair])
     labels = singles + [" ".join(row[:2]) for row in pairs]
     if (found < 0).all() and (must_match or (singles and len(known) < len(samples))):
         raise no_overlap(path, labels, samples)

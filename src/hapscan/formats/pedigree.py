@@ -62,7 +62,7 @@ def no_overlap(path: Path, given: list[str], samples: pd.DataFrame) -> InputErro
 
 
 def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """The samples, with the parents, sex and population that a table gives them."""
+    """The samples, with the parents, sex and population that a table gives, and a phenotype they lack."""
     table = read_sample_table(path)
     fids = list(table["fid"]) if (table["fid"] != "").all() else None
     rows, _ = match_samples(samples, fids, list(table["iid"]))
@@ -87,6 +87,8 @@ def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
         if column in ("father", "mother", "family"):
             given = matched & names_parents
         merged.loc[rows[given], column] = values[given]
+    if (samples["phenotype"] == "").all():
+        merged.loc[rows[matched], "phenotype"] = table["phenotype"].to_numpy()[matched]
     return merged
 
 

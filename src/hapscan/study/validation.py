@@ -1,12 +1,14 @@
 """The checks that come before any job: of the files, the samples and every analysis."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hapscan.config.reference import Reference
 from hapscan.config.regions import parse_region
 from hapscan.config.root import Config
 from hapscan.errors import InputError
+from hapscan.formats.chromosomes import normalise_chromosome
 from hapscan.formats.genes import read_genes
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.source import GenotypeSource
@@ -43,13 +45,13 @@ def validate(config: Config, source: GenotypeSource | None = None) -> Validation
     """Raise InputError on the first bad file, or on every bad analysis at once. No calls are converted."""
     source = source or open_study(config)
     _check_files(source)
-    SnpLists.read(config.keep_snps, config.exclude_snps)
     if config.report.genes is not None:
         read_genes(config.report.genes)
     found = Validation(_chromosomes(config, source.chromosomes()))
     found.remarks.append(
         f"Study: {len(source.samples):,} samples, on chromosomes {', '.join(found.chromosomes)}"
     )
+    found.warnings += _unmatched_snps(source, config.keep_snps, config.exclude_snps)
     if unplaced := source.unplaced():
         found.warnings.append(
             f"{len(unplaced):,} records are on no chromosome and are left out: {listed(unplaced)}."
@@ -80,6 +82,25 @@ def _check_files(source: GenotypeSource) -> None:
         # Opening a .bed reads it through anyway.
         check_complete(files.path, thorough=files.format != "bed")
     source.check_files()
+
+
+def _unmatched_snps(source: GenotypeSource, keep: Path | None, exclude: Path | None) -> list[str]:
+    """A misspelled ID would otherwise keep or exclude nothing, unnoticed."""
+    lists = SnpLists.read(keep, exclude)
+    unseen = set(lists.keep or ()) | lists.exclude
+    for record in source.records() if unseen else ():
+        unseen.discard(
+            record.id if record.id != "." else f"{normalise_chromosome(record.chrom)}:{record.pos}"
+        )
+    if lists.keep is not None and lists.keep <= unseen:
+        raise InputError(
+            f"{keep}: none of its IDs ({listed(sorted(lists.keep), 3)}) is a SNP of the study. Check them."
+        )
+    return [
+        f"{path}: {len(absent):,} of its {len(names):,} IDs are not SNPs of the study: {listed(absent, 3)}."
+        for path, names in ((keep, lists.keep), (exclude, lists.exclude))
+        if names and (absent := sorted(names & unseen))
+    ]
 
 
 def _chromosomes(config: Config, present: list[str]) -> list[str]:
