@@ -40,6 +40,14 @@ def test_resources_grow_with_the_study_and_on_retry(finished):
         assert getattr(small_needs, name) < getattr(large_needs, name) <= asked(None, 1) < asked(None, 2)
 
 
+def test_chromosomes_dealt_out_to_lanes_give_the_same_tables(finished, first_run, monkeypatch):
+    monkeypatch.setattr("hapscan.pipeline.request.BYTES_PER_LANE", 1)
+    shutil.rmtree(finished.output / "work")
+    finished.fit_all()
+    assert finished.request().lanes == 2
+    assert finished.tables() == first_run.tables
+
+
 @pytest.mark.slow
 def test_plain_snakemake_takes_the_users_file_alone_and_makes_its_report(first_run, tmp_path):
     project = Project.simulate(tmp_path / "study", report={"loci": 0})

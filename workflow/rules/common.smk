@@ -7,6 +7,7 @@ from snakemake.settings.types import DeploymentMethod
 from hapscan.pipeline import layout as names
 from hapscan.pipeline.attempts import explain_failures
 from hapscan.pipeline.dag import Run, find_request, plain_errors
+from hapscan.pipeline.request import BYTES_PER_LANE
 from hapscan.pipeline.resources import BASE_MB, Needs, for_reading, resources
 from hapscan.report import outputs
 

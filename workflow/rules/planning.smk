@@ -10,7 +10,7 @@ rule validate:
         layout.log("validate", "all"),
     benchmark:
         layout.benchmark("validate", "all")
-    localrule: scan.request.lanes == 1
+    localrule: scan.request.input_bytes < BYTES_PER_LANE
     conda:
         ENVIRONMENT
     resources:

@@ -10,17 +10,20 @@ from pydantic import BaseModel
 
 from hapscan.config.analysis import Scan
 from hapscan.config.reference import Reference, is_url
+from hapscan.config.regions import parse_region
 from hapscan.config.root import Config
 from hapscan.config.section import Section
 from hapscan.errors import InputError
 from hapscan.formats.atomic import write_text
-from hapscan.formats.layout import source_files
+from hapscan.formats.layout import file_sets, source_files
 from hapscan.pipeline import keys
 from hapscan.pipeline.layout import Layout
 
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
 BYTES_PER_LANE = 10_000_000
+# A guess at how much larger than the study a panel is that has yet to be downloaded.
+REMOTE_PANEL_FACTOR = 100
 
 
 class Request(BaseModel):
@@ -40,7 +43,6 @@ class Request(BaseModel):
             files += local_panel_files(reference)
         stamps = {str(path): keys.stamp_or_none(path) for path in files}
         size = sum(stamp[0] for stamp in stamps.values() if stamp)
-        has_preset = reference is not None and reference.preset is not None
         return cls(
             configuration=config,
             version=metadata.version("hapscan"),
@@ -52,7 +54,7 @@ class Request(BaseModel):
                 keys.report_code(),
             ),
             input_bytes=size,
-            lanes=MAX_LANES if has_preset else min(MAX_LANES, math.ceil((size + 1) / BYTES_PER_LANE)),
+            lanes=_lanes(config, size),
         )
 
     @classmethod
@@ -86,6 +88,16 @@ class Request(BaseModel):
 
     def planning(self, name: str) -> Path:
         return self.layout.planning(self.scan_key, name)
+
+
+def _lanes(config: Config, input_bytes: int) -> int:
+    reference = used_reference(config)
+    if reference is not None and (reference.preset or is_url(reference.genotypes)):
+        input_bytes *= REMOTE_PANEL_FACTOR
+    in_regions = {parse_region(region).chrom for region in config.regions}
+    in_files = {files.chrom for files in file_sets(config.genotypes) if files.chrom}
+    limits = (MAX_LANES, math.ceil(input_bytes / BYTES_PER_LANE), len(in_regions), len(in_files))
+    return min(filter(None, limits))
 
 
 def scans_of(config: Config, name: str) -> tuple[Scan, ...]:
