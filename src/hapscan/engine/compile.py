@@ -26,7 +26,7 @@ def warm_up() -> None:
     SnpUnits(haploid)(calls[0])
     expected_carriers(unit, outcome)
     time = random.random(size)
-    Fitter(Observations(outcome * 1.0, covariates, (0,), (0,)), Model()).fit(unit, ["dependent"])
+    Fitter(Observations(outcome * 1.0, covariates, (0,), (0,)), Model()).fit(unit, ["dependent", "eb"])
     Fitter(Observations(outcome * 1.0, covariates, time=time + 1, entry=time), Model("cohort")).fit(
         unit, ["independent"]
     )

@@ -9,12 +9,15 @@ import numpy as np
 from hapscan.engine.likelihood import Method
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.nested import NestedFits
-from hapscan.engine.results import Result
+from hapscan.engine.results import Result, wald_result
+from hapscan.engine.robust import RobustFits
 from hapscan.engine.sample import Sample
+from hapscan.engine.shrinkage import shrink_dependent
 from hapscan.engine.solver import OK
 from hapscan.engine.starts import Starts
 from hapscan.engine.unit import Unit
 
+LIKELIHOOD_METHODS = ("dependent", "independent", "stratified")
 RHO_AT_ZERO = "rho_held_at_zero"
 
 
@@ -57,7 +60,43 @@ class Fitter:
 
     def fit(self, unit: Unit, methods: Sequence[str]) -> dict[str, Result]:
         """The result of each method."""
-        return {name: self.nested(unit, name).result() for name in methods}
+        fits = UnitFits(self, unit)
+        return {name: fits.result(name) for name in methods}
+
+
+class UnitFits:
+    """The fits of one unit. Each is made when it is first needed, and shared between methods."""
+
+    def __init__(self, fitter: Fitter, unit: Unit) -> None:
+        self.fitter, self.unit = fitter, unit
+        self._nested: dict[str, NestedFits] = {}
+
+    def nested(self, name: str) -> NestedFits:
+        """The models of a likelihood method."""
+        if name not in self._nested:
+            self._nested[name] = self.fitter.nested(self.unit, name)
+        return self._nested[name]
+
+    @cached_property
+    def robust(self) -> RobustFits:
+        """The estimators that relax `independent`."""
+        return RobustFits(self.nested("independent"))
+
+    def result(self, name: str) -> Result:
+        """The tests and effects of any method."""
+        if name in LIKELIHOOD_METHODS:
+            return self.nested(name).result()
+        independent = self.nested("independent")
+        layout, models = independent.likelihood.layout, independent.likelihood.method.models[1:]
+        if name == "eb-dependent":
+            fits = {model: shrink_dependent(self.nested("dependent"), independent, model) for model in models}
+        else:
+            whole = {model: self.robust.estimate(name, model) for model in models}
+            fits = {
+                model: fit if isinstance(fit, str) else fit.tail(layout.effects)
+                for model, fit in whole.items()
+            }
+        return wald_result(fits, layout.columns)
 
 
 def _stays_valid(fits: NestedFits, unit: Unit) -> bool:

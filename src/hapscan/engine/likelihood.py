@@ -15,6 +15,7 @@ from hapscan.engine.mixture import NO_ROWS, add_mixture
 from hapscan.engine.normaliser import Normaliser, NormaliserEntries, list_entries
 from hapscan.engine.polynomial import ONE, Polynomials, add_logarithms
 from hapscan.engine.population import Chart, diplotype_monomials, from_chart, genotype_states, to_chart
+from hapscan.engine.repeated import add_repeated
 from hapscan.engine.sample import Sample
 from hapscan.engine.solver import Free
 from hapscan.engine.unit import Structure
@@ -207,6 +208,7 @@ class Likelihood:
         return value, out
 
     def _add_subjects(self, out: Derivatives, x: Floats, runs: Runs, loadings: Loadings) -> float:
-        return add_mixture(
-            out, x, self.method.profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS
-        )
+        profiles = self.method.profiles
+        if self.sample.data.subject is not None:
+            return add_repeated(out, x, self.sample, profiles, runs, self.entries, loadings)
+        return add_mixture(out, x, profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS)

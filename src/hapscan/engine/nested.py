@@ -1,6 +1,6 @@
 """The null, main and interaction models of one likelihood, and the tests between them."""
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -9,31 +9,17 @@ from hapscan.engine.cells import Runs
 from hapscan.engine.likelihood import INTERACTION, MAIN, NULL, Likelihood
 from hapscan.engine.prevalence import profile_prevalence
 from hapscan.engine.results import Effects, Result, Statistic, wald
-from hapscan.engine.sample import Sample
 from hapscan.engine.solver import NOT_CONVERGED, OK, Solution, maximise
 
 _COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 
 
-@cache
-def _to_user_scale(sample: Sample, modifiers: int, columns: int) -> Floats:
-    return np.kron(sample.uncentre(modifiers), np.eye(columns))
-
-
-def on_user_scale(sample: Sample, effects: Effects, columns: int) -> Effects:
-    """Undo the standardising of the interacting covariates."""
-    if len(effects.beta) == columns:
-        return effects
-    matrix = _to_user_scale(sample, len(effects.beta) // columns, columns)
-    return Effects(matrix @ effects.beta, matrix @ effects.covariance @ matrix.T)
-
-
 class NestedFits:
     """Each model of one likelihood, fitted from the one before."""
 
     def __init__(self, likelihood: Likelihood, runs: Runs, start: Floats) -> None:
-        self.likelihood, self.runs = likelihood, runs
+        self.likelihood, self.runs, self.start = likelihood, runs, start
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
         self._covariances: dict[str, Floats] = {}
@@ -56,15 +42,15 @@ class NestedFits:
         return self._covariances[model]
 
     def effect_slopes(self, model: str) -> tuple[Floats, Floats]:
-        """The genetic coefficients of standardised modifiers, and their slopes in the outer parameters."""
+        """The genetic coefficients on the user's scale, and their slopes in the outer parameters."""
         likelihood, solution = self.likelihood, self.solutions[model]
         layout, sample = likelihood.layout, likelihood.sample
-        count = likelihood.method.modifiers_in(model) * layout.columns
+        scaling = sample.to_user_scale(likelihood.method.modifiers_in(model), layout.columns)
+        scaling = scaling[layout.effects :, layout.effects :]
         first = layout.effects - sample.model.has_prevalence
-        beta, slopes = (
-            solution.x[layout.effects : layout.effects + count],
-            np.eye(count, len(solution.information), first),
-        )
+        beta = scaling @ solution.x[layout.effects : layout.effects + len(scaling)]
+        slopes = np.zeros((len(beta), len(solution.information)))
+        slopes[:, first : first + len(beta)] = scaling
         if sample.model.is_gaussian:  # The likelihood has β/σ and 1/σ.
             precision = solution.x[layout.effects - 1]
             slopes[:, first - 1] = -beta / precision
@@ -74,8 +60,12 @@ class NestedFits:
     def effects(self, model: str) -> Effects:
         """The genetic coefficients of a model that was fitted."""
         beta, slopes = self.effect_slopes(model)
-        standardised = Effects(beta, slopes @ self.covariance(model) @ slopes.T)
-        return on_user_scale(self.likelihood.sample, standardised, self.likelihood.layout.columns)
+        return Effects(beta, slopes @ self.covariance(model) @ slopes.T)
+
+    def tilt_rows(self, model: str) -> slice:
+        """Where ζ is among the outer parameters."""
+        stop = self.likelihood.free(model).slopes
+        return slice(stop - len(self.likelihood.tilt_parameters), stop)
 
     def _likelihood_ratio(self, smaller: str, larger: str) -> Statistic:
         status = self.solutions[larger].status
@@ -92,8 +82,7 @@ class NestedFits:
         solution, tilts = self.solutions[model], self.likelihood.tilt_parameters
         if solution.status != OK:
             return Statistic(solution.status)
-        stop = self.likelihood.free(model).slopes
-        rows = slice(stop - len(tilts), stop)
+        rows = self.tilt_rows(model)
         return wald(solution.x[tilts], self.covariance(model)[rows, rows])
 
     def result(self) -> Result:

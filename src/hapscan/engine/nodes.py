@@ -44,6 +44,7 @@ class Nodes(NamedTuple):
     features: Floats
     diploid: int  # The diploid subjects' nodes come first.
     continuous: Bools  # The features that are interpolated.
+    row: Ints  # Of each profile, in the stretches.
 
 
 def _split(values: Floats, interpolate: bool) -> list[tuple[Ints, Floats, Floats]]:
@@ -100,7 +101,11 @@ def place_nodes(features: Floats, covariates: Floats, haploid: Bools, count: Flo
     )
     interpolates = bool(np.any(np.diff(stretches.nodes) > 1))
     return Nodes(
-        stretches, np.ascontiguousarray(nodes[1:]), int(np.sum(nodes[0] == 0)), is_widest[1:] & interpolates
+        stretches,
+        np.ascontiguousarray(nodes[1:]),
+        int(np.sum(nodes[0] == 0)),
+        is_widest[1:] & interpolates,
+        np.argsort(rows)[which],
     )
 
 
@@ -221,3 +226,30 @@ def add_node_squares(out: Derivatives, totals: Floats, gradients: Floats, sums: 
     for a in range(dense):
         for b in range(dense):
             out.half[a, b] += 0.5 * square[a, b]
+
+
+@kernel
+def expand_scores(stretches: Stretches, x: Floats, totals: Floats, gradients: Floats) -> Floats:
+    """The gradient of -log D at each row of the stretches, for a rare disease."""
+    nodes, covariates = stretches.nodes[-1], stretches.covariates
+    scores = np.zeros((len(stretches.count), gradients.shape[1]))
+    for s in range(len(stretches.rows) - 1):
+        first, points = stretches.nodes[s], stretches.nodes[s + 1] - stretches.nodes[s]
+        for row in range(stretches.rows[s], stretches.rows[s + 1]):
+            plain = scaled = offset = 0.0
+            for j in range(covariates.shape[0]):
+                offset += x[j] * covariates[j, row]
+            for k in range(points):
+                plain += stretches.basis[k, row] * totals[first + k, 0]
+                scaled += stretches.basis[k, row] * totals[nodes + first + k, 0]
+            factor = exp(offset)
+            inverse = -1 / (plain + factor * scaled)
+            for k in range(points):
+                share = stretches.basis[k, row] * inverse
+                for a in range(gradients.shape[1]):
+                    scores[row, a] += share * (
+                        gradients[first + k, a] + factor * gradients[nodes + first + k, a]
+                    )
+            for j in range(covariates.shape[0]):
+                scores[row, j] += inverse * factor * scaled * covariates[j, row]
+    return scores

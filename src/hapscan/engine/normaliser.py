@@ -20,7 +20,7 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.engine import mixture, nodes
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
-from hapscan.engine.derivatives import Derivatives
+from hapscan.engine.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.layout import Layout
 from hapscan.engine.mixture import NO_ROWS, add_mixture
 from hapscan.engine.polynomial import ONE, collect
@@ -116,21 +116,18 @@ class Normaliser:
                     self._nodes[used] = found, profiles, runs
         return self._nodes[used]
 
-    def add(
-        self,
-        out: Derivatives,
-        x: Floats,
-        entries: NormaliserEntries,
-        loadings: Loadings,
-        by_row: Floats = NO_ROWS,
-    ) -> float:
-        """Add the derivatives of -Σ log D and return it. `by_row` gets the scores of `self.runs`."""
+    def _usable_nodes(self, x: Floats, loadings: Loadings) -> tuple[nodes.Nodes, Profiles, Runs] | None:
+        found = self._nodes_for(loadings.used)
+        return found if found and nodes.resolves(found[0].continuous, loadings, x) else None
+
+    def add(self, out: Derivatives, x: Floats, entries: NormaliserEntries, loadings: Loadings) -> float:
+        """Add the derivatives of -Σ log D, and return it."""
         if not self.has_outcome:
             loadings = loadings._replace(used=self.tilts)
-        found = None if len(by_row) else self._nodes_for(loadings.used)
-        if found is None or not nodes.resolves(found[0].continuous, loadings, x):
-            task = mixture.SCORES if len(by_row) else mixture.LOGARITHM
-            return add_mixture(out, x, self.profiles, self.runs, entries.whole, loadings, task, by_row)
+        if (found := self._usable_nodes(x, loadings)) is None:
+            return add_mixture(
+                out, x, self.profiles, self.runs, entries.whole, loadings, mixture.LOGARITHM, NO_ROWS
+            )
         placed, profiles, runs = found
         totals = np.zeros((len(runs.count), 1))
         add_mixture(out, x, profiles, runs, entries.apart, loadings, mixture.TOTALS, totals)
@@ -140,3 +137,16 @@ class Normaliser:
         add_mixture(out, x, profiles, weighted, entries.apart, loadings, mixture.WEIGHTED, gradients)
         nodes.add_node_squares(out, totals, gradients, sums)
         return value
+
+    def scores(self, x: Floats, entries: NormaliserEntries, loadings: Loadings, profiles: Ints) -> Floats:
+        """The gradient of -log D for each of `profiles`, in a case-control study."""
+        unused = zero_derivatives(len(x))
+        if (found := self._usable_nodes(x, loadings)) is None:
+            scores = np.zeros((len(self.runs.count), len(x)))
+            add_mixture(unused, x, self.profiles, self.runs, entries.whole, loadings, mixture.SCORES, scores)
+            return scores[np.argsort(self.runs.profile)[profiles]]
+        placed, at_nodes, runs = found
+        totals, gradients = np.zeros((len(runs.count), 1)), np.zeros((len(runs.count), len(x)))
+        add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.TOTALS, totals)
+        add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.WEIGHTED, gradients)
+        return nodes.expand_scores(placed.stretches, x, totals, gradients).take(placed.row[profiles], axis=0)

@@ -72,7 +72,7 @@ def differentiate(polynomials: Polynomials, x: Floats) -> Slopes:
     return out
 
 
-@loop
+@kernel
 def add_chain_rule(
     out: Derivatives, polynomials: Polynomials, x: Floats, slopes: Slopes, weight: Floats
 ) -> None:
@@ -119,6 +119,14 @@ def add_logarithms(out: Derivatives, polynomials: Polynomials, counts: Floats, x
         add_slope_square(out, slopes, index, -weight[index] / value)
     add_chain_rule(out, polynomials, x, slopes, weight)
     return total
+
+
+def dense_slopes(slopes: Slopes, parameters: int) -> Floats:
+    """The gradients, a row for each polynomial."""
+    dense, filled = np.zeros((len(slopes.value), parameters)), slopes.start[-1]
+    rows = np.repeat(np.arange(len(slopes.value)), np.diff(slopes.start))
+    dense[rows, slopes.parameter[:filled]] = slopes.slope[:filled]
+    return dense
 
 
 def collect(keys: Ints, coefficient: Floats, factors: Ints) -> tuple[Ints, Polynomials]:

@@ -1,5 +1,6 @@
 """What a method reports for one unit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,11 +19,16 @@ class Statistic(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """A model's genetic coefficients on the user's scale: by modifier (1 first), then by column."""
+    """Coefficients on the user's scale. The genetic ones go by modifier (1 first), then by column."""
 
     beta: Floats
     covariance: Floats
     weight: Floats | None = None  # Of the model-based estimate, in a shrinkage method.
+
+    def tail(self, first: int) -> "Effects":
+        """Those from index `first` on."""
+        weight = None if self.weight is None else self.weight[first:]
+        return Effects(self.beta[first:], self.covariance[first:, first:], weight)
 
 
 @dataclass
@@ -35,6 +41,25 @@ class Result:
     test_notes: dict[str, list[str]] = field(default_factory=dict)
     columns: list[int] | None = None  # The genetic columns that were fitted, if not all.
     subjects: tuple[int, int] | None = None  # Subjects and cases, if the method does not use all.
+
+
+def wald_result(fits: Mapping[str, Effects | str], columns: int) -> Result:
+    """Wald tests, from the genetic effects of the main and any interaction model, or their statuses."""
+    result = Result()
+    for name, model, first in (
+        ("main", "main", 0),
+        ("interaction", "interaction", columns),
+        ("joint", "interaction", 0),
+    ):
+        if (fit := fits.get(model)) is None:
+            continue
+        if isinstance(fit, str):
+            result.tests[name] = Statistic(fit)
+            continue
+        result.tests[name] = wald(fit.beta[first:], fit.covariance[first:, first:])
+        if first == 0 and result.tests[name].status == OK:
+            result.effects[model] = fit
+    return result
 
 
 def wald(beta: Floats, covariance: Floats) -> Statistic:

@@ -1,5 +1,7 @@
 """The subjects of an analysis, prepared once for all its units."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +65,9 @@ class Sample:
         # On X the sexes are coded differently, so a difference in risk must not pass for a genetic effect.
         self.adds_sex = bool(_independent_columns(np.hstack([ones, self.covariates.values]), male))
         design = [ones] * self.has_intercept + [self.covariates.values] + [male] * self.adds_sex
+        # The random intercept's standard deviation is the coefficient of a column that quadrature fills in.
+        self.random_intercept = sum(block.shape[1] for block in design)
+        design += [0 * ones] * (data.subject is not None)
         if model.is_gaussian:
             design.append(-self.trait.values)
         modifiers = np.hstack([ones, self.covariates.values[:, data.interacting]])
@@ -86,9 +91,9 @@ class Sample:
             table = np.column_stack([male, data.outcome, hazard, entry, self.covariates.values])
             _, first, self.profile = np.unique(table, axis=0, return_index=True, return_inverse=True)
         else:
-            first = self.profile = np.arange(rows)
+            first, self.profile = np.arange(rows), np.flatnonzero(np.diff(subject, prepend=-1))
         self.order = np.argsort(self.profile, kind="stable")
-        self.count = np.bincount(self.profile).astype(float)
+        self.count = np.bincount(self.profile).astype(float) if data.subject is None else np.ones(rows)
         self.design = np.hstack(design)[first].T.copy()
         self.modifiers = modifiers[first].T.copy()
         self.tilting = tilting[first][:, kept].T.copy()
@@ -96,7 +101,15 @@ class Sample:
         self.is_haploid = male[first, 0] == 1
         self.hazard = hazard[first] if data.time is not None else np.empty(0, dtype=np.int64)
         self.entry = entry[first] if data.entry is not None else np.empty(0, dtype=np.int64)
+        self._to_user_scale: dict[tuple[int, int], Floats] = {}
         self.cases = float(self.count @ self.outcome)
+
+    @cached_property
+    def natural_units(self) -> Floats:
+        """For each covariate, the gap between its two values, or else its standard deviation."""
+        columns = self.data.covariates
+        is_binary = np.array([len(np.unique(column)) == 2 for column in columns.T], dtype=bool)
+        return np.where(is_binary, np.ptp(columns, axis=0), self.covariates.scale)
 
     def _choose_law(self) -> Law:
         if self.model.design == "cohort":
@@ -109,12 +122,24 @@ class Sample:
         """Group the subjects by genotype pattern, merging those with the same profile."""
         return _sort_rows(pattern, patterns, self.profile, self.order)
 
-    def uncentre(self, features: int) -> Floats:
-        """The matrix that takes a term's main and interaction coefficients to the user's scale."""
-        columns = list(self.data.interacting[: features - 1])
-        matrix = np.diag(np.r_[1.0, 1 / self.covariates.scale[columns]])
-        matrix[0, 1:] = -self.covariates.mean[columns] / self.covariates.scale[columns]
+    def _uncentre(self, columns: Sequence[int]) -> Floats:
+        """Takes the coefficients of 1 and of these standardised covariates to the user's scale."""
+        mean, scale = self.covariates.mean[list(columns)], self.covariates.scale[list(columns)]
+        matrix = np.diag(np.r_[1.0, 1 / scale])
+        matrix[0, 1:] = -mean / scale
         return matrix
+
+    def to_user_scale(self, modifiers: int, columns: int) -> Floats:
+        """The matrix that undoes the standardising, for the design's and then the genetic coefficients."""
+        if (modifiers, columns) not in self._to_user_scale:
+            first, count = len(self.design), len(self.covariates.mean)
+            matrix, own = np.eye(first + modifiers * columns), count + self.has_intercept
+            matrix[:own, :own] = self._uncentre(range(count))[-own:, -own:] if own else 0
+            if modifiers:
+                genetic = self._uncentre(self.data.interacting[: modifiers - 1])
+                matrix[first:, first:] = np.kron(genetic, np.eye(columns))
+            self._to_user_scale[modifiers, columns] = matrix
+        return self._to_user_scale[modifiers, columns]
 
 
 @kernel

@@ -17,6 +17,7 @@ OK, SEPARATED, SINGULAR, NOT_CONVERGED = "ok", "separated", "singular", "not_con
 Objective = Callable[[Floats], tuple[float, Derivatives]]
 
 _TOLERANCE = 1e-8  # On the squared length of the last step, in standard errors. That step is still taken.
+_SURE = 1e-5  # A shorter step is not checked: rounding and quadrature blur what it gains.
 _ITERATIONS = 80
 _HALVINGS = 25
 _LONGEST_STEP = 2.0  # Covariates are standardised, so this is a large change in any parameter.
@@ -93,7 +94,7 @@ def _search(objective: Objective, free: Free, point: _Point, step: Step) -> _Poi
         trial = _settle(objective, free, _examine(objective, free, point.x + length * step.step), limit, 2)
         if trial is not None:
             doubt = 1e-11 * abs(point.profile) + 0.25 * (step.residual + trial.step.residual)
-            if trial.profile >= point.profile - doubt:
+            if trial.profile >= point.profile - doubt or (step.definite and step.decrement < _SURE):
                 return trial
         length /= 2
     return None

@@ -49,6 +49,8 @@ class Starts:
             mean = np.clip(sample.cases / sample.count.sum(), 1e-6, None)
             is_count = model.design == "cross-sectional" and model.family == "poisson"
             self.covariates[0] = np.log(mean) if is_count else logit(min(mean, 1 - 1e-6))
+        if sample.data.subject is not None:
+            self.covariates[sample.random_intercept] = 0.5
         self._fit_covariates()
 
     def _fit_covariates(self) -> None:

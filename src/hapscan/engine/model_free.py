@@ -1,0 +1,108 @@
+"""Chen's model-free estimator (5): status given genotypes, with phases weighted by the controls' frequencies."""
+
+from functools import partial
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.engine import mixture
+from hapscan.engine.cells import Runs
+from hapscan.engine.derivatives import Derivatives, zero_derivatives
+from hapscan.engine.likelihood import NULL
+from hapscan.engine.mixture import NO_ROWS, add_mixture
+from hapscan.engine.outcome import EITHER_STATUS, Law
+from hapscan.engine.polynomial import add_logarithms
+from hapscan.engine.population import to_chart
+from hapscan.engine.sandwich import Sandwich
+from hapscan.engine.solver import OK, Free, Solution, maximise
+
+_NONE = np.empty(0, dtype=np.int64)
+# A haplotype that only cases carry keeps this share of its pooled frequency, so that they stay in.
+_TRACE = 1e-6
+
+
+class ModelFree:
+    """The pseudo-likelihood of one unit. `start` has the pooled frequencies."""
+
+    def __init__(self, sandwich: Sandwich, start: Floats) -> None:
+        self.sandwich, self.likelihood = sandwich, sandwich.likelihood
+        likelihood, runs, sample = self.likelihood, sandwich.runs, sandwich.likelihood.sample
+        self._either = likelihood.method.profiles._replace(covariates=sample.design, law=Law(EITHER_STATUS))
+        self._subtracted = Runs(runs.start, runs.profile, -runs.count)
+
+        # Under the null a row's term depends on its pattern alone.
+        self._pattern = np.repeat(np.arange(likelihood.patterns), np.diff(runs.start))
+        controls = np.bincount(self._pattern, runs.count * (1 - sandwich.status), likelihood.patterns)
+        self._has_controls = controls > 0
+        start_of = np.append(0, np.cumsum(self._has_controls))
+        self._controls = Runs(start_of, np.zeros(start_of[-1], dtype=np.int64), controls[self._has_controls])
+
+        first, ridge = likelihood.chart.first, likelihood.free(NULL).ridge
+        own = np.arange(first + 1, likelihood.dense)
+        solution = maximise(self._control_likelihood, Free(own, _NONE, 0, ridge), start)
+        self.status = solution.status
+        least = np.sqrt(_TRACE) * np.maximum(np.abs(start[own]), 1e-3)
+        is_carried = np.abs(solution.x[own]) > 10 * least
+        self._estimated, self._frequencies = own[is_carried], np.where(is_carried, solution.x[own], least)
+        self._own = own
+        if self.status == OK:
+            self._frequency_influence = self._influence(solution, is_carried)
+
+    def _control_likelihood(self, x: Floats, scores: Floats = NO_ROWS) -> tuple[float, Derivatives]:
+        likelihood, out = self.likelihood, zero_derivatives(len(x))
+        natural, task = likelihood.natural(x), mixture.SCORES if len(scores) else mixture.LOGARITHM
+        profiles, loadings = likelihood.method.profiles, likelihood.loadings(NULL)
+        value = add_mixture(
+            out, natural, profiles, self._controls, likelihood.entries, loadings, task, scores
+        )
+        if likelihood.logarithms is not None:
+            value += add_logarithms(out, *likelihood.logarithms, natural)
+        to_chart(out, likelihood.chart, x, scores)
+        return value, out
+
+    def _influence(self, solution: Solution, is_carried: Floats) -> Floats:
+        """Each contribution's effect on the estimated frequencies."""
+        patterns, subjects = len(self._controls.count), len(self._pattern)
+        families = self.sandwich.empty_scores(self.likelihood.natural(solution.x))[subjects:]
+        scores = np.vstack([np.zeros((patterns, self.likelihood.dense)), families])
+        self._control_likelihood(solution.x, scores)
+        effect = scores[:, self._estimated] @ np.linalg.inv(solution.information[is_carried][:, is_carried])
+        own = effect[self._controls.start[self._pattern] % patterns] * (1 - self.sandwich.status)[:, None]
+        return np.vstack([own, effect[patterns:]])
+
+    def at_control_frequencies(self, x: Floats) -> Floats:
+        """`x` with the controls' frequencies."""
+        moved = x.copy()
+        moved[self._own] = self._frequencies
+        return moved
+
+    def free(self, model: str) -> Free:
+        """The regression coefficients of `model`."""
+        count = self.likelihood.free(model).slopes
+        return Free(np.arange(count), _NONE, count, 0.0)
+
+    def evaluate(self, model: str, x: Floats, scores: Floats = NO_ROWS) -> tuple[float, Derivatives]:
+        """The log pseudo-likelihood. Its derivatives in the frequencies are not in the chart's coordinates."""
+        likelihood, out = self.likelihood, zero_derivatives(len(x))
+        natural, loadings, method = likelihood.natural(x), likelihood.loadings(model), likelihood.method
+        task, entries = mixture.SCORES if len(scores) else mixture.LOGARITHM, likelihood.entries
+        value = add_mixture(
+            out, natural, method.profiles, self.sandwich.runs, entries, loadings, task, scores
+        )
+        value += add_mixture(out, natural, self._either, self._subtracted, entries, loadings, task, scores)
+        out.gradient[: len(method.case_totals)] += method.case_totals
+        return value + method.case_totals @ x[: len(method.case_totals)], out
+
+    def fit(self, model: str, start: Floats) -> Solution:
+        """Maximise over the coefficients."""
+        return maximise(partial(self.evaluate, model), self.free(model), self.at_control_frequencies(start))
+
+    def scores(self, model: str, x: Floats) -> tuple[Floats, Floats]:
+        """Each contribution's score, with its effect through the frequencies, and the information."""
+        count = self.likelihood.free(model).slopes
+        scores = np.zeros((len(self._frequency_influence), len(x)))
+        _, out = self.evaluate(model, x, scores)
+        self.sandwich.add_case_covariates(scores)
+        to_chart(out, self.likelihood.chart, x, NO_ROWS)
+        hessian = out.half[:, :count] + out.half[:count].T
+        return scores[:, :count] + self._frequency_influence @ hessian[self._estimated], -hessian[:count]

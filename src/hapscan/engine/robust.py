@@ -1,0 +1,130 @@
+"""The case-control estimators that need neither equilibrium nor independence, on shared fits."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.engine.model_free import ModelFree
+from hapscan.engine.nested import NestedFits
+from hapscan.engine.penalised import Penalty, penalised_influence, solve_penalised
+from hapscan.engine.prospective import Prospective
+from hapscan.engine.results import Effects
+from hapscan.engine.sandwich import Sandwich
+from hapscan.engine.shrinkage import Contrast, shrink_each, shrink_together
+from hapscan.engine.solver import NOT_CONVERGED, OK
+
+
+class Linearised(NamedTuple):
+    """Coefficients on the user's scale, with rows whose cross-product is their covariance."""
+
+    beta: Floats
+    rows: Floats
+
+    def effects(self, weight: Floats | None = None) -> Effects:
+        """The coefficients with their covariance."""
+        return Effects(self.beta, self.rows.T @ self.rows, weight)
+
+
+class RobustFits:
+    """All coefficients, the covariates' first, of each robust method for one unit."""
+
+    def __init__(self, independent: NestedFits) -> None:
+        self.independent, self.likelihood = independent, independent.likelihood
+        self.sandwich = Sandwich(self.likelihood, independent.runs)
+        self._model_free: dict[str, Linearised | str] = {}
+        self._model_based: dict[str, Linearised] = {}
+
+    @cached_property
+    def model_free(self) -> ModelFree:
+        """The pseudo-likelihood, with the controls' frequencies."""
+        return ModelFree(self.sandwich, self.independent.start)
+
+    def _scaling(self, model: str) -> Floats:
+        likelihood = self.likelihood
+        return likelihood.sample.to_user_scale(
+            likelihood.method.modifiers_in(model), likelihood.layout.columns
+        )
+
+    def _free_fit(self, model: str) -> Linearised | str:
+        if model not in self._model_free:
+            self._model_free[model] = self.model_free.status
+            if self.model_free.status == OK:
+                solution = self.model_free.fit(model, self.independent.solutions[model].x)
+                self._model_free[model] = solution.status
+                if solution.status == OK:
+                    scores, information = self.model_free.scores(model, solution.x)
+                    scaling = self._scaling(model)
+                    rows = self.sandwich.whiten(scores @ np.linalg.solve(information, scaling.T))
+                    self._model_free[model] = Linearised(scaling @ solution.x[: len(scaling)], rows)
+        return self._model_free[model]
+
+    def _based_fit(self, model: str) -> Linearised:
+        if model not in self._model_based:
+            x, scaling = self.independent.solutions[model].x, self._scaling(model)
+            effect = np.zeros((len(x), len(scaling)))
+            effect[self.likelihood.free(model).outer] = (
+                self.independent.covariance(model)[:, : len(scaling)] @ scaling.T
+            )
+            rows = self.sandwich.whiten(self.sandwich.retrospective_scores(model, x) @ effect)
+            self._model_based[model] = Linearised(scaling @ x[: len(scaling)], rows)
+        return self._model_based[model]
+
+    def _penalty_units(self, model: str) -> Floats:
+        """A coefficient is penalised per standard deviation of its covariate, or per step of a two-valued one."""
+        sample, modifiers = self.likelihood.sample, self.likelihood.method.modifiers_in(model)
+        units = np.ones(len(sample.design))
+        units[1 : 1 + len(sample.natural_units)] = sample.natural_units
+        interacting = np.r_[1.0, sample.natural_units[list(sample.data.interacting[: modifiers - 1])]]
+        return np.r_[units, np.repeat(interacting, self.likelihood.layout.columns)]
+
+    def _penalised(self, power: int, model: str, free: Linearised, based: Linearised) -> Effects | str:
+        units = self._penalty_units(model)
+        to_engine = np.linalg.inv(units[:, None] * self._scaling(model))
+        x, count = self.model_free.at_control_frequencies(self.independent.solutions[model].x), len(units)
+
+        def quadratic(beta: Floats) -> tuple[Floats, Floats]:
+            x[:count] = to_engine @ beta
+            value, out = self.model_free.evaluate(model, x)
+            half = to_engine.T @ out.half[:count, :count] @ to_engine + 0 * value
+            return to_engine.T @ out.gradient[:count], -half - half.T
+
+        variance = np.sum((based.rows - free.rows) ** 2, axis=0) * units**2
+        penalty = Penalty(power, based.beta * units, (based.beta - free.beta) * units, variance)
+        if (beta := solve_penalised(quadratic, penalty)) is None:
+            return NOT_CONVERGED
+        x[:count] = to_engine @ beta
+        scores, information = self.model_free.scores(model, x)
+        scores, information = self.sandwich.whiten(scores @ to_engine), to_engine.T @ information @ to_engine
+        rows = penalised_influence(penalty, beta, scores, information, based.rows * units, free.rows * units)
+        moved = np.divide(
+            beta - free.beta * units, penalty.difference, np.ones(count), where=penalty.difference != 0
+        )
+        return Linearised(beta / units, rows / units).effects(moved)
+
+    def _prospective(self, model: str) -> Effects | str:
+        solved = Prospective(self.sandwich, model, self.independent.solutions[model].x).solve()
+        if isinstance(solved, str):
+            return solved
+        scaling = self._scaling(model)
+        return Linearised(scaling @ solved[0], self.sandwich.whiten(solved[1] @ scaling.T)).effects()
+
+    def estimate(self, method: str, model: str) -> Effects | str:
+        """The coefficients of `model`, or the status that says why there are none."""
+        if (status := self.independent.solutions[model].status) != OK:
+            return status
+        if method == "prospective":
+            return self._prospective(model)
+        if isinstance(free := self._free_fit(model), str):
+            return free
+        if method == "model-free":
+            return free.effects()
+        based = self._based_fit(model)
+        if method in ("lasso", "ridge"):
+            return self._penalised(1 if method == "lasso" else 2, model, free, based)
+        moved = based.rows - free.rows
+        contrast = Contrast(
+            free.beta, based.beta - free.beta, free.rows.T @ free.rows, moved.T @ moved, moved.T @ free.rows
+        )
+        return shrink_each(contrast) if method == "eb" else shrink_together(contrast)

@@ -1,0 +1,69 @@
+"""Scores of single subjects and of the panel's families, and the variances that they give."""
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.engine import mixture
+from hapscan.engine.cells import Runs
+from hapscan.engine.derivatives import zero_derivatives
+from hapscan.engine.likelihood import Likelihood
+from hapscan.engine.mixture import add_mixture
+from hapscan.engine.polynomial import dense_slopes, differentiate
+from hapscan.engine.population import to_chart
+
+
+class Sandwich:
+    """The independent contributions to a case-control fit: the rows of `runs`, then the panel's families."""
+
+    def __init__(self, likelihood: Likelihood, runs: Runs) -> None:
+        self.likelihood, self.runs = likelihood, runs
+        self.status = likelihood.sample.outcome[runs.profile]
+        families = np.empty(0) if likelihood.panel is None else likelihood.panel.count
+        count = np.concatenate([runs.count, families])
+        self._root = np.sqrt(count)[:, None]
+        strata = np.concatenate([self.status, np.full(len(families), 2)]) == np.arange(2)[:, None]
+        self._strata = strata * self._root.T / np.sqrt(np.maximum(strata @ count, 1e-300))[:, None]
+
+    def empty_scores(self, natural: Floats) -> Floats:
+        """A row for each contribution, with only the panel's scores filled in."""
+        scores = np.zeros((len(self._root), self.likelihood.dense))
+        if self.likelihood.panel is not None and self.likelihood.logarithms is not None:
+            slopes = differentiate(self.likelihood.logarithms[0], natural)
+            families = len(self.likelihood.panel.count)  # They are the last of the logarithms.
+            scores[len(self.status) :] = (dense_slopes(slopes, len(natural)) / slopes.value[:, None])[
+                -families:
+            ]
+        return scores
+
+    def retrospective_scores(self, model: str, x: Floats) -> Floats:
+        """Each contribution's score in the likelihood of `independent`."""
+        likelihood, runs, subjects = self.likelihood, self.runs, len(self.status)
+        natural, loadings, unused = (
+            likelihood.natural(x),
+            likelihood.loadings(model),
+            zero_derivatives(len(x)),
+        )
+        scores, method = self.empty_scores(natural), likelihood.method
+        scores[:subjects] = method.normaliser.scores(
+            natural, likelihood.normaliser_entries, loadings, runs.profile
+        )
+        add_mixture(
+            unused, natural, method.profiles, runs, likelihood.entries, loadings, mixture.SCORES, scores
+        )
+        if likelihood.sample.model.is_rare:
+            self.add_case_covariates(scores)
+        to_chart(unused, likelihood.chart, x, scores)
+        return scores
+
+    def add_case_covariates(self, scores: Floats) -> None:
+        """The term y α'x, which factors out of the sum over phases."""
+        design = self.likelihood.sample.design
+        scores[: len(self.status), : len(design)] += (design.take(self.runs.profile, axis=1) * self.status).T
+
+    def whiten(self, influence: Floats) -> Floats:
+        """Rows whose cross-product is the variance of the sum of `influence`.
+
+        The numbers of cases and controls are fixed by design, so each group is centred (Spinka A.4).
+        """
+        weighted = self._root * influence
+        return weighted - self._strata.T @ (self._strata @ weighted)
