@@ -33,11 +33,11 @@ class Analysis(Section):
     design: Design = "case-control"
     """How the subjects were sampled."""
     outcome: str
-    """Column with the status or trait; for a cohort, the event indicator. `fam` is the genotype file's own."""
+    """Column with the status, the trait or a cohort's event indicator. `fam` is the genotype file's own."""
     case_value: str | None = None
     """The value of `outcome` that marks a case or an event, where the coding is not recognised."""
     control_values: tuple[str, ...] = ()
-    """The values of `outcome` that mark a control, where several besides `case_value` occur. Others are missing."""
+    """The values of `outcome` that mark a control, where several occur. Any others are missing."""
     covariates: tuple[str, ...] = ()
     """Columns to adjust for. Text columns are categorical."""
     categorical: tuple[str, ...] = ()

@@ -42,7 +42,9 @@ def _columns(analysis: "Analysis") -> Iterator[str]:
                 yield f"`{key}` lists {value} twice. Remove one."
     for key in ("scans", "methods"):
         if getattr(analysis, key) == ():
-            yield f"`{key}` is empty, so nothing would be fitted. Name one, or remove the key for the default."
+            yield (
+                f"`{key}` is empty, so nothing would be fitted. Name one, or remove the key for the default."
+            )
     adjusted = analysis.covariates + analysis.condition
     for key, allowed in (
         ("interactions", adjusted),
@@ -51,7 +53,10 @@ def _columns(analysis: "Analysis") -> Iterator[str]:
     ):
         for name in getattr(analysis, key) or ():
             if name not in allowed:
-                yield f"`{key}` has {name}, which is not among the covariates {list(allowed)}. Add it to `covariates`."
+                yield (
+                    f"`{key}` has {name}, which is not among the covariates {list(allowed)}. "
+                    "Add it to `covariates`."
+                )
     for name in (analysis.outcome, analysis.time):
         if name in analysis.covariates:
             yield f"{name} is part of the outcome, so it cannot be a covariate. Remove it from `covariates`."
@@ -63,7 +68,10 @@ def _design(analysis: "Analysis") -> Iterator[str]:
     design = analysis.design
     for key, owner in _DESIGN_OF_KEY.items():
         if design != owner and getattr(analysis, key) != type(analysis).model_fields[key].default:
-            yield f"`{key}` belongs to `design: {owner}`, and this analysis is {design}. Remove it or change the design."
+            yield (
+                f"`{key}` belongs to `design: {owner}`, and this analysis is {design}. "
+                "Remove it or change the design."
+            )
     if design == "cohort" and analysis.time is None:
         yield "A cohort needs `time`, the column with the time of the event or of censoring."
     if not analysis.prevalence_bounds[0] < analysis.prevalence_bounds[1]:
@@ -71,9 +79,15 @@ def _design(analysis: "Analysis") -> Iterator[str]:
     if design != "triads":
         return
     if analysis.population != "hwe" or analysis.correlated is not None:
-        yield "Triads are compared within families and with controls as observed. Remove `population` and `correlated`."
+        yield (
+            "Triads are compared within families and with controls as observed. "
+            "Remove `population` and `correlated`."
+        )
     if "untyped" in (analysis.scans or ()):
-        yield "Triads have no `untyped` scan: their pseudo-likelihood cannot be joined with a panel's likelihood."
+        yield (
+            "Triads have no `untyped` scan: "
+            "their pseudo-likelihood cannot be joined with a panel's likelihood."
+        )
     if analysis.imputations == 1:
         yield "One imputation gives no variance between imputations. Set `imputations` to 0, or to 2 or more."
 
@@ -81,7 +95,10 @@ def _design(analysis: "Analysis") -> Iterator[str]:
 def _methods(analysis: "Analysis") -> Iterator[str]:
     for method in analysis.chosen_methods:
         if analysis.design == "triads" and method not in TRIAD_METHODS:
-            yield f"The method {method} is for unrelated subjects. For triads choose from {list(TRIAD_METHODS)}."
+            yield (
+                f"The method {method} is for unrelated subjects. "
+                f"For triads choose from {list(TRIAD_METHODS)}."
+            )
         if analysis.design != "triads" and method in TRIAD_METHODS:
             yield f"The method {method} needs `design: triads`."
         if method not in ROBUST_METHODS:
@@ -91,16 +108,22 @@ def _methods(analysis: "Analysis") -> Iterator[str]:
         if analysis.population != "hwe":
             yield f"The method {method} already allows for departure from equilibrium. Remove `population`."
         if analysis.prevalence == "estimate":
-            yield f"The method {method} has no likelihood in which to profile the prevalence. Give a number or `rare`."
+            yield (
+                f"The method {method} has no likelihood in which to profile the prevalence. "
+                "Give a number or `rare`."
+            )
         if analysis.prevalence != "rare" and method != "prospective":
-            yield f"The method {method} takes the controls for the population, so it needs `prevalence: rare`."
+            yield (
+                f"The method {method} takes the controls for the population, so it needs `prevalence: rare`."
+            )
 
 
 def _units(analysis: "Analysis") -> Iterator[str]:
     scans = analysis.chosen_scans(has_reference=False)
     if analysis.population == "free" and scans != ("typed",):
         yield (
-            "With `population: free` nothing tells the phases of a genotype apart, so haplotypes and untyped SNPs "
+            "With `population: "
+            "free` nothing tells the phases of a genotype apart, so haplotypes and untyped SNPs "
             "cannot be fitted. Use `scans: [typed]` or another population."
         )
     if analysis.window and scans != ("windows",):
@@ -111,7 +134,10 @@ def _units(analysis: "Analysis") -> Iterator[str]:
         yield "`haplotypes` needs `window`, the list of the SNPs that they are spelled over."
     for haplotype in analysis.haplotypes:
         if len(haplotype) != len(analysis.window):
-            yield f"The haplotype {haplotype} needs one base for each of the {len(analysis.window)} SNPs of `window`."
+            yield (
+                f"The haplotype {haplotype} needs one base for each of the {len(analysis.window)} "
+                "SNPs of `window`."
+            )
 
 
 def first_objection(analysis: "Analysis") -> str | None:

@@ -31,7 +31,7 @@ class Runs(NamedTuple):
 
     start: Ints
     profile: Ints
-    count: Floats  # Subjects in the row, negative where their term is subtracted.
+    counts: Floats  # Subjects in the row, negative where their term is subtracted.
 
 
 class Entries(NamedTuple):

@@ -26,7 +26,7 @@ class Classes:
     tilts: Floats  # The columns of ζ.
 
 
-def code_copies(copies: Floats, mode: str) -> Floats:
+def code_copies(copies: Floats | Ints, mode: str) -> Floats:
     """The genetic columns for copies of each term (last axis). Codominant adds the recessive ones."""
     if mode == "dominant":
         return (copies >= 1).astype(float)

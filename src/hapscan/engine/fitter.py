@@ -1,6 +1,5 @@
 """Fits the methods of unrelated subjects to one unit after another."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -57,11 +56,6 @@ class Fitter:
             fits = self._in_equilibrium.nested(unit, name)
             fits.notes.append(RHO_AT_ZERO)
         return fits
-
-    def fit(self, unit: Unit, methods: Sequence[str]) -> dict[str, Result]:
-        """The result of each method."""
-        fits = UnitFits(self, unit)
-        return {name: fits.result(name) for name in methods}
 
 
 class UnitFits:

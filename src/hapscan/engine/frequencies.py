@@ -82,7 +82,7 @@ def _refine(
     pairs, steps = list_pairs(patterns, bits, covered), 8
     for _ in range(9):
         settled = _em_steps(
-            pairs, patterns.count, frequency[: size + 1], growth[: size + 1], steps, tolerance
+            pairs, patterns.counts, frequency[: size + 1], growth[: size + 1], steps, tolerance
         )
         _mark_needed(pairs, frequency[: size + 1], growth[: size + 1], least_growth, needed[: size + 1])
         kept = 0
@@ -109,7 +109,7 @@ def _extend(patterns: Patterns, found: Haplotypes, mask: int) -> Haplotypes:
             alleles[count] = bit
             for p in range(len(patterns.seen)):
                 if patterns.seen[p] & bit:
-                    shares[count] += patterns.count[p] * (2 if patterns.seen[p] & mask == bit else 1)
+                    shares[count] += patterns.counts[p] * (2 if patterns.seen[p] & mask == bit else 1)
             total += shares[count]
             count += shares[count] > 0
     if count == 0:  # Nobody has a call: the first allele stands in.
@@ -137,12 +137,12 @@ def pooled_frequencies(
     stops early, for ranking tags. The search is abandoned as soon as there are more than `most`.
     """
     if not patterns.known.all():  # Subjects without a call tell nothing, and fit every pair.
-        patterns = Patterns(*(column[patterns.known != 0] for column in patterns))  # type: ignore[arg-type]
+        patterns = Patterns(*(column[patterns.known != 0] for column in patterns))
     covered = ~int(np.bitwise_or.reduce(masks))
     for place, mask in enumerate(masks.tolist(), start=1):
         found, covered = _extend(patterns, found, mask), covered | mask
         is_last = place == len(masks)
-        if len(patterns.count) and (is_last or 2 * len(found.bits) > _LISTED_IN_FULL):
+        if len(patterns.counts) and (is_last or 2 * len(found.bits) > _LISTED_IN_FULL):
             tolerance = 1e-2 if rough or not is_last else 1e-5
             found = _refine(patterns, found, covered, tolerance, _LEAST_GROWTH if spare else np.inf)
         if len(found.bits) > most:

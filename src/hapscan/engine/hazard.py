@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
 from hapscan.engine.jit import kernel
 from hapscan.engine.sample import Sample
@@ -12,10 +12,10 @@ def starting_hazard(sample: Sample) -> Floats:
     """log Λ at the event times, from the Nelson-Aalen estimate."""
     size = len(sample.events) + 1
 
-    def reached(index: Floats) -> Floats:
-        return np.cumsum(np.bincount(index + 1, sample.count, size)[::-1])[::-1][1:]
+    def reached(index: Ints) -> Floats:
+        return np.cumsum(np.bincount(index + 1, sample.count, size)[::-1], dtype=float)[::-1][1:]
 
-    at_risk = reached(sample.hazard) - (reached(sample.entry) if len(sample.entry) else 0)  # type: ignore[arg-type]
+    at_risk = reached(sample.hazard) - (reached(sample.entry) if len(sample.entry) else 0)
     cumulative, r = np.cumsum(sample.events / at_risk), sample.model.r
     return np.log(cumulative) if r == 0 else r * cumulative + np.log(-np.expm1(-r * cumulative) / r)
 

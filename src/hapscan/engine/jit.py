@@ -9,8 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_njit: Any = numba.njit
+
+# A callee is compiled anew for each literal argument, unless the literal passes through one of these.
+as_int = cast(Callable[[int], int], np.int64)
+as_bool = cast(Callable[[bool], bool], np.bool_)
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -25,7 +32,7 @@ def _cache_folder() -> str:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         text = source.read_bytes()
-        if b"hapscan.engine.jit" in text:
+        if b"hapscan.engine.jit" in text:  # This file too.
             digest.update(text)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache) / "hapscan"):
@@ -45,14 +52,14 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        compile_ = numba.njit(cache=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True)
+        compile_ = _njit(cache=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True)
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = previous
 
 
 def _private(function: Function, **options: Any) -> Function:
-    compile_ = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    compile_ = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
     return cast(Function, compile_(function))
 
 

@@ -14,6 +14,7 @@ class Layout:
     """The first index of each block, in the order of the blocks. Nested models share one layout."""
 
     classes: Classes
+    loadings: Loadings
     # The covariates' coefficients come first.
     effects: int  # β, by modifier and then genetic column.
     tilts: int  # ζ, by correlated covariate and then column.
@@ -24,7 +25,6 @@ class Layout:
     excess: int  # Of homozygotes: ρ / (1 - ρ) for inbreeding, 1 / (1 - ρ) for niu.
     haploid_share: int
     frequencies: int  # Then, in a cohort, log Λ at each event time.
-    loadings: Loadings
 
     @property
     def columns(self) -> int:
@@ -50,4 +50,4 @@ def lay_out(classes: Classes, covariates: int, modifiers: int, correlated: int, 
     column, value = sparse_rows(classes.effects)
     features += [(effects + index * columns + column, value) for index in range(modifiers)]
     parameter, load = (np.ascontiguousarray(np.stack(part, axis=1)) for part in zip(*features, strict=True))
-    return Layout(classes, *starts, Loadings(parameter, load, tilt_features, len(features)))  # type: ignore[call-arg,arg-type]
+    return Layout(classes, Loadings(parameter, load, tilt_features, len(features)), *starts)

@@ -85,6 +85,8 @@ class Likelihood:
         self.normaliser_entries = NormaliserEntries(sample, layout, self.anyone, method.dependent)
 
         self.states = genotype_states(structure)[0] if model.population == "free" else None
+        chosen = slice(0) if self.states is None else self.states
+        self.genotype_pairs = np.column_stack([structure.pairs.first[chosen], structure.pairs.second[chosen]])
         self.dense = layout.frequencies + len(structure.bits if self.states is None else self.states)
         excess = [layout.excess if model.population == name else -1 for name in ("inbreeding", "niu")]
         self.chart = Chart(layout.frequencies, self.dense, *excess)
@@ -114,7 +116,7 @@ class Likelihood:
         if self.panel is not None:
             factors = self.panel.probability.factors
             moved = np.where(factors == ONE, ONE, factors + layout.frequencies)
-            parts.append((self.panel.probability._replace(factors=moved), self.panel.count))
+            parts.append((self.panel.probability._replace(factors=moved), self.panel.counts))
         if len(parts) <= 1:
             return parts[0] if parts else None
         sizes = np.concatenate([np.diff(part.start) for part, _ in parts])
@@ -150,7 +152,7 @@ class Likelihood:
             if self.states is None:
                 population += [layout.haploid_share] * method.dependent
             elif not method.dependent:
-                alone = structure.pairs.second[self.states] < 0
+                alone = self.genotype_pairs[:, 1] < 0
                 population = [
                     index
                     for index in population

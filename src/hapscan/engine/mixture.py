@@ -10,7 +10,7 @@ from hapscan.arrays import Floats
 from hapscan.engine import mixture_block as step
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives
-from hapscan.engine.jit import kernel, loop
+from hapscan.engine.jit import as_bool, as_int, kernel, loop
 from hapscan.engine.mixture_block import BLOCK, COUNT, CURVE, LINES, SLOPE, SPARE, TOTAL, WEIGHT, Block
 from hapscan.engine.outcome import RARE
 from hapscan.engine.polynomial import Slopes, add_chain_rule, add_slope_square, differentiate
@@ -40,7 +40,7 @@ def _list_parameters(
     block: Block, entries: Entries, loadings: Loadings, slopes: Slopes, low: int, high: int
 ) -> int:
     """Number the parameters that a pattern's cells depend on, and return how many there are."""
-    size = np.int64(0)
+    size = as_int(0)
     for entry in range(low, high):
         c = entries.klass[entry]
         for f in range(loadings.used):
@@ -54,9 +54,16 @@ def _list_parameters(
 
 @loop
 def _add_known_class(
-    out: Derivatives, block: Block, loadings: Loadings, slopes: Slopes, entry: int, c: int, size: int,
-    width: int, curved: bool,
-) -> float:  # fmt: skip
+    out: Derivatives,
+    block: Block,
+    loadings: Loadings,
+    slopes: Slopes,
+    entry: int,
+    c: int,
+    size: int,
+    width: int,
+    curved: bool,
+) -> float:
     """With a single class the logarithm of the cell is at hand, and only the outcome is curved."""
     probability, line, cell = slopes.value[entry], block.line, block.cell
     value = subjects = 0.0
@@ -68,9 +75,7 @@ def _add_known_class(
         line[SLOPE, i] = line[COUNT, i] * cell[1, 0, i]
         line[CURVE, i] = line[COUNT, i] * cell[2, 0, i]
     linear = loadings.tilts if curved else loadings.used
-    step.add_cell_derivatives(
-        out, block, loadings, slopes, entry, np.int64(0), c, loadings.used, width, linear
-    )
+    step.add_cell_derivatives(out, block, loadings, slopes, entry, as_int(0), c, loadings.used, width, linear)
     add_slope_square(out, slopes, entry, -subjects / probability**2)
     block.cross[:size, :width] = 0.0
     for f in range(linear, loadings.used):
@@ -84,9 +89,17 @@ def _add_known_class(
 
 @loop
 def _add_classes(
-    out: Derivatives, block: Block, entries: Entries, loadings: Loadings, slopes: Slopes, low: int,
-    high: int, size: int, width: int, has_offset: bool,
-) -> None:  # fmt: skip
+    out: Derivatives,
+    block: Block,
+    entries: Entries,
+    loadings: Loadings,
+    slopes: Slopes,
+    low: int,
+    high: int,
+    size: int,
+    width: int,
+    has_offset: bool,
+) -> None:
     """Add the cells' own derivatives, and leave those of each row's total in the block."""
     line = block.line
     for a in range(size):
@@ -98,7 +111,7 @@ def _add_classes(
     for entry in range(low, high):
         e, c = entry - low, entries.klass[entry]
         features = loadings.used if entries.has_outcome[entry] else loadings.tilts
-        step.add_cell_derivatives(out, block, loadings, slopes, entry, e, c, features, width, np.int64(-1))
+        step.add_cell_derivatives(out, block, loadings, slopes, entry, e, c, features, width, as_int(-1))
         for raised in range(2 if has_offset and entries.has_outcome[entry] else 1):
             target = block.cross if raised else block.gradient
             step.add_row_gradient(target, block, loadings, slopes, entry, e, c, features, width, raised)
@@ -125,7 +138,7 @@ def _subtract_squares(block: Block, size: int, width: int, has_offset: bool) -> 
         for a in range(size):
             for i in range(width):
                 block.scaled[a, i] = line[SPARE, i] * block.gradient[a, i]
-        add_products(block.square, block.scaled, size, block.gradient, size, width, np.bool_(True))
+        add_products(block.square, block.scaled, size, block.gradient, size, width, as_bool(True))
     if has_offset:
         for a in range(size):
             for i in range(width):
@@ -151,9 +164,17 @@ def _write_rows(
 
 @loop
 def _add_patterns(
-    out: Derivatives, block: Block, x: Floats, profiles: Profiles, runs: Runs, entries: Entries,
-    loadings: Loadings, slopes: Slopes, task: int, by_row: Floats,
-) -> float:  # fmt: skip
+    out: Derivatives,
+    block: Block,
+    x: Floats,
+    profiles: Profiles,
+    runs: Runs,
+    entries: Entries,
+    loadings: Loadings,
+    slopes: Slopes,
+    task: int,
+    by_row: Floats,
+) -> float:
     covariates = profiles.covariates.shape[0]
     has_offset = covariates > 0 or len(profiles.hazard) > 0
     value = 0.0
@@ -220,9 +241,15 @@ def _add_moments(out: Derivatives, block: Block, loadings: Loadings, covariates:
 
 @kernel
 def add_mixture(
-    out: Derivatives, x: Floats, profiles: Profiles, runs: Runs, entries: Entries, loadings: Loadings,
-    task: int, by_row: Floats,
-) -> float:  # fmt: skip
+    out: Derivatives,
+    x: Floats,
+    profiles: Profiles,
+    runs: Runs,
+    entries: Entries,
+    loadings: Loadings,
+    task: int,
+    by_row: Floats,
+) -> float:
     """Add the derivatives of the sum that `task` names. Returns Σ count × log(total), or NaN."""
     dense, classes, used = len(out.gradient), loadings.load.shape[0], loadings.used
     covariates = profiles.covariates.shape[0]
@@ -231,13 +258,24 @@ def add_mixture(
         most = max(most, entries.start[pattern + 1] - entries.start[pattern])
     rows = BLOCK + 4  # Rows a power of two apart would compete for the same lines of the cache.
     block = Block(
-        np.empty(rows), np.empty(max(rows, dense)), np.empty((LINES, rows)), np.empty((used, rows)),
-        np.empty((covariates, rows)), np.empty((3, most, rows)), np.empty((dense, rows)),
-        np.empty((dense, rows)), np.empty((dense, rows)), np.empty((dense, dense)),
-        np.empty((dense, covariates)), np.zeros((covariates, covariates)), np.empty(dense, np.int64),
-        np.empty(dense, np.int64), np.zeros((classes, used)), np.zeros((classes, used, used)),
+        np.empty(rows),
+        np.empty(max(rows, dense)),
+        np.empty((LINES, rows)),
+        np.empty((used, rows)),
+        np.empty((covariates, rows)),
+        np.empty((3, most, rows)),
+        np.empty((dense, rows)),
+        np.empty((dense, rows)),
+        np.empty((dense, rows)),
+        np.empty((dense, dense)),
+        np.empty((dense, covariates)),
+        np.zeros((covariates, covariates)),
+        np.empty(dense, np.int64),
+        np.empty(dense, np.int64),
+        np.zeros((classes, used)),
+        np.zeros((classes, used, used)),
         np.zeros(len(entries.klass)),
-    )  # fmt: skip
+    )
     for parameter in range(dense):
         block.local[parameter] = -1
     for c in range(classes):

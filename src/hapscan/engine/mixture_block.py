@@ -10,7 +10,7 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
-from hapscan.engine.jit import loop
+from hapscan.engine.jit import as_bool, loop
 from hapscan.engine.outcome import add_log_density
 from hapscan.engine.polynomial import Slopes
 from hapscan.engine.vector_math import add_products, at, exp, log
@@ -52,7 +52,7 @@ def gather(
     """Copy the rows' data into the block, and work out the non-genetic part of η."""
     line = block.line
     for i in range(width):
-        line[COUNT, i] = runs.count[at(first, i)]
+        line[COUNT, i] = runs.counts[at(first, i)]
         line[OFFSET, i] = 0.0
         block.outcome[i] = profiles.outcome[at(runs.profile[at(first, i)], 0)]
     for f in range(used):
@@ -211,8 +211,8 @@ def add_offset_derivatives(
             total += line[SLOPE, i] * block.covariate[j, i]
             block.scaled[j, i] = line[CURVE, i] * block.covariate[j, i]
         out.gradient[j] += total
-    add_products(block.covariate_square, block.scaled, count, block.covariate, count, width, np.bool_(True))
-    add_products(block.mixed, block.cross, size, block.covariate, count, width, np.bool_(False))
+    add_products(block.covariate_square, block.scaled, count, block.covariate, count, width, as_bool(True))
+    add_products(block.mixed, block.cross, size, block.covariate, count, width, as_bool(False))
     for i in range(width if len(profiles.hazard) else 0):
         index = profiles.hazard[runs.profile[first + i]]
         if index >= 0:

@@ -1,10 +1,10 @@
-"""Chen's model-free estimator (5): status given genotypes, with phases weighted by the controls' frequencies."""
+"""Chen's model-free estimator (5): status given genotypes, phased by the controls' frequencies."""
 
 from functools import partial
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Bools, Floats
 from hapscan.engine import mixture
 from hapscan.engine.cells import Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
@@ -28,14 +28,16 @@ class ModelFree:
         self.sandwich, self.likelihood = sandwich, sandwich.likelihood
         likelihood, runs, sample = self.likelihood, sandwich.runs, sandwich.likelihood.sample
         self._either = likelihood.method.profiles._replace(covariates=sample.design, law=Law(EITHER_STATUS))
-        self._subtracted = Runs(runs.start, runs.profile, -runs.count)
+        self._subtracted = Runs(runs.start, runs.profile, -runs.counts)
 
         # Under the null a row's term depends on its pattern alone.
         self._pattern = np.repeat(np.arange(likelihood.patterns), np.diff(runs.start))
-        controls = np.bincount(self._pattern, runs.count * (1 - sandwich.status), likelihood.patterns)
+        controls = np.bincount(self._pattern, runs.counts * (1 - sandwich.status), likelihood.patterns)
         self._has_controls = controls > 0
         start_of = np.append(0, np.cumsum(self._has_controls))
-        self._controls = Runs(start_of, np.zeros(start_of[-1], dtype=np.int64), controls[self._has_controls])
+        self._controls = Runs(
+            start_of, np.zeros(start_of[-1], dtype=np.int64), controls[self._has_controls] * 1.0
+        )
 
         first, ridge = likelihood.chart.first, likelihood.free(NULL).ridge
         own = np.arange(first + 1, likelihood.dense)
@@ -60,9 +62,9 @@ class ModelFree:
         to_chart(out, likelihood.chart, x, scores)
         return value, out
 
-    def _influence(self, solution: Solution, is_carried: Floats) -> Floats:
+    def _influence(self, solution: Solution, is_carried: Bools) -> Floats:
         """Each contribution's effect on the estimated frequencies."""
-        patterns, subjects = len(self._controls.count), len(self._pattern)
+        patterns, subjects = len(self._controls.counts), len(self._pattern)
         families = self.sandwich.empty_scores(self.likelihood.natural(solution.x))[subjects:]
         scores = np.vstack([np.zeros((patterns, self.likelihood.dense)), families])
         self._control_likelihood(solution.x, scores)
@@ -82,7 +84,7 @@ class ModelFree:
         return Free(np.arange(count), _NONE, count, 0.0)
 
     def evaluate(self, model: str, x: Floats, scores: Floats = NO_ROWS) -> tuple[float, Derivatives]:
-        """The log pseudo-likelihood. Its derivatives in the frequencies are not in the chart's coordinates."""
+        """The log pseudo-likelihood, with derivatives in the frequencies themselves, not in the chart."""
         likelihood, out = self.likelihood, zero_derivatives(len(x))
         natural, loadings, method = likelihood.natural(x), likelihood.loadings(model), likelihood.method
         task, entries = mixture.SCORES if len(scores) else mixture.LOGARITHM, likelihood.entries

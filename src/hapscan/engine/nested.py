@@ -38,7 +38,7 @@ class NestedFits:
     def covariance(self, model: str) -> Floats:
         """That of the model's outer parameters."""
         if model not in self._covariances:
-            self._covariances[model] = np.linalg.inv(self.solutions[model].information)
+            self._covariances[model] = np.asarray(np.linalg.inv(self.solutions[model].information), float)
         return self._covariances[model]
 
     def effect_slopes(self, model: str) -> tuple[Floats, Floats]:

@@ -116,9 +116,15 @@ def _bordered_hessian(out: Derivatives, chosen: Ints) -> tuple[Floats, Floats, F
 
 @kernel
 def _finish(
-    out: Derivatives, free: Free, chosen: Ints, system: Floats, coupling: Floats, white: Floats, factor: Floats,
+    out: Derivatives,
+    free: Free,
+    chosen: Ints,
+    system: Floats,
+    coupling: Floats,
+    white: Floats,
+    factor: Floats,
     direction: Floats,
-) -> Step:  # fmt: skip
+) -> Step:
     inner, outer, dense = len(free.inner), len(free.outer), len(out.gradient)
     size = inner + outer
     reduced = np.empty((outer + 1, outer + 1))
@@ -182,3 +188,9 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
     _, _, coupling, failed = dgesv(system[:inner, :inner].T, system[inner:, :inner].T)
     coupling = np.ascontiguousarray(coupling) * (np.nan if failed else 1.0)
     return _finish(out, free, chosen, system, coupling, white, factor, direction)
+
+
+def full_information(out: Derivatives, free: Free) -> Floats:
+    """Minus the Hessian of the inner and then the outer parameters, with the hazards accounted for."""
+    information = -_bordered_hessian(out, np.concatenate((free.inner, free.outer)))[0][:-1, :-1]
+    return information + np.diag(free.ridge * (np.arange(len(information)) >= len(free.inner) + free.slopes))

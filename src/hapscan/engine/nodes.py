@@ -7,14 +7,14 @@ points. a and b are sums of exponentials, and short stretches of them are polyno
 1e-9. Nothing is discretised, and `resolves` says when a slope is too steep for that bound.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.engine.cells import Loadings
 from hapscan.engine.derivatives import Derivatives
-from hapscan.engine.jit import kernel, loop
+from hapscan.engine.jit import as_bool, kernel, loop
 from hapscan.engine.vector_math import add_products, at, exp, log
 
 _POINTS = 10
@@ -34,7 +34,7 @@ class Stretches(NamedTuple):
     nodes: Ints
     basis: Floats  # [k, row]: the weight of the stretch's k-th node.
     covariates: Floats  # Empty where b is absent.
-    count: Floats
+    counts: Floats
 
 
 class Nodes(NamedTuple):
@@ -50,7 +50,7 @@ class Nodes(NamedTuple):
 def _split(values: Floats, interpolate: bool) -> list[tuple[Ints, Floats, Floats]]:
     """Stretches of one covariate: each one's rows, nodes and basis."""
     stretch = np.floor((values - values.min()) / (2 * _HALF_WIDTH))
-    found = []
+    found: list[tuple[Ints, Floats, Any]] = []
     for label in np.unique(stretch):
         rows = np.flatnonzero(stretch == label)
         distinct = np.unique(values[rows])
@@ -71,7 +71,7 @@ def _split(values: Floats, interpolate: bool) -> list[tuple[Ints, Floats, Floats
 def place_nodes(features: Floats, covariates: Floats, haploid: Bools, count: Floats) -> Nodes | None:
     """Nodes for these profiles, or None if they would be no cheaper than the profiles themselves."""
     table, which = np.unique(np.vstack([haploid, features, covariates]), axis=1, return_inverse=True)
-    count, stop = np.bincount(which, count), 1 + len(features)
+    count, stop = np.bincount(which, count).astype(float), 1 + len(features)
     keys, covariates = table[:stop], table[stop:]
     most = max(table.shape[1] // 3, 64)
     widest = keys[np.argmax([len(np.unique(row)) for row in keys])]
@@ -124,9 +124,19 @@ def resolves(continuous: Bools, loadings: Loadings, x: Floats) -> bool:
 
 @loop
 def _weigh_block(
-    out: Derivatives, x: Floats, stretches: Stretches, totals: Floats, node: int, points: int, first: int,
-    width: int, weights: Floats, basis: Floats, covariate: Floats, work: Floats,
-) -> float:  # fmt: skip
+    out: Derivatives,
+    x: Floats,
+    stretches: Stretches,
+    totals: Floats,
+    node: int,
+    points: int,
+    first: int,
+    width: int,
+    weights: Floats,
+    basis: Floats,
+    covariate: Floats,
+    work: Floats,
+) -> float:
     covariates, nodes = stretches.covariates.shape[0], stretches.nodes[-1]
     for i in range(width):
         work[0, i] = work[1, i] = work[2, i] = 0.0
@@ -147,10 +157,10 @@ def _weigh_block(
     for i in range(width):
         total = work[0, i] + work[2, i] * work[1, i]
         invalid += not 1e-290 < total < 1e290
-        value -= stretches.count[at(first, i)] * log(total)
+        value -= stretches.counts[at(first, i)] * log(total)
         work[0, i] = 1 / total
     for i in range(width):
-        weights[_PLAIN, i] = stretches.count[at(first, i)] * work[0, i]
+        weights[_PLAIN, i] = stretches.counts[at(first, i)] * work[0, i]
         weights[_PLAIN_SQUARE, i] = weights[_PLAIN, i] * work[0, i]
     for i in range(width):
         weights[_SCALED, i] = weights[_PLAIN, i] * work[2, i]
@@ -190,8 +200,8 @@ def weigh_nodes(
             value += _weigh_block(
                 out, x, stretches, totals, node, points, first, width, weights, basis, covariate, work
             )
-            add_products(sums[node:], basis, points, weights, _MIXED + covariates, width, np.bool_(False))
-            add_products(square, work[3:], covariates, covariate, covariates, width, np.bool_(True))
+            add_products(sums[node:], basis, points, weights, _MIXED + covariates, width, as_bool(False))
+            add_products(square, work[3:], covariates, covariate, covariates, width, as_bool(True))
     for j in range(covariates):
         for k in range(j + 1):
             out.half[j, k] += square[j, k] * (0.5 if j == k else 1.0)
@@ -232,7 +242,7 @@ def add_node_squares(out: Derivatives, totals: Floats, gradients: Floats, sums: 
 def expand_scores(stretches: Stretches, x: Floats, totals: Floats, gradients: Floats) -> Floats:
     """The gradient of -log D at each row of the stretches, for a rare disease."""
     nodes, covariates = stretches.nodes[-1], stretches.covariates
-    scores = np.zeros((len(stretches.count), gradients.shape[1]))
+    scores = np.zeros((len(stretches.counts), gradients.shape[1]))
     for s in range(len(stretches.rows) - 1):
         first, points = stretches.nodes[s], stretches.nodes[s + 1] - stretches.nodes[s]
         for row in range(stretches.rows[s], stretches.rows[s + 1]):

@@ -129,7 +129,7 @@ class Normaliser:
                 out, x, self.profiles, self.runs, entries.whole, loadings, mixture.LOGARITHM, NO_ROWS
             )
         placed, profiles, runs = found
-        totals = np.zeros((len(runs.count), 1))
+        totals = np.zeros((len(runs.counts), 1))
         add_mixture(out, x, profiles, runs, entries.apart, loadings, mixture.TOTALS, totals)
         value, slopes, sums = nodes.weigh_nodes(out, x, placed.stretches, totals)
         gradients = np.zeros((len(totals), len(out.gradient)))
@@ -142,11 +142,11 @@ class Normaliser:
         """The gradient of -log D for each of `profiles`, in a case-control study."""
         unused = zero_derivatives(len(x))
         if (found := self._usable_nodes(x, loadings)) is None:
-            scores = np.zeros((len(self.runs.count), len(x)))
+            scores = np.zeros((len(self.runs.counts), len(x)))
             add_mixture(unused, x, self.profiles, self.runs, entries.whole, loadings, mixture.SCORES, scores)
             return scores[np.argsort(self.runs.profile)[profiles]]
         placed, at_nodes, runs = found
-        totals, gradients = np.zeros((len(runs.count), 1)), np.zeros((len(runs.count), len(x)))
+        totals, gradients = np.zeros((len(runs.counts), 1)), np.zeros((len(runs.counts), len(x)))
         add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.TOTALS, totals)
         add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.WEIGHTED, gradients)
         return nodes.expand_scores(placed.stretches, x, totals, gradients).take(placed.row[profiles], axis=0)

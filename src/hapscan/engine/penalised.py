@@ -74,4 +74,4 @@ def penalised_influence(
     safe = np.where(penalty.difference == 0, 1.0, penalty.difference)
     through_strength = -penalty.power * curvature * (beta - penalty.target) / safe
     total = scores + curvature * model_based - through_strength * (model_based - model_free)
-    return np.linalg.solve(information + np.diag(curvature), total.T).T
+    return np.linalg.solve(information + np.diag(curvature), total.T).T.astype(float)

@@ -21,7 +21,7 @@ class Patterns(NamedTuple):
     seen: Ints  # The alleles in the calls.
     first: Ints  # Those on the first chromosome if the phase is known, else 0.
     haploid: Bools
-    count: Floats
+    counts: Floats
 
 
 class Pairs(NamedTuple):
@@ -95,7 +95,7 @@ def _fill_pairs(patterns: Patterns, haplotypes: Ints, covered: int, fitting: Int
                 other = haplotypes[fitting[b]] & known
                 if one | other != seen:
                     continue
-                ways = (first in (0, one)) + (a != b and first in (0, other))
+                ways = (first == 0 or first == one) + (a != b and (first == 0 or first == other))
                 if ways and filled < room:
                     out.first[filled], out.ways[filled] = fitting[a], ways
                     out.second[filled] = ALONE if patterns.haploid[p] else fitting[b]

@@ -36,7 +36,7 @@ class Monomials(NamedTuple):
 
 def join(parts: list[Monomials]) -> Monomials:
     """All of `parts`, in one table."""
-    return parts[0] if len(parts) == 1 else Monomials(*map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[arg-type]
+    return parts[0] if len(parts) == 1 else Monomials(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def genotype_states(structure: Structure) -> tuple[Ints, Ints]:
@@ -48,7 +48,7 @@ def genotype_states(structure: Structure) -> tuple[Ints, Ints]:
     _, example, genotype = np.unique(
         pairs.first * (len(structure.bits) + 1) + pairs.second, return_index=True, return_inverse=True
     )
-    called = np.r_[structure.patterns.count * (structure.patterns.known != 0), 0, 0]
+    called = np.r_[structure.patterns.counts * (structure.patterns.known != 0), 0, 0]
     count = np.bincount(genotype, called[pattern])
     order = np.argsort(-count, kind="stable")[: np.count_nonzero(count)]
     state = np.full(len(count), -1)

@@ -40,7 +40,8 @@ def profile_prevalence(
         fit = fits[log_odds] = maximise(objective, free, set_prevalence(likelihood, nearest, expit(log_odds)))
         return -fit.value if fit.status == OK else 1e300
 
-    grid = np.linspace(*logit(likelihood.sample.model.prevalence_bounds), _GRID)
+    lowest, highest = logit(likelihood.sample.model.prevalence_bounds)
+    grid = np.linspace(lowest, highest, _GRID)
     place = int(np.argmin([loss(log_odds) for log_odds in grid]))
     if failed := [fit for fit in fits.values() if fit.status != OK]:
         return failed[0], []

@@ -54,7 +54,7 @@ class Prospective:
         risk = expit(eta + self.shift)
         own = (self.status - risk)[:, None] * design
         scores = cells.total((share * probability)[:, None] * own)
-        share *= self.sandwich.runs.count[cells.owner]
+        share *= self.sandwich.runs.counts[cells.owner]
         centred = (own - scores[cells.owner]).T * share
         jacobian = centred @ dense_slopes(slopes, len(x))[cells.item]
         curved = centred * slope - design.T * (share * risk * (1 - risk))
@@ -71,7 +71,7 @@ class Prospective:
             out.half + out.half.T - likelihood.free(self.model).ridge * np.eye(len(x)),
         )
         scores, jacobian[: self.count] = self._scores(x)
-        values[: self.count] = runs.count @ scores
+        values[: self.count] = runs.counts @ scores
         return values[self.unknowns], jacobian[np.ix_(self.unknowns, self.unknowns)]
 
     def solve(self) -> tuple[Floats, Floats] | str:

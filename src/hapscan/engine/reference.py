@@ -9,12 +9,11 @@ import numpy as np
 
 from hapscan.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.frequencies import pooled_frequencies
-from hapscan.engine.jit import kernel, loop
-from hapscan.engine.phases import Pairs, Patterns, list_pairs, snp_masks, snp_patterns
+from hapscan.engine.pedigrees import expected_copies, list_configurations, with_absent_parent
+from hapscan.engine.phases import snp_masks, snp_patterns
 from hapscan.engine.polynomial import ONE, Polynomials
 from hapscan.engine.unit import PanelFamilies, Structure, Unit
 
-_MOST_CONFIGURATIONS = 20_000
 _FEWEST_COPIES = 0.01  # The panel lacks a haplotype of which it has fewer.
 
 
@@ -52,114 +51,6 @@ def independent_families(fathers: Ints, mothers: Ints) -> Ints:
     return np.array(families, dtype=np.int64).reshape(-1, 3)
 
 
-@loop
-def _write_family(
-    patterns: Patterns,
-    pairs: Pairs,
-    bits: Ints,
-    father: int,
-    mother: int,
-    child: int,
-    out: Polynomials,
-    filled: int,
-) -> int:
-    """Write a monomial for each way that the parents' haplotypes can give the child's."""
-    for a in range(2 * pairs.start[father], 2 * pairs.start[father + 1]):
-        given, kept = pairs.first[a // 2], pairs.second[a // 2]
-        if a % 2 and (child < 0 or kept in (given, ONE)):
-            continue
-        given, kept = (kept, given) if a % 2 else (given, kept)
-        for b in range(2 * pairs.start[mother], 2 * pairs.start[mother + 1]) if child >= 0 else range(0, 1):  # noqa: PIE808
-            other, other_kept = ONE, ONE
-            if child >= 0:
-                other, other_kept = pairs.first[b // 2], pairs.second[b // 2]
-                if b % 2 and other_kept in (other, ONE):
-                    continue
-                other, other_kept = (other_kept, other) if b % 2 else (other, other_kept)
-                if (bits[given] | bits[other]) & patterns.known[child] != patterns.seen[child]:
-                    continue
-            if filled < len(out.coefficient):
-                out.coefficient[filled] = pairs.ways[a // 2] if child < 0 else 1.0
-                out.factors[filled, 0], out.factors[filled, 1] = given, kept
-                out.factors[filled, 2], out.factors[filled, 3] = other, other_kept
-            filled += 1
-    return filled
-
-
-@kernel
-def _list_configurations(
-    patterns: Patterns, bits: Ints, families: Ints, counts: Floats
-) -> tuple[Polynomials, Floats, Ints]:
-    """Each family's probability, its count, and the markers at which someone in it has a call.
-
-    `families` holds patterns. The last pattern is that of an absent parent, who passes on any
-    haplotype. A family that has too many configurations, or none, counts as its founders.
-    """
-    pairs, absent = list_pairs(patterns, bits, -1), len(patterns.seen) - 1
-    room = 16 * len(families)
-    while True:
-        out = Polynomials(
-            np.zeros(2 * len(families) + 1, np.int64), np.empty(room), np.empty((room, 4), np.int64)
-        )
-        count, called = np.empty(2 * len(families)), np.empty(2 * len(families), np.int64)
-        found = filled = np.int64(0)
-        for index in range(len(families)):
-            father, mother, child = families[index, 0], families[index, 1], families[index, 2]
-            size = (pairs.start[father + 1] - pairs.start[father]) * (
-                pairs.start[mother + 1] - pairs.start[mother]
-            )
-            if child != absent and size <= _MOST_CONFIGURATIONS:
-                filled = _write_family(patterns, pairs, bits, father, mother, child, out, filled)
-                if filled > out.start[found]:
-                    called[found] = patterns.known[father] | patterns.known[mother] | patterns.known[child]
-                    count[found], out.start[found + 1] = counts[index], filled
-                    found += 1
-                    continue
-            for parent in (father, mother):
-                if parent != absent:
-                    filled = _write_family(patterns, pairs, bits, parent, parent, np.int64(-1), out, filled)
-                    called[found], count[found], out.start[found + 1] = (
-                        patterns.known[parent],
-                        counts[index],
-                        filled,
-                    )
-                    found += 1
-        if filled <= room:
-            whole = Polynomials(out.start[: found + 1], out.coefficient[:filled], out.factors[:filled])
-            return whole, count[:found], called[:found]
-        room = filled
-
-
-@kernel
-def _panel_copies(probability: Polynomials, count: Floats, haplotypes: int) -> Floats:
-    """EM for the expected copies of each haplotype."""
-    frequency, copies = np.ones(haplotypes + 1), np.zeros(haplotypes + 1)
-    weight, factors = np.empty(len(probability.coefficient)), probability.factors
-    for _ in range(300):
-        for k in range(haplotypes):
-            copies[k] = 0.0
-        for family in range(len(count)):
-            total = 0.0
-            for row in range(probability.start[family], probability.start[family + 1]):
-                weight[row] = (
-                    probability.coefficient[row] * frequency[factors[row, 0]] * frequency[factors[row, 1]]
-                )
-                weight[row] *= frequency[factors[row, 2]] * frequency[factors[row, 3]]
-                total += weight[row]
-            for row in range(probability.start[family], probability.start[family + 1]):
-                for place in range(4 if weight[row] > 1e-12 * total else 0):
-                    copies[factors[row, place]] += count[family] * weight[row] / total
-        total = change = 0.0
-        for k in range(haplotypes):
-            total += copies[k]
-        for k in range(haplotypes):
-            change = max(change, abs(copies[k] - total * frequency[k]))
-            frequency[k] = max(copies[k] / total, 1e-30)
-        if not change > 1e-4:
-            break
-    return copies[:haplotypes]
-
-
 def stram_r2(tag_bits: Ints, has_allele: Bools, frequency: Floats) -> float:
     """The share of the variance of an allele's copies that the tags' unphased genotypes explain."""
     share = float(frequency @ has_allele)
@@ -177,20 +68,17 @@ def fit_panel(calls: Calls, people: PanelPeople) -> Tagged:
     snps = len(calls)
     alleles = np.arange(2**snps)[:, None] >> np.arange(snps) & 1
     bits = ((1 + alleles) << 2 * np.arange(snps)).sum(axis=1)
-    found, pattern = snp_patterns(calls, people.haploid)
-    absent = len(found.seen)
-    patterns = Patterns(
-        *(np.append(column, last) for column, last in zip(found, (0, 0, 0, True, 0), strict=True))
-    )
-    members = np.append(np.where(found.known[pattern] == 0, absent, pattern), absent)[people.families]
+    patterns, pattern = with_absent_parent(*snp_patterns(calls, people.haploid))
+    absent = len(patterns.seen) - 1
+    members = np.append(pattern, absent)[people.families]
     # A child without typed parents stands for itself.
     orphans = (members[:, 0] == absent) & (members[:, 1] == absent)
     members[orphans] = members[orphans, ::-1]
     _, first, counts = np.unique(
         members @ (absent + 1) ** np.arange(3), return_index=True, return_counts=True
     )
-    probability, count, called = _list_configurations(patterns, bits, members[first], counts.astype(float))
-    copies = _panel_copies(probability, count * (called >> 2 * (snps - 1) != 0), len(bits))
+    probability, count, called, _ = list_configurations(patterns, bits, members[first], counts.astype(float))
+    copies = expected_copies(probability, count * (called >> 2 * (snps - 1) != 0), len(bits))
     frequency = copies / max(copies.sum(), 1e-300)
     carried = copies > 1e-6
     r2 = stram_r2(bits[carried] & (4 ** (snps - 1) - 1), alleles[carried, -1] == 1, frequency[carried])
@@ -208,11 +96,11 @@ def _restrict(families: PanelFamilies, kept: Ints, haplotypes: int) -> PanelFami
     probability = Polynomials(
         np.append(0, start[1:][remains]), families.probability.coefficient[possible], factors[possible]
     )
-    return PanelFamilies(probability, families.count[remains])
+    return PanelFamilies(probability, families.counts[remains])
 
 
 def untyped_unit(tag_calls: Calls, haploid: Bools, tagged: Tagged, spare: bool) -> Unit:
-    """The unit of an untyped SNP. With `spare`, a tag haplotype may take an allele that the panel lacks on it."""
+    """The unit of an untyped SNP. With `spare`, each tag haplotype of the panel may take either allele."""
     tags, half = len(tag_calls), len(tagged.bits) // 2
     patterns, pattern = snp_patterns(tag_calls, haploid)
     study = pooled_frequencies(patterns, snp_masks(tags), spare=spare)

@@ -72,7 +72,7 @@ class RobustFits:
         return self._model_based[model]
 
     def _penalty_units(self, model: str) -> Floats:
-        """A coefficient is penalised per standard deviation of its covariate, or per step of a two-valued one."""
+        """Coefficients are penalised per standard deviation, or per step of a two-valued covariate."""
         sample, modifiers = self.likelihood.sample, self.likelihood.method.modifiers_in(model)
         units = np.ones(len(sample.design))
         units[1 : 1 + len(sample.natural_units)] = sample.natural_units

@@ -158,5 +158,5 @@ def _sort_rows(pattern: Ints, patterns: int, profile: Ints, order: Ints) -> Runs
         row[p] += last[p] != profile[subject] + 1
         last[p] = profile[subject] + 1
         runs.profile[row[p]] = profile[subject]
-        runs.count[row[p]] += 1
+        runs.counts[row[p]] += 1
     return runs

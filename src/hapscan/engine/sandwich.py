@@ -18,8 +18,8 @@ class Sandwich:
     def __init__(self, likelihood: Likelihood, runs: Runs) -> None:
         self.likelihood, self.runs = likelihood, runs
         self.status = likelihood.sample.outcome[runs.profile]
-        families = np.empty(0) if likelihood.panel is None else likelihood.panel.count
-        count = np.concatenate([runs.count, families])
+        families = np.empty(0) if likelihood.panel is None else likelihood.panel.counts
+        count = np.concatenate([runs.counts, families])
         self._root = np.sqrt(count)[:, None]
         strata = np.concatenate([self.status, np.full(len(families), 2)]) == np.arange(2)[:, None]
         self._strata = strata * self._root.T / np.sqrt(np.maximum(strata @ count, 1e-300))[:, None]
@@ -29,7 +29,7 @@ class Sandwich:
         scores = np.zeros((len(self._root), self.likelihood.dense))
         if self.likelihood.panel is not None and self.likelihood.logarithms is not None:
             slopes = differentiate(self.likelihood.logarithms[0], natural)
-            families = len(self.likelihood.panel.count)  # They are the last of the logarithms.
+            families = len(self.likelihood.panel.counts)  # They are the last of the logarithms.
             scores[len(self.status) :] = (dense_slopes(slopes, len(natural)) / slopes.value[:, None])[
                 -families:
             ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine.jit import kernel, loop
+from hapscan.engine.jit import as_int, kernel, loop
 from hapscan.engine.vector_math import at
 
 LEAST_GAIN = 0.001  # In R², for a tag to be worth having.
@@ -44,7 +44,7 @@ def _best_subset(
 ) -> float:
     """Try every subset of the size of `best`, in order, and leave the best there."""
     size, candidates = len(best), alleles.shape[0]
-    depth, most = np.int64(0), -1.0
+    depth, most = as_int(0), -1.0
     chosen[0] = -1
     while depth >= 0 and most < perfect - _TIE:
         chosen[depth] += 1
@@ -77,7 +77,7 @@ def best_tags(alleles: Ints, weight: Floats, carried: Floats, most: int) -> Ints
     least_gain, most = LEAST_GAIN * share * (1 - share), min(most, alleles.shape[0])
     cell, sums = np.zeros((most + 1, len(weight)), np.int64), np.empty((1 << most, 2))
     chosen, best = np.empty(most, np.int64), np.empty(most, np.int64)
-    size, reached = np.int64(0), share * share
+    size, reached = as_int(0), share * share
     while size < most and reached < share - least_gain - _TIE:
         size += 1
         reached = _best_subset(alleles, weight, carried, cell, sums, chosen, best[:size], share)

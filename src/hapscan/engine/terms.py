@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     capped: bool = False
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         """Terms, without the baseline."""
         return len(self.named) + self.has_rare
 

@@ -11,12 +11,15 @@ from hapscan.engine.frequencies import Haplotypes
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import Polynomials
 
+_NO_BITS = np.zeros(2, dtype=np.int64)
+_ANYONE = Patterns(_NO_BITS, _NO_BITS, _NO_BITS, np.array([False, True]), np.zeros(2))
+
 
 class PanelFamilies(NamedTuple):
     """The panel's likelihood, Hu §2.6: the product of polynomials, each to the power of its count."""
 
     probability: Polynomials  # Factors are indices of haplotypes.
-    count: Floats
+    counts: Floats
 
 
 @dataclass(eq=False)
@@ -36,8 +39,7 @@ class Structure:
     @cached_property
     def pairs(self) -> Pairs:
         """The pairs of each pattern, then those of any diploid and of any haploid subject."""
-        anyone = Patterns(*[np.zeros(2, dtype=np.int64)] * 3, np.array([False, True]), np.zeros(2))  # type: ignore[call-arg]
-        extended = Patterns(*map(np.concatenate, zip(self.patterns, anyone, strict=True)))  # type: ignore[arg-type]
+        extended = Patterns._make(map(np.concatenate, zip(self.patterns, _ANYONE, strict=True)))
         return list_pairs(extended, self.bits, -1)
 
     @cached_property

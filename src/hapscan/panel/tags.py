@@ -35,7 +35,7 @@ class TagChooser:
         calls, masks = self.calls[np.append(candidates, row)], snp_masks(len(candidates) + 1)
         patterns, _ = snp_patterns(calls, self.people.haploid)
         if patterns.haploid.all() and (patterns.known == masks.sum()).all():
-            return patterns.seen, patterns.count / patterns.count.sum()
+            return patterns.seen, patterns.counts / patterns.counts.sum()
         # Neighbouring untyped SNPs have the same candidates, and phasing those is most of the work.
         if self._phased is None or self._phased[0] != candidates.tobytes():
             typed, _ = snp_patterns(calls[:-1], self.people.haploid)

@@ -48,10 +48,15 @@ SKIPPED = {
     "unsupported_chromosome": "The unit is on Y or MT.",
     "span_too_long": "The window is longer than `windows.max_span`.",
     "mixed_ploidy": "The window crosses the border of a pseudo-autosomal region.",
-    "sex_unknown": "The unit is on X, and too few subjects have a known sex.",
+    "sex_unknown": "The unit is on X, and half the subjects or more have no known sex.",
     "too_many_haplotypes": "The window has more than 600 haplotypes. Use a smaller `windows.size`.",
     "no_tags": "No typed SNP within `untyped.distance` predicts the untyped SNP.",
     "low_r2": "The tags predict the untyped SNP less well than `untyped.min_r2`.",
+    "linked_to_condition": (
+        "Triads: the unit is within 2 Mb of a `condition` SNP, so the two are not passed on independently."
+    ),
+    "no_triads": "Triads: no family says anything about transmission at this unit.",
+    "no_controls": "Triads: no control has a call at this unit.",
     "monomorphic": "There is no genetic term to test.",
 }
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hapscan.arrays import Floats
 from hapscan.engine.terms import Terms
 from hapscan.errors import InputError
@@ -24,7 +22,8 @@ def parse(haplotype: str, snps: Sequence[str], alleles: Alleles) -> int:
     for place, (base, snp, pair) in enumerate(zip(haplotype.upper(), snps, alleles, strict=True)):
         if base not in pair:
             raise InputError(
-                f"`haplotypes` has {haplotype}, but {snp} has the alleles {pair[0]} and {pair[1]}, not {base}. "
+                f"`haplotypes` has {haplotype}, but {snp} has the alleles {pair[0]} and "
+                f"{pair[1]}, not {base}. "
                 "Spell the haplotype with the study's alleles, in the order of `window`."
             )
         bits |= 1 + pair.index(base) << 2 * place
@@ -36,16 +35,19 @@ def term_names(terms: Terms, bits: Sequence[int], alleles: Alleles) -> list[str]
     return [spell(bits[k], alleles) for k in terms.named.tolist()] + [RARE] * terms.has_rare
 
 
+def genetic_columns(terms: list[str], mode: str) -> list[str]:
+    """The names of the main model's genetic columns."""
+    return terms + [f"{term}(rec)" for term in terms] * (mode == "codominant")
+
+
 def describe_terms(label: Label, names: list[str], frequency: Floats, carriers: Floats, mode: str) -> None:
     """Fill in `label` from each group's frequency and carriers by status, the baseline first."""
     shares, counts = frequency.tolist(), carriers.tolist()
-    label.terms = [Term(name, shares[k], counts[k][1], counts[k][0]) for k, name in enumerate(names, start=1)]
+    own = [Term(name, shares[k], counts[k][1], counts[k][0]) for k, name in enumerate(names, start=1)]
     if mode == "codominant":
-        label.terms += [term._replace(name=f"{term.name}(rec)") for term in label.terms]
+        own = [
+            term._replace(name=name) for term, name in zip(own * 2, genetic_columns(names, mode), strict=True)
+        ]
+    label.terms = own
     label.frequency = min(shares[1:])
     label.carriers = min([others + cases for others, cases in counts])
-
-
-def group_frequencies(group: np.ndarray, frequency: Floats, terms: int) -> Floats:
-    """The pooled frequency of the baseline and of each term."""
-    return np.bincount(group, frequency, terms + 1)  # type: ignore[return-value]

@@ -13,9 +13,14 @@ def engine_model(analysis: Analysis) -> Model:
     named = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
     r = named[analysis.hazard] if isinstance(analysis.hazard, str) else analysis.hazard
     return Model(
-        analysis.design, analysis.family, analysis.mode, analysis.population, analysis.prevalence,
-        analysis.prevalence_bounds, r,
-    )  # fmt: skip
+        analysis.design,
+        analysis.family,
+        analysis.mode,
+        analysis.population,
+        analysis.prevalence,
+        analysis.prevalence_bounds,
+        r,
+    )
 
 
 def columns_of(subjects: Subjects, sources: tuple[str, ...] | None) -> tuple[int, ...]:

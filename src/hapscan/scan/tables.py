@@ -1,5 +1,6 @@
 """Turning the engine's results into the rows of the two tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class Label:
     frequency: float = NAN
     carriers: float = NAN
     r2: float = NAN
+    alleles: Sequence[tuple[str, str]] = ()  # The other and the effect allele of each marker.
     tags: str | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -30,7 +30,8 @@ def window_rows(chunk: Chunk, analysis: Analysis, windows: Windows) -> Ints:
             return np.empty((0, len(analysis.window)), dtype=np.int64)
         if (ordered := tuple(chunk.variants["id"].iloc[rows])) != analysis.window:
             raise InputError(
-                f"The `window` {list(analysis.window)} is not in order of position, so its haplotypes could be "
+                f"The `window` {list(analysis.window)} is not in order of position, so its "
+                "haplotypes could be "
                 f"misread. List it as {list(ordered)}, and spell any `haplotypes` in that order."
             )
         return rows[None, :]

@@ -1,0 +1,1 @@
+"""One window or SNP in depth: the public functions."""

@@ -1,0 +1,153 @@
+"""Fitting one window or SNP of unrelated subjects, from arrays or a data frame."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hapscan.api import arguments
+from hapscan.api.arguments import Values, as_frame, as_numbers
+from hapscan.api.naming import Names, describe_unrelated
+from hapscan.api.result import Fit
+from hapscan.api.units import marker_unit, reference_unit
+from hapscan.arrays import Floats, Ints
+from hapscan.config.analysis import Method
+from hapscan.engine.fitter import Fitter, UnitFits
+from hapscan.engine.model import Observations
+from hapscan.errors import InputError
+from hapscan.scan.fit_labels import genetic_columns
+from hapscan.scan.fit_setup import engine_model
+
+
+def fit(
+    genotypes: Values,
+    outcome: Values,
+    covariates: Values | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    interactions: Sequence[str] = (),
+    correlated: Sequence[str] | None = None,
+    method: Method = "dependent",
+    design: Literal["case-control", "cross-sectional", "cohort"] = "case-control",
+    mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive",
+    population: Literal["hwe", "inbreeding", "niu", "free"] = "hwe",
+    haplotypes: Sequence[str] = (),
+    min_frequency: float = 0.01,
+    prevalence: Literal["rare", "estimate"] | float = "rare",
+    prevalence_bounds: tuple[float, float] = (0.001, 0.5),
+    family: Literal["gaussian", "binomial", "poisson"] = "gaussian",
+    subject: Values | None = None,
+    time: Values | None = None,
+    entry: Values | None = None,
+    hazard: Literal["proportional-hazards", "proportional-odds"] | float = "proportional-hazards",
+    haploid: Values | None = None,
+    reference: ArrayLike | pd.DataFrame | None = None,
+    reference_parents: ArrayLike | None = None,
+) -> Fit:
+    """Fit the haplotypes of a few markers, one marker, or an untyped SNP.
+
+    Options that are not described here mean what they do in the configuration.
+
+    Args:
+        genotypes: A column for each marker, in order along the chromosome. Either copies of the effect
+            allele (0, 1, 2 or NaN), in which case haplotypes are spelled like `01100`, or text such as
+            `A/G` and `120/124`. `A|G` gives the phase.
+        outcome: The status or event (0 or 1), or the trait.
+        covariates: Text and categorical columns have levels. An array's columns are `x1`, `x2`, ...
+        data: A data frame, whose columns the other arguments may name.
+        haplotypes: Haplotypes to test against all others. By default, every common one has a term.
+        subject: For repeated measurements, each row's subject.
+        haploid: True for a male, where the markers are on X.
+        reference: For an untyped SNP, the panel's copies at the same markers, then at the untyped one.
+        reference_parents: For each person of the panel, the rows of the father and the mother, or -1.
+
+    Raises:
+        InputError: The data or the options cannot be fitted. A fit that fails has a status instead.
+    """
+    y = as_numbers(outcome, data, "outcome")
+    calls = as_frame(genotypes, data, "genotypes", "g", len(y))
+    adjusted = pd.DataFrame() if covariates is None else as_frame(covariates, data, "covariates", "x", len(y))
+    scan = "untyped" if reference is not None else "typed" if calls.shape[1] == 1 else "windows"
+    analysis = arguments.settings(
+        design=design,
+        outcome="the outcome",
+        covariates=list(adjusted),
+        interactions=interactions,
+        correlated=correlated,
+        scans=[scan],
+        methods=[method],
+        mode=mode,
+        population=population,
+        prevalence=prevalence,
+        prevalence_bounds=prevalence_bounds,
+        family=family,
+        repeated=subject is not None,
+        hazard=hazard,
+        time=None if time is None else "the time",
+        entry=None if entry is None else "the entry",
+    )
+    if analysis.design == "triads":
+        raise InputError("`fit` is for unrelated subjects. For triads use `fit_triads`.")
+    times = {
+        name: as_numbers(own, data, name, len(y))
+        for name, own in (("time", time), ("entry", entry))
+        if own is not None
+    }
+    males = np.zeros(len(y)) if haploid is None else as_numbers(haploid, data, "haploid", len(y))
+    owner = (
+        np.arange(len(y))
+        if subject is None
+        else pd.factorize(as_frame(subject, data, "subject", "", len(y)).iloc[:, 0])[0]
+    )
+    usable = ~np.isnan(sum(times.values()) + males) & (owner >= 0)
+    coded = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), usable)
+    _check_times(times, coded.rows)
+
+    order = np.argsort(owner[coded.rows], kind="stable")
+    rows = coded.rows[order]
+    _, first, numbered = np.unique(owner[rows], return_index=True, return_inverse=True)
+    if subject is not None:
+        _check_same_genotypes(calls, rows, rows[first][numbered])
+    observations = Observations(
+        y[rows],
+        coded.matrix[order],
+        coded.columns_of(interactions),
+        coded.columns_of(correlated),
+        None if time is None else times["time"][rows],
+        None if entry is None else times["entry"][rows],
+        None if subject is None else numbered,
+        males[rows[first]] != 0,
+    )
+    with np.errstate(all="ignore"):
+        fitter, own_calls = Fitter(observations, engine_model(analysis)), calls.iloc[rows[first]]
+        if reference is None:
+            named = marker_unit(own_calls, fitter, haplotypes, min_frequency)
+        else:
+            named = reference_unit(
+                own_calls, fitter, as_frame(reference, None, "reference", "g"), reference_parents
+            )
+        names = Names(
+            coded.names,
+            observations.interacting,
+            named.baseline,
+            genetic_columns(named.terms, mode),
+            named.haplotypes,
+        )
+        return describe_unrelated(UnitFits(fitter, named.unit), method, names, coded.notes + named.notes)
+
+
+def _check_times(times: dict[str, Floats], rows: Ints) -> None:
+    if "entry" in times and len(wrong := rows[times["entry"][rows] >= times["time"][rows]]):
+        raise InputError(
+            f"Row {wrong[0]} has `entry` {times['entry'][wrong[0]]:g}, which is not before its `time`."
+        )
+
+
+def _check_same_genotypes(calls: pd.DataFrame, rows: Ints, first_rows: Ints) -> None:
+    codes = np.column_stack([pd.factorize(column)[0] for _, column in calls.items()])
+    if len(wrong := np.flatnonzero((codes[rows] != codes[first_rows]).any(axis=1))):
+        raise InputError(
+            f"Rows {first_rows[wrong[0]]} and {rows[wrong[0]]} have one `subject` but different genotypes."
+        )

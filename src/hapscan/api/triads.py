@@ -1,0 +1,154 @@
+"""Fitting several unlinked markers in triads and controls, from arrays or a data frame."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hapscan.api import arguments
+from hapscan.api.arguments import Design, Values, as_calls, as_frame, as_numbers
+from hapscan.api.naming import describe_triads
+from hapscan.api.result import Fit
+from hapscan.arrays import MISSING
+from hapscan.engine.coding import code_copies
+from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
+from hapscan.engine.triads.transmissions import Trios
+from hapscan.errors import InputError
+from hapscan.scan.fit_labels import genetic_columns
+
+MOST_MARKERS = 30
+MOST_MARKERS_IN_FULL = 5  # A case then has 1,023 pseudo-siblings.
+
+
+def _columns(
+    markers: list[str], design: Design, mode: str, pairs: Sequence[tuple[str, str]]
+) -> dict[tuple[str, str], Column]:
+    """Every column after the intercept, by its name and kind."""
+    codes = [tuple(values) for values in code_copies(np.arange(3)[:, None], mode).T.tolist()]
+    parts: dict[str, dict[str, Column]] = {source: {} for source in design.sources}
+    for index, (source, name) in enumerate(zip(design.sources, design.names, strict=True)):
+        parts[source][name] = Column(covariate=index)
+    for index, marker in enumerate(markers):
+        parts[marker] = {
+            name: Column(((index, code),))
+            for name, code in zip(genetic_columns([marker], mode), codes, strict=True)
+        }
+    columns = {
+        (name, "effect" if own.codes else "covariate"): own
+        for part in parts.values()
+        for name, own in part.items()
+    }
+    for pair in pairs:
+        if len(pair) != 2 or pair[0] not in markers or pair[1] not in parts or pair[0] == pair[1]:
+            raise InputError(
+                f"`interactions` has {pair!r}. Each is a marker of {markers}, then another or a covariate."
+            )
+        for (name, one), (by, other) in product(parts[pair[0]].items(), parts[pair[1]].items()):
+            columns[f"{name}:{by}", "interaction"] = Column(one.codes + other.codes, other.covariate)
+    return columns
+
+
+def _pseudo_siblings(kind: str, count: int, markers: int) -> PseudoSiblings:
+    if kind not in ("all", "counter-matched", "random"):
+        raise InputError(f"`pseudo_siblings` is {kind!r}. Choose all, counter-matched or random.")
+    if markers > (most := MOST_MARKERS_IN_FULL if kind == "all" else MOST_MARKERS):
+        raise InputError(
+            f"{markers} markers are more than the {most} that `pseudo_siblings={kind!r}` takes. "
+            "Use a subset of either."
+        )
+    if count < 1 or (kind == "counter-matched" and count % 2 == 0):
+        raise InputError(
+            f"`siblings` is {count}. It is 1 or more, and odd if counter-matched: "
+            "the case's opposite, then pairs."
+        )
+    return PseudoSiblings(kind, count)
+
+
+def fit_triads(
+    genotypes: Values,
+    fathers: Values,
+    mothers: Values,
+    outcome: Values,
+    covariates: Values | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    interactions: Sequence[tuple[str, str]] = (),
+    method: Literal["combined", "transmission", "unrelated"] = "combined",
+    mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive",
+    families: Values | None = None,
+    imputations: int = 10,
+    pseudo_siblings: Literal["all", "counter-matched", "random"] = "all",
+    siblings: int = 1,
+    seed: int = 1,
+) -> Fit:
+    """Fit unlinked autosomal markers in one model, to cases with their parents and unrelated controls.
+
+    The tests are of all markers together. Options that are not described here mean what they do in `fit`
+    and in the configuration.
+
+    Args:
+        genotypes: Copies of each marker's effect allele (0, 1, 2 or NaN), a row for each case or control.
+        fathers: The same for each row's father: NaN where he is not genotyped, and for controls.
+        mothers: The same for each row's mother.
+        interactions: Pairs of a marker and either a covariate or another marker.
+        families: Each row's family, where some cases are siblings.
+        pseudo_siblings: Compare a case with every genotype that it might have inherited, or with a subset.
+        siblings: The size of that subset.
+    """
+    y = as_numbers(outcome, data, "outcome")
+    frame = as_frame(genotypes, data, "genotypes", "g", len(y))
+    adjusted = pd.DataFrame() if covariates is None else as_frame(covariates, data, "covariates", "x", len(y))
+    markers = list(frame.columns)
+    analysis = arguments.settings(
+        design="triads",
+        outcome="the outcome",
+        covariates=list(adjusted),
+        condition=markers,
+        methods=[method],
+        mode=mode,
+        imputations=imputations,
+        seed=seed,
+    )
+    subset = _pseudo_siblings(pseudo_siblings, siblings, len(markers))
+    family = (
+        np.arange(len(y))
+        if families is None
+        else pd.factorize(as_frame(families, data, "families", "", len(y)).iloc[:, 0])[0]
+    )
+    design = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), family >= 0)
+    calls, status = as_calls(frame, "genotypes")[:, design.rows], y[design.rows]
+    parents = []
+    for name, values in (("fathers", fathers), ("mothers", mothers)):
+        parents.append(as_calls(as_frame(values, data, name, "g", len(y)), name)[:, design.rows[status == 1]])
+        if len(parents[-1]) != len(markers):
+            raise InputError(f"`{name}` has {len(parents[-1])} columns, but `genotypes` has {len(markers)}.")
+    trios = Trios(calls[:, status == 1], parents[0], parents[1], np.zeros(parents[0].shape, dtype=bool))
+    errors = trios.mendel_errors()
+    trios.child[errors] = trios.father[errors] = trios.mother[errors] = MISSING
+    calls[:, status == 1] = trios.child
+
+    columns = _columns(markers, design, mode, interactions)
+    main_width = 1 + sum(kind != "interaction" for _, kind in columns)
+    model = MarkerModel(
+        status,
+        design.matrix,
+        family[design.rows],
+        [Column(), *columns.values()],
+        1 + len(design.names),
+        main_width,
+    )
+    random = np.random.default_rng(seed)
+    with np.errstate(all="ignore"):
+        hybrid, is_called, in_triad = model.hybrid(
+            calls, trios, np.ones(len(markers), bool), imputations, subset, lambda: random
+        )
+        result = hybrid.result(method)
+        within = method == "transmission" or not hybrid.unrelated
+        result.subjects = int((in_triad if within else is_called).sum()), 0
+        notes = design.notes + [f"{errors.sum():,} Mendel errors were made missing."] * bool(errors.any())
+        notes += [f"{np.sum(~is_called):,} rows without a call at every marker were left out."] * (
+            not is_called.all()
+        )
+        return describe_triads(hybrid, method, result, list(columns), "no copies", notes)

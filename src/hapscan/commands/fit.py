@@ -1,0 +1,55 @@
+"""`hapscan fit`."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def fit(
+    configuration: Annotated[Path, typer.Argument(help="The configuration file.")],
+    snps: Annotated[
+        list[str] | None, typer.Argument(help="A SNP's ID, or those of a window in order.")
+    ] = None,
+    analysis: Annotated[str | None, typer.Option(help="The analysis, if there are several.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="A method in place of the analysis's. Repeatable.")
+    ] = None,
+    chromosome: Annotated[str | None, typer.Option(help="Read only this chromosome.")] = None,
+    json_file: Annotated[
+        Path | None, typer.Option("--json", help="Also write every estimate and covariance to this file.")
+    ] = None,
+) -> None:
+    """Fit one window or SNP, and print every coefficient."""
+    from hapscan.pipeline import runtime
+
+    runtime.use_one_thread()
+    runtime.compile_kernels(Path(tempfile.gettempdir()) / "hapscan")
+    from hapscan.api.files import fit_files
+    from hapscan.formats.atomic import write_json
+
+    methods: Any = method  # They are checked with the other settings.
+    fits = fit_files(configuration, snps or (), analysis=analysis, methods=methods, chromosome=chromosome)
+    typer.echo("\n\n".join(own.summary() for own in fits.values()))
+    if json_file is None:
+        return
+
+    def plain(table: Any) -> Any:
+        return json.loads(table.to_json(orient="index", double_precision=15))
+
+    write_json(
+        json_file,
+        {
+            name: {
+                "n": own.n,
+                "baseline": own.baseline,
+                "notes": list(own.notes),
+                "tests": plain(own.tests),
+                "coefficients": {model: plain(table) for model, table in own.coefficients.items()},
+                "covariance": {model: plain(table) for model, table in own.covariance.items()},
+            }
+            for name, own in fits.items()
+        },
+    )

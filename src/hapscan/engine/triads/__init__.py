@@ -1,0 +1,1 @@
+"""Case-parent triads combined with unrelated controls (Hsu 2009)."""

@@ -1,0 +1,141 @@
+"""Hsu's pseudo-likelihood (2) from its two parts, with the sandwich variance and Rubin's rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.engine.derivatives import Derivatives, zero_derivatives
+from hapscan.engine.results import Effects, Result, Statistic, wald, wald_result
+from hapscan.engine.solver import OK, SINGULAR, Free, maximise
+
+NO_TRIADS, NO_CONTROLS = "no_triads", "no_controls"
+_NONE = np.empty(0, dtype=np.int64)
+
+
+class Part(Protocol):
+    """A term of the log pseudo-likelihood."""
+
+    def add(self, out: Derivatives, x: Floats, scores: Floats = ...) -> float:
+        """Add the derivatives at `x` (copy, coefficient), and any `scores` (copy, coefficient, family)."""
+
+
+def rubin(beta: Floats, covariance: Floats) -> Effects:
+    """Pool the estimates of the imputed copies (first axis)."""
+    copies = len(beta)
+    if copies == 1:
+        return Effects(beta[0], covariance[0])
+    mean = beta.mean(axis=0)
+    between = (beta - mean).T @ (beta - mean) / (copies - 1)
+    return Effects(mean, covariance.mean(axis=0) + (1 + 1 / copies) * between)
+
+
+@dataclass
+class Hybrid:
+    """The two parts of one unit. The tested coefficients come last, and each model uses a leading stretch."""
+
+    unrelated: list[Part]
+    transmission: list[Part]
+    copies: int
+    widths: dict[str, int]  # Coefficients in each model.
+    first_tested: int
+    within_families: Ints  # The coefficients that `transmission` can estimate.
+    to_user_scale: dict[str, Floats]
+    start: Floats
+    families: int
+    has_siblings: bool
+    _solutions: dict[tuple[str, str], Floats | str] = field(default_factory=dict)
+
+    def _parts(self, method: str) -> list[Part]:
+        return self.unrelated * (method != "transmission") + self.transmission * (method != "unrelated")
+
+    def fitted(self, method: str, model: str) -> Ints:
+        """The coefficients that `method` estimates."""
+        if method == "transmission" or not self.unrelated:
+            return self.within_families[self.within_families < self.widths[model]]
+        return np.arange(self.widths[model])
+
+    def _solve(self, method: str, model: str) -> Floats | str:
+        """The coefficients of each copy, or a status."""
+        if (method, model) not in self._solutions:
+            parts, width = self._parts(method), self.widths[model]
+            start = np.zeros((1 if method == "unrelated" else self.copies, width))
+            before = (
+                self._solve(method, "main") if model != "main" else self.start * (method != "transmission")
+            )
+            if not parts or isinstance(before, str):
+                return (
+                    before if isinstance(before, str) else NO_CONTROLS if method == "unrelated" else NO_TRIADS
+                )
+            start[:, : before.shape[-1]] = before
+
+            def objective(x: Floats) -> tuple[float, Derivatives]:
+                out = zero_derivatives(len(x))
+                return sum([part.add(out, x.reshape(start.shape)) for part in parts]), out
+
+            outer = (width * np.arange(len(start))[:, None] + self.fitted(method, model)).ravel()
+            solution = maximise(objective, Free(outer, _NONE, len(outer), 0.0), start.ravel())
+            self._solutions[method, model] = (
+                solution.x.reshape(start.shape) if solution.status == OK else solution.status
+            )
+        return self._solutions[method, model]
+
+    def _measure(self, parts: Sequence[Part], x: Floats, fitted: Ints) -> tuple[Floats, Floats]:
+        """For each copy: the inverse information, zero outside `fitted`, and the families' scores."""
+        copies, width = x.shape
+        out, scores = zero_derivatives(x.size), np.zeros((copies, width, self.families))
+        for part in parts:
+            part.add(out, x, scores)
+        half = np.einsum("aiaj->aij", out.half.reshape(copies, width, copies, width))[
+            :, fitted[:, None], fitted
+        ]
+        inverse = np.zeros((copies, width, width))
+        inverse[:, fitted[:, None], fitted] = np.linalg.inv(-half - half.transpose(0, 2, 1))
+        return inverse, scores
+
+    def estimate(self, method: str, model: str) -> Effects | str:
+        """All coefficients on the user's scale. Those outside `fitted` are zero, with no variance."""
+        if isinstance(x := self._solve(method, model), str):
+            return x
+        covariance, scores = self._measure(self._parts(method), x, self.fitted(method, model))
+        # One part alone, with one case a family, is a true likelihood.
+        if self.has_siblings or (method == "combined" and self.unrelated and self.transmission):
+            covariance = covariance @ (scores @ scores.transpose(0, 2, 1)) @ covariance
+        pooled, scaling = rubin(x, covariance), self.to_user_scale[model]
+        return Effects(scaling @ pooled.beta, scaling @ pooled.covariance @ scaling.T)
+
+    def heterogeneity(self) -> Statistic:
+        """Whether the parts would move the tested coefficients of the largest combined model apart.
+
+        Each part takes one Newton step from the combined estimate. The variance of the difference sums
+        over families, which allows for the cases that are in both parts.
+        """
+        model = list(self.widths)[-1]
+        if not (self.unrelated and self.transmission):
+            return Statistic(NO_TRIADS if self.unrelated else NO_CONTROLS)
+        if isinstance(x := self._solve("combined", model), str):
+            return Statistic(x)
+        try:
+            within, within_scores = self._measure(self.transmission, x, self.fitted("transmission", model))
+            between, between_scores = self._measure(self.unrelated, x, self.fitted("unrelated", model))
+        except np.linalg.LinAlgError:
+            return Statistic(SINGULAR)
+        tested = slice(self.first_tested, None)
+        influence = within[:, tested] @ within_scores - between[:, tested] @ between_scores
+        difference = rubin(influence.sum(axis=2), influence @ influence.transpose(0, 2, 1))
+        return wald(difference.beta, difference.covariance)
+
+    def result(self, method: str) -> Result:
+        """The tests and effects of `method`."""
+        whole = {model: self.estimate(method, model) for model in self.widths}
+        fits = {
+            model: fit if isinstance(fit, str) else fit.tail(self.first_tested)
+            for model, fit in whole.items()
+        }
+        result = wald_result(fits, self.widths["main"] - self.first_tested)
+        if method == "combined":
+            result.tests["heterogeneity"] = self.heterogeneity()
+            result.notes += [NO_CONTROLS] * (not self.unrelated) + [NO_TRIADS] * (not self.transmission)
+        return result

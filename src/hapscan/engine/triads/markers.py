@@ -1,0 +1,156 @@
+"""Unlinked markers in triads and controls, with their interactions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.engine.sample import standardise
+from hapscan.engine.triads.combine import Hybrid, Part
+from hapscan.engine.triads.comparisons import Comparisons
+from hapscan.engine.triads.transmissions import Trios, impute_parents
+
+Code = tuple[int, tuple[float, ...]]  # A marker, and its value at 0, 1 and 2 copies.
+
+
+class Column(NamedTuple):
+    """A product of coded markers and at most one covariate. The intercept has neither."""
+
+    codes: tuple[Code, ...] = ()
+    covariate: int | None = None
+
+
+@dataclass(frozen=True)
+class PseudoSiblings:
+    """Which of the genotypes that a case might have inherited it is compared with."""
+
+    kind: str = "all"  # Or `counter-matched` or `random`.
+    count: int = 1
+
+    def draw(self, markers: int, cases: int, random: Callable[[], np.random.Generator]) -> Ints:
+        """[alternative, case]: bit 2m (2m + 1) means the father's (mother's) other allele at marker m."""
+        opposite = 4**markers - 1
+        if self.kind == "all" or self.count >= opposite:
+            return np.arange(1, opposite + 1)[:, None]
+        # Of two opposites, the smaller number stands for the pair.
+        pool, needed = (opposite, self.count) if self.kind == "random" else (opposite // 2, self.count // 2)
+        drawn = np.array([1 + random().choice(pool, needed, replace=False) for _ in range(cases)])
+        drawn = drawn.reshape(cases, needed).T
+        return (
+            drawn if self.kind == "random" else np.vstack([np.full(cases, opposite), drawn, opposite ^ drawn])
+        )
+
+
+class MarkerModel:
+    """The subjects and the columns of a model. `columns` ends with the tested ones, main effects first."""
+
+    def __init__(
+        self,
+        status: Floats,
+        covariates: Floats,
+        family: Ints,
+        columns: list[Column],
+        first_tested: int,
+        main_width: int,
+    ) -> None:
+        self.status, self.columns, self.first_tested = status, columns, first_tested
+        self.cases = np.flatnonzero(status == 1)
+        self.family = np.unique(family, return_inverse=True)[1]
+        self.families = int(self.family.max()) + 1
+        standardised = standardise(covariates)
+        self.covariates = standardised.values.T.copy()
+        self.widths = {"main": main_width} | (
+            {"interaction": len(columns)} if main_width < len(columns) else {}
+        )
+        scaling = np.eye(len(columns))
+        for index, column in enumerate(columns):
+            if column.covariate is not None:
+                scaling[index, index] = 1 / standardised.scale[column.covariate]
+                scaling[columns.index(Column(column.codes)), index] = (
+                    -standardised.mean[column.covariate] * scaling[index, index]
+                )
+        self.scaling = {model: scaling[:width, :width] for model, width in self.widths.items()}
+        self._genetic = np.array([index for index, column in enumerate(columns) if column.codes])
+        self._values = {code: np.array(code[1]) for column in columns for code in column.codes}
+
+    def _design(self, chosen: Ints, calls: Ints, subjects: Ints) -> Floats:
+        """[..., column, subject], for calls [marker, ..., subject]."""
+        coded = {code: values.take(calls[code[0]]) for code, values in self._values.items()}
+        design = np.empty((*calls.shape[1:-1], len(chosen), len(subjects)))
+        for place, index in enumerate(chosen.tolist()):
+            codes, covariate = self.columns[index]
+            product = 1.0 if covariate is None else self.covariates[covariate].take(subjects)
+            for code in codes:
+                product = product * coded[code]
+            design[..., place, :] = product
+        return design
+
+    def _against_siblings(self, child: Calls, swaps: Ints, bits: Ints, subjects: Ints) -> Comparisons:
+        """`swaps` is [parent, marker, copy, case]."""
+        taken = bits >> np.arange(2 * len(child)).reshape(-1, 2).T[:, :, None, None] & 1
+        moved = swaps[:, :, :, None, :] * taken[:, :, None, :, :]
+        siblings = child[:, None, None, :] + moved[0] + moved[1]
+        differences = self._design(self._genetic, siblings, subjects) - self._design(
+            self._genetic, child, subjects
+        )
+        return Comparisons(differences, self._genetic, self.family[subjects])
+
+    def hybrid(
+        self,
+        calls: Calls,
+        trios: Trios,
+        imputable: Bools,
+        imputations: int,
+        siblings: PseudoSiblings,
+        random: Callable[[], np.random.Generator],
+    ) -> tuple[Hybrid, Bools, Bools]:
+        """Both parts, for `calls` [marker, subject] and the cases' `trios`; then who is in each part."""
+        is_called = calls.min(axis=0) >= 0
+        called = np.flatnonzero(is_called)
+        status = self.status[called]
+        unrelated: list[Part] = []
+        if 0 < status.sum() < len(status):
+            everything = np.arange(len(self.columns))
+            design = self._design(everything, calls[:, called], called) * (1 - 2 * status)
+            unrelated = [Comparisons(design[None, None], everything, self.family[called])]
+
+        is_usable = is_called[self.cases]
+        dyads = trios.dyads() & imputable[:, None] & is_usable & (imputations > 0)
+        swaps, has_dyad = trios.swaps(), dyads.any(axis=0)
+        groups = []
+        if len(complete := np.flatnonzero(is_usable & ~has_dyad & swaps.any(axis=(0, 1)))):
+            groups.append((complete, swaps[:, :, None, complete]))
+        if len(partial := np.flatnonzero(has_dyad)):
+            imputed = np.repeat(swaps[:, :, None, partial], imputations, axis=2)
+            for marker in np.flatnonzero(dyads.any(axis=1)):
+                own = Trios(*(part[marker] for part in trios))
+                imputed[:, marker][:, :, dyads[marker, partial]] = impute_parents(
+                    own, dyads[marker], imputations, random()
+                )
+            groups.append((partial, imputed))
+        within = [
+            self._against_siblings(
+                trios.child[:, cases], own, siblings.draw(len(calls), len(cases), random), self.cases[cases]
+            )
+            for cases, own in groups
+        ]
+        varies = self._genetic >= self.first_tested
+        for part in within if not varies.all() else []:
+            varies = varies | part.differences.any(axis=(0, 1, 3))
+        start = np.zeros(self.first_tested)
+        start[0] = np.log(status.sum() / (1 - status).sum()) if unrelated else 0.0
+        hybrid = Hybrid(
+            unrelated,
+            list(within),
+            imputations if len(partial) else 1,
+            self.widths,
+            self.first_tested,
+            self._genetic[varies],
+            self.scaling,
+            start,
+            self.families,
+            self.families < len(self.status),
+        )
+        return hybrid, is_called, is_usable & (has_dyad | trios.resolved().any(axis=0))

@@ -1,0 +1,109 @@
+"""What each parent passed on at a marker, and the imputation of a missing parent."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.engine.jit import kernel
+
+
+def _tabulate() -> tuple[Ints, Bools]:
+    """By [son on X, child, father, mother], where index -1 is a missing call."""
+    swaps, resolved = np.zeros((2, 2, 4, 4, 4), dtype=np.int64), np.zeros((2, 4, 4, 4), dtype=bool)
+    for given, kept, other, other_kept in product((0, 1), repeat=4):
+        place = (0, given + other, given + kept, other + other_kept)
+        swaps[(slice(None), *place)], resolved[place] = (kept - given, other_kept - other), True
+        swaps[1, 1, 2 * other, :, other + other_kept] = 2 * (other_kept - other)
+        resolved[1, 2 * other, :, other + other_kept] = True
+    return swaps, resolved
+
+
+_SWAPS, _RESOLVED = _tabulate()
+_POSSIBLE = _RESOLVED[0, :3, :3, :3].astype(float)
+
+
+class Trios(NamedTuple):
+    """Calls of cases and of their parents. The last axis is the case."""
+
+    child: Calls
+    father: Calls
+    mother: Calls
+    haploid: Bools  # A son, on X.
+
+    def _place(self) -> Ints:
+        return ((self.haploid * 4 + (self.child & 3)) * 4 + (self.father & 3)) * 4 + (self.mother & 3)
+
+    def resolved(self) -> Bools:
+        """Whether the calls that are needed are there and obey Mendel."""
+        return _RESOLVED.ravel()[self._place()]
+
+    def swaps(self) -> Ints:
+        """How the child's call would change had the father, or the mother, passed on the other allele.
+
+        Both are 0 where that is not known, which holds the marker fixed among the pseudo-siblings.
+        """
+        return _SWAPS.reshape(2, -1)[:, self._place()]
+
+    def dyads(self) -> Bools:
+        """Whether just one parent has a call, and it fits the child's."""
+        parent = np.maximum(self.father, self.mother)
+        has_one = (self.father < 0) != (self.mother < 0)
+        return has_one & (self.child >= 0) & (np.abs(self.child - parent) < 2)
+
+    def mendel_errors(self) -> Bools:
+        """Whether the calls that are there contradict each other."""
+        clash = [(parent >= 0) & (np.abs(self.child - parent) == 2) for parent in (self.father, self.mother)]
+        is_complete = (self.father >= 0) & (self.mother >= 0)
+        return (self.child >= 0) & ((clash[0] & ~self.haploid) | clash[1] | (is_complete & ~self.resolved()))
+
+
+@kernel
+def missing_parent_posterior(triads: Floats, dyads: Floats, possible: Floats) -> Floats:
+    """EM over Hsu's ten configurations, for each copy of the counts [copy, child, parent, other parent].
+
+    Returns the probabilities of the other parent's genotype, Hsu's Table 2.
+    """
+    posterior, expected = np.zeros(triads.shape), np.empty((3, 3, 3))
+    for copy in range(len(triads)):
+        joint = possible.copy()
+        for _ in range(1000):
+            change = 0.0
+            for child in range(3):
+                for parent in range(3):
+                    total = joint[child, parent, 0] + joint[child, parent, 1] + joint[child, parent, 2]
+                    for other in range(3):
+                        share = joint[child, parent, other] / total if total > 0 else 0.0
+                        change = max(change, abs(share - posterior[copy, child, parent, other]))
+                        posterior[copy, child, parent, other] = share
+                        expected[child, parent, other] = (
+                            triads[copy, child, parent, other] + share * dyads[copy, child, parent]
+                        )
+                for parent in range(3):
+                    for other in range(3):  # The parents' order does not matter.
+                        joint[child, parent, other] = (
+                            expected[child, parent, other] + expected[child, other, parent]
+                        )
+            if change < 1e-6:
+                break
+    return posterior
+
+
+def impute_parents(trios: Trios, dyads: Bools, copies: int, random: np.random.Generator) -> Ints:
+    """The swaps of one marker's dyads in each imputed copy: [parent, copy, dyad].
+
+    Each copy reweights the families at random before EM, so that the spread between copies includes
+    the uncertainty of the configurations' frequencies, as Rubin's rules assume.
+    """
+    whole = trios.resolved()
+    child, parent = trios.child[dyads], np.maximum(trios.father, trios.mother)[dyads]
+    complete = np.bincount((trios.child * 9 + trios.father * 3 + trios.mother)[whole], minlength=27)
+    counts = np.concatenate([complete, np.bincount(child * 3 + parent, minlength=9)])
+    weights = random.standard_gamma(counts, (copies, 36))
+    posterior = missing_parent_posterior(
+        weights[:, :27].reshape(-1, 3, 3, 3).copy(), weights[:, 27:].reshape(-1, 3, 3).copy(), _POSSIBLE
+    )
+    below = posterior.cumsum(axis=3)[:, child, parent, :2]
+    other = (random.random((copies, len(child), 1)) > below).sum(axis=2)
+    return _SWAPS[:, 0, child, parent, other]

@@ -1,0 +1,96 @@
+"""What the scans of every design share: the subjects, and units with their labels."""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hapscan.arrays import UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.config.analysis import Analysis
+from hapscan.engine.fitter import Fitter
+from hapscan.engine.frequencies import Haplotypes
+from hapscan.engine.phases import Patterns
+from hapscan.engine.results import Result
+from hapscan.engine.terms import SnpUnits, chosen_terms, common_terms, expected_carriers
+from hapscan.engine.unit import Structure, Unit
+from hapscan.scan.fit_labels import Alleles, describe_terms, parse, spell, term_names
+from hapscan.scan.fit_setup import engine_model, observations
+from hapscan.scan.tables import Label
+from hapscan.study.subjects import Subjects
+
+
+class Fits(Protocol):
+    """A unit that is ready to be fitted."""
+
+    def result(self, name: str) -> Result | str:
+        """The result of a method, or its status."""
+
+
+Outcome = Fits | str  # Or the status of a unit that no method can fit.
+
+
+def usable_subjects(subjects: Subjects, haploid_males: bool) -> Bools:
+    """Everyone, or on X those whose sex is known."""
+    return (subjects.sex != UNKNOWN_SEX) | (not haploid_males)
+
+
+class SubjectScan:
+    """Serves the units in which males are haploid, or else those in which they are not."""
+
+    def __init__(self, subjects: Subjects, analysis: Analysis, chrom: str, haploid_males: bool) -> None:
+        self.analysis, self.chrom, self.haploid_males = analysis, chrom, haploid_males
+        self.kept = usable_subjects(subjects, haploid_males)
+        self.columns = subjects.samples[self.kept]
+        self.data = observations(subjects, analysis, self.kept, haploid_males)
+        self.haploid = (
+            np.zeros(len(self.columns), dtype=bool) if self.data.haploid is None else self.data.haploid
+        )
+        has_status = analysis.has_binary_outcome and not analysis.repeated
+        self.status = (self.data.outcome if has_status else np.zeros(len(self.columns))).astype(np.int64)
+        self.cases = int(self.status.sum()) if has_status else None
+        self._snp_units = SnpUnits(self.haploid)
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        """The engine, for these subjects."""
+        return Fitter(self.data, engine_model(self.analysis))
+
+    def describe(self, label: Label, unit: Unit, baseline: str, names: list[str]) -> Unit:
+        """Fill in the label of `unit`."""
+        label.n, label.n_cases, label.baseline = len(self.columns), self.cases, baseline
+        frequency = np.bincount(unit.structure.group, unit.frequency, len(names) + 1).astype(float)
+        describe_terms(label, names, frequency, expected_carriers(unit, self.status), self.analysis.mode)
+        return unit
+
+    def snp_unit(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Unit | None:
+        """The unit of a typed SNP, given its calls in all samples; None if it is monomorphic."""
+        label.alleles = [alleles]
+        unit = self._snp_units(calls.take(self.columns))
+        return None if unit is None else self.describe(label, unit, alleles[0], [alleles[1]])
+
+    def window_unit(
+        self,
+        label: Label,
+        patterns: Patterns,
+        pattern: Ints,
+        haplotypes: Haplotypes,
+        alleles: Alleles,
+        min_frequency: float,
+    ) -> Unit | None:
+        """The unit of a window; None if it has no term."""
+        label.alleles = alleles
+        bits, chosen = haplotypes.bits.tolist(), self.analysis.haplotypes
+        if chosen:
+            terms = chosen_terms(haplotypes, [parse(text, self.analysis.window, alleles) for text in chosen])
+            label.notes += ["chosen_haplotype_absent"] * (terms.size < len(chosen))
+        else:
+            terms = common_terms(haplotypes, min_frequency)
+            label.notes += ["terms_capped"] * terms.capped
+        if terms.size == 0 or haplotypes.frequency[terms.group == 0].sum() < 1e-6:
+            return None
+        unit = Unit(
+            Structure(patterns, haplotypes.bits, terms.group, terms.size), pattern, haplotypes.frequency
+        )
+        return self.describe(
+            label, unit, "others" if chosen else spell(bits[0], alleles), term_names(terms, bits, alleles)
+        )
