@@ -88,7 +88,7 @@ def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
             given = matched & names_parents
         merged.loc[rows[given], column] = values[given]
     if (samples["phenotype"] == "").all():
-        merged.loc[rows[matched], "phenotype"] = table["phenotype"].to_numpy()[matched]
+        merged.loc[rows[matched].tolist(), "phenotype"] = table["phenotype"].to_numpy()[matched]
     return merged
 
 
