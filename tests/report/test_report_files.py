@@ -134,7 +134,7 @@ def test_figures_are_print_ready_and_reproducible(tmp_path):
             "An estimate runs to infinity",
         ),
         (Results().add("a", 1, main=0.0), "These came closest"),
-        (Results().add("a", 1, main=30, row={"note": "few_carriers"}), "too few carriers to be plotted"),
+        (Results().add("a", 1, main=30, row={"note": "few_carriers"}), "We set aside 1 result that"),
     ],
     ids=["nothing planned", "nothing fitted", "no hit", "only a flagged hit"],
 )

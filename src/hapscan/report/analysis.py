@@ -22,7 +22,7 @@ from hapscan.report.locus_cautions import locus_cautions
 from hapscan.report.measures import CODINGS, measure_of, threshold_text
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
-from hapscan.report.thresholds import choose_thresholds
+from hapscan.report.thresholds import FEW_CARRIERS, choose_thresholds
 from hapscan.report.units import read_unit
 from hapscan.study.subjects import load_subjects
 
@@ -69,7 +69,8 @@ def report_analysis(config: Config, name: str) -> None:
         tests = [illustrator.test_figures(test, listed) for test in survey.tests]
         figures = {locus.number: illustrator.locus_figures(locus) for locus in loci[: settings.loci]}
 
-    paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds)
+    flagged = sum(count for (_, status), count in survey.statuses.items() if status == FEW_CARRIERS)
+    paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds, flagged)
     general = [*scan_cautions(survey, analysis, settings), *gene_cautions(genes, survey, settings)]
     content = {
         "name": name,

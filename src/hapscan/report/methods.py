@@ -6,7 +6,7 @@ from typing import Any
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.report.measures import CODINGS, listing, threshold_text
+from hapscan.report.measures import CODINGS, counted, listing, threshold_text
 from hapscan.report.thresholds import Thresholds
 
 HU, SPINKA, CHEN, HSU, GRAHAM = (
@@ -65,17 +65,17 @@ def software() -> str:
 
 
 def methods_paragraph(
-    config: Config, analysis: Analysis, samples: dict[str, Any], thresholds: Thresholds
+    config: Config, analysis: Analysis, samples: dict[str, Any], thresholds: Thresholds, flagged: int = 0
 ) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     paragraph = " ".join(
         [
-            f"We analysed the outcome “{analysis.outcome}” in {_subjects(analysis, samples)} "
-            f"with {software()}.",
+            f"Using {software()}, we analysed “{analysis.outcome}” in {_subjects(analysis, samples)}.",
             *_quality_control(config, analysis),
             *_units(config, analysis),
             *_model(analysis),
             *_tests(config, analysis, thresholds),
+            *[f"We set aside {counted(flagged, 'result')} that rested on too few carriers."] * bool(flagged),
         ]
     )
     return paragraph, [reference for key, reference in REFERENCES.items() if key in paragraph]
