@@ -58,6 +58,7 @@ class Results:
             self.tests.append(
                 site
                 | {"test": test, "status": status, "n": SUBJECTS, "frequency": 0.3, "carriers": 510}
+                | {"n_cases": 400, "n_controls": 600}
                 | (result if status == "ok" else {})
                 | ({"r2": 0.9, "tags": "tag1,tag2"} if scan == "untyped" else {})
                 | dict(row)

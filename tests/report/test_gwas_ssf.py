@@ -92,3 +92,10 @@ def test_the_catalog_s_validator_accepts_the_files(folder, tmp_path):
 
     (tmp_path / "plink.tsv").write_bytes(gzip.decompress(path.read_bytes()).replace(b"\n25\t", b"\n26\t"))
     assert validate(tmp_path / "plink.tsv").returncode != 0
+
+
+def test_the_sample_is_the_one_that_the_method_used(tmp_path):
+    results = Results().add("rs1", 1, method="transmission", row={"n": 120, "n_cases": 120, "n_controls": 0})
+    folder = results.report(tmp_path, {"design": "triads", "methods": ["transmission"]})
+    metadata = yaml.safe_load((folder / "gwas-ssf" / "transmission.tsv.gz-meta.yaml").read_text())
+    assert metadata["samples"] == [{"sample_ancestry_category": ["NR"], "sample_size": 120}]

@@ -186,6 +186,7 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
         "few_carriers",
         {"main": 9, "effect": {"frequency": 0.995, "carriers": SUBJECTS}, "row": {"carriers": 10}},
     )
+    case("", {"main": 9, "effect": {"control_carriers": 0}, "row": {"n_controls": 0}})
     case("", {"main": 9, "scan": "windows", "row": {"carriers": 10}})
     case("dependence", interaction, {"main": 1, "dependence": 2})
     case("", interaction, {"main": 1, "dependence": 1})

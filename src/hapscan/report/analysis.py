@@ -13,7 +13,7 @@ from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
 from hapscan.pipeline.layout import ACCOUNTS, TESTS, Layout, read_json
 from hapscan.report import flow, outputs, section, ssf, tables
-from hapscan.report.cautions import Caution, gene_cautions, scan_cautions
+from hapscan.report.cautions import FEWEST_FOR_INFLATION, Caution, gene_cautions, scan_cautions
 from hapscan.report.figures.canvas import Gallery, house_style
 from hapscan.report.figures.exposure import describe_exposure
 from hapscan.report.illustrations import Illustrator
@@ -56,9 +56,7 @@ def report_analysis(config: Config, name: str) -> None:
     top = tables.top_rows(survey, families, settings.top)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
-    exported = ssf.export_snps(
-        folder, _emptied(folder / outputs.GWAS_SSF), config, analysis, accounts["samples"]
-    )
+    exported = ssf.export_snps(folder, _emptied(folder / outputs.GWAS_SSF), config, analysis)
 
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
     levels = accounts["samples"]["reference_levels"]
@@ -92,6 +90,7 @@ def report_analysis(config: Config, name: str) -> None:
         "top": section.top_entries(top),
         "tests": tests,
         "inflation": section.inflation_table(survey, methods, settings.max_inflation),
+        "is_small": max(survey.independent_tests.values(), default=0) < FEWEST_FOR_INFLATION,
         "flow": flow.describe(accounts, survey, analysis),
         "paragraph": paragraph,
         "references": references,

@@ -108,7 +108,8 @@ def _few_carriers(locus: Locus, analysis: Analysis, fewest: float) -> Iterator[C
             what = term["term"]
             counts.append((term["carriers"], fewest, "subjects"))
             counts.append((term["case_carriers"], fewest * GROUP_SHARE, "cases"))
-            counts.append((term["control_carriers"], fewest * GROUP_SHARE, "controls"))
+            if lead["n_controls"] != 0:  # Transmissions need none.
+                counts.append((term["control_carriers"], fewest * GROUP_SHARE, "controls"))
         if analysis.mode == "recessive" or term["term"].endswith("(rec)"):
             counts.append((lead["n"] * term["frequency"] ** 2, fewest, "homozygotes"))
         few = [f"{count:.0f} {group}" for count, limit, group in counts if count < limit]

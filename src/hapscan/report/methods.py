@@ -87,10 +87,11 @@ def _subjects(analysis: Analysis, samples: dict[str, Any]) -> str:
     if analysis.design == "cross-sectional":
         repeats = f" ({samples['observations']:,} measurements)" if analysis.repeated else ""
         return f"a cross-sectional sample of {samples['subjects']:,} subjects{repeats}"
-    text = f"{samples['cases']:,} cases and {samples['controls']:,} controls"
-    if families := samples.get("families"):
-        text += f" ({families['triads']:,} cases with both parents and {families['dyads']:,} with one)"
-    return text
+    text = f"{samples['cases']:,} cases"
+    if families := samples["families"]:
+        dyads = f" and {families['dyads']:,} with one" * bool(families["dyads"])
+        text += f" ({families['triads']:,} with both parents{dyads})"
+    return text + f" and {samples['controls']:,} controls" * bool(samples["controls"])
 
 
 def _quality_control(config: Config, analysis: Analysis) -> Iterator[str]:
@@ -173,7 +174,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if analysis.design != "triads":
         yield f"The population was modelled with {POPULATIONS[analysis.population]}."
     elif analysis.imputations:
-        yield f"A missing parent was imputed {analysis.imputations} times (seed {analysis.seed})."
+        yield f"Any missing parent was imputed {analysis.imputations} times (seed {analysis.seed})."
     else:
         yield "Transmissions were taken from complete triads only."
     correlated = listing(adjusted if analysis.correlated is None else analysis.correlated) or "no covariate"

@@ -47,7 +47,9 @@ def locus_entry(
 
 
 def _facts(locus: Locus, row: Row) -> Iterator[str]:
-    if not math.isnan(row["carriers"]):
+    if locus.lead["n_controls"] == 0:
+        yield f"The fit has {row['n']:,.0f} cases and no controls."
+    elif not math.isnan(row["carriers"]):
         total, groups = round(row["carriers"]), ""
         if not math.isnan(row["case_carriers"] + row["control_carriers"]):
             cases = round(row["case_carriers"])

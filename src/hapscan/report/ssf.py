@@ -38,13 +38,12 @@ _RSID = re.compile("rs[0-9]+")
 _KEY = ["chrom", "start", "unit", "scan", "method"]
 
 
-def export_snps(
-    folder: Path, target: Path, config: Config, analysis: Analysis, samples: dict[str, Any]
-) -> dict[str, Counter[str]]:
+def export_snps(folder: Path, target: Path, config: Config, analysis: Analysis) -> dict[str, Counter[str]]:
     """Write a file and its metadata for each method. Return the SNPs written, and left out by reason."""
     counts: dict[str, Counter[str]] = {method: Counter() for method in analysis.chosen_methods}
     if analysis.chosen_scans(config.reference is not None) == ("windows",):
         return {}
+    largest: dict[str, Any] = {}  # The fit with the most subjects, since a method may not use them all.
     with ExitStack() as stack:
         files: dict[str, gzip.GzipFile] = {}
         for test, effects in _snp_results(folder):
@@ -56,10 +55,12 @@ def export_snps(
                 path = target / data_file(test.method)
                 files[test.method] = stack.enter_context(gzip.GzipFile(path, "wb", compresslevel=4, mtime=0))
                 files[test.method].write(("\t".join(COLUMNS) + "\n").encode())
+            if test.n >= largest.get(test.method, test).n:
+                largest[test.method] = test
             files[test.method].write(_line(test, effects[0]).encode())
     for method in files:
         path = target / data_file(method)
-        metadata = _metadata(path, folder / TESTS, method, config, analysis, samples)
+        metadata = _metadata(path, folder / TESTS, largest[method], config, analysis)
         path.with_name(f"{path.name}-meta.yaml").write_text(
             yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True), encoding="utf-8"
         )
@@ -71,7 +72,7 @@ def data_file(method: str) -> str:
 
 
 def _main_tests(path: Path) -> Iterator[Any]:
-    for rows in read_batches(path, [*_KEY, "test", "neglog10p", "n", "r2", "status", "note"]):
+    for rows in read_batches(path, [*_KEY, "test", "neglog10p", "n", "n_cases", "r2", "status", "note"]):
         rows = rows[(rows["test"] == "main") & (rows["scan"] != "windows")]
         yield from rows.assign(usable=is_usable(rows), note=rows["note"].fillna("")).itertuples(index=False)
 
@@ -133,18 +134,16 @@ def _line(test: Any, effect: Any) -> str:
     return "\t".join(map(str, fields)) + "\n"
 
 
-def _metadata(
-    path: Path, tests: Path, method: str, config: Config, analysis: Analysis, samples: dict[str, Any]
-) -> dict[str, Any]:
+def _metadata(path: Path, tests: Path, fit: Any, config: Config, analysis: Analysis) -> dict[str, Any]:
     """`NR`, the Catalog's word for not reported, marks what the submitter must fill in."""
     with path.open("rb") as content:
         checksum = hashlib.file_digest(content, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
-    sample = {"sample_ancestry_category": ["NR"], "sample_size": samples["subjects"]}
-    if analysis.design in ("case-control", "triads"):
+    sample = {"sample_ancestry_category": ["NR"], "sample_size": int(fit.n)}
+    if analysis.design in ("case-control", "triads") and fit.n_cases < fit.n:
         sample |= {
             "case_control_study": True,
-            "case_count": samples["cases"],
-            "control_count": samples["controls"],
+            "case_count": int(fit.n_cases),
+            "control_count": int(fit.n - fit.n_cases),
         }
     measure = measure_of(analysis)
     beta = f"the log of the {measure.name}" if measure.is_ratio else f"the {measure.name}"
@@ -163,8 +162,8 @@ def _metadata(
         "adjusted_covariates": [*analysis.covariates, *analysis.condition],
         "is_harmonised": False,
         "is_sorted": True,
-        "author_notes": f"Method {method}, {analysis.design} design. "
+        "author_notes": f"Method {fit.method}, {analysis.design} design. "
         f"beta is {beta} ({CODINGS[analysis.mode]}). "
-        f"p_value is from a {'likelihood-ratio' if method in LIKELIHOOD_METHODS else 'Wald'} test. "
+        f"p_value is from a {'likelihood-ratio' if fit.method in LIKELIHOOD_METHODS else 'Wald'} test. "
         "info is Stram's R2 of an untyped SNP.",
     }
