@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -30,6 +31,7 @@ from hapscan.scan.columns import FAILED, OK, SKIPPED
 from hapscan.scan.fit_jobs import unit_jobs
 from hapscan.scan.fit_labels import spell
 from hapscan.scan.fit_setup import columns_of
+from hapscan.scan.fit_subjects import Outcome
 from hapscan.scan.fit_triads import TriadFits
 from hapscan.scan.tables import Label
 from hapscan.study.calls import read_calls
@@ -114,18 +116,26 @@ def _find(
     )
 
 
-def _describe(fits: object, method: Method, label: Label, subjects: Subjects, analysis: Analysis) -> Fit:
+def _describe(outcome: Outcome, method: Method, label: Label, subjects: Subjects, analysis: Analysis) -> Fit:
+    fits, result = (outcome, outcome) if isinstance(outcome, str) else outcome.choose(method)
+    if isinstance(result, str):
+        raise InputError(f"{label.name} cannot be fitted ({result}). {(SKIPPED | FAILED)[result]}")
     interacting = columns_of(subjects, analysis.interactions)
-    names = Names(subjects.covariate_names, interacting, label.baseline, [term.name for term in label.terms])
-    notes = label.notes + [f"The tags are {label.tags}, with Stram's r2 {label.r2:.3f}."] * (
-        label.tags is not None
+    terms = [term.name for term in label.terms]
+    names = Names(
+        subjects.covariate_names,
+        interacting,
+        label.baseline,
+        [terms[k] for k in result.columns or range(len(terms))],
+        groups=terms,
+    )
+    notes = label.notes + (
+        [f"The tags are {label.tags}, with Stram's r2 {label.r2:.3f}."] if label.tags else []
     )
     if isinstance(fits, UnitFits):
         haplotypes = [spell(bits, label.alleles) for bits in fits.unit.structure.bits.tolist()]
-        return describe_unrelated(fits, method, Names(**{**vars(names), "haplotypes": haplotypes}), notes)
-    result = fits.result(method) if isinstance(fits, TriadFits) else str(fits)
-    if isinstance(result, str) or not isinstance(fits, TriadFits):
-        raise InputError(f"{label.name} cannot be fitted ({result}). {(SKIPPED | FAILED)[str(result)]}")
+        return describe_unrelated(fits, method, result, replace(names, haplotypes=haplotypes), notes)
+    assert isinstance(fits, TriadFits)
     adds_sex = fits.hybrid.first_tested > 1 + len(names.covariates)
     parameters = regression_parameters(
         len(names.covariates), False, adds_sex, 1 + len(interacting), len(names.terms)

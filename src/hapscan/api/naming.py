@@ -1,7 +1,7 @@
 """Naming the engine's parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Names:
     baseline: str
     terms: Sequence[str]  # The genetic columns of the main model.
     haplotypes: Sequence[str] = ()
+    groups: Sequence[str] = ()  # The terms, whether or not each has a column.
     tilts: Sequence[str] = ()
 
     def of(self, parameter: Parameter) -> tuple[str, str]:
@@ -42,7 +43,7 @@ class Names:
 def _tilt_names(fits: UnitFits, method: str, names: Names) -> list[str]:
     """ζ belongs to a term, apart in haploid males, or with free genotype frequencies to a genotype."""
     likelihood = fits.nested(method).likelihood
-    classes, groups = likelihood.layout.classes, [names.baseline, *names.terms]
+    classes, groups = likelihood.layout.classes, [names.baseline, *names.groups]
     if likelihood.method.stratified and likelihood.states is not None:
         copies, haploid = (
             classes.copies[classes.tilts.argmax(axis=0)],
@@ -50,16 +51,18 @@ def _tilt_names(fits: UnitFits, method: str, names: Names) -> list[str]:
         )
         members = [np.repeat(groups[: len(row) + 1], np.r_[2 - row.sum(), row].astype(int)) for row in copies]
         return [pair[0] if alone else "/".join(pair) for pair, alone in zip(members, haploid, strict=True)]
-    terms = names.terms[: fits.unit.structure.terms]
+    terms = names.groups[: fits.unit.structure.terms]
     return [term + " in males" * haploid for haploid in likelihood.sample.ploidies for term in terms]
 
 
-def describe_unrelated(fits: UnitFits, method: str, names: Names, notes: Sequence[str]) -> Fit:
+def describe_unrelated(
+    fits: UnitFits, method: str, result: Result, names: Names, notes: Sequence[str]
+) -> Fit:
     """Everything that `method` estimates."""
-    result, sample, log_likelihood = fits.result(method), fits.fitter.sample, {}
+    sample, log_likelihood = fits.fitter.sample, {}
     if method in LIKELIHOOD_METHODS:
         nested = fits.nested(method)
-        names = Names(**{**vars(names), "tilts": _tilt_names(fits, method, names)})
+        names = replace(names, tilts=_tilt_names(fits, method, names))
         found = {model: all_coefficients(nested, model) for model in result.effects}
         log_likelihood = {model: float(solution.value) for model, solution in nested.solutions.items()}
     else:

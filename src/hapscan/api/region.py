@@ -134,8 +134,10 @@ def fit(
             named.baseline,
             genetic_columns(named.terms, mode),
             named.haplotypes,
+            named.terms,
         )
-        return describe_unrelated(UnitFits(fitter, named.unit), method, names, coded.notes + named.notes)
+        fits = UnitFits(fitter, named.unit)
+        return describe_unrelated(fits, method, fits.result(method), names, coded.notes + named.notes)
 
 
 def _check_times(times: dict[str, Floats], rows: Ints) -> None:

@@ -60,6 +60,8 @@ class Analysis(Section):
     """The SNPs of a single window to fit in place of the sliding ones."""
     haplotypes: tuple[str, ...] = ()
     """Haplotypes of `window` to test against all others."""
+    min_carriers: float = Field(5, ge=0)
+    """A test with fewer expected carriers of a term in a group is noted `few_carriers`, and is no top hit."""
     prevalence: Literal["rare", "estimate"] | Probability = "rare"
     """Case-control: the share of the population with the disease."""
     prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)

@@ -100,7 +100,7 @@ def _methods(analysis: "Analysis") -> Iterator[str]:
                 f"For triads choose from {list(TRIAD_METHODS)}."
             )
         if analysis.design != "triads" and method in TRIAD_METHODS:
-            yield f"The method {method} needs `design: triads`."
+            yield f"The method {method} compares cases with their parents, so it needs `design: triads`."
         if method not in ROBUST_METHODS:
             continue
         if analysis.design != "case-control":

@@ -5,7 +5,7 @@ the same pair of groups form a class.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,8 +37,15 @@ def code_copies(copies: Floats | Ints, mode: str) -> Floats:
     return copies.astype(float)
 
 
-@cache
-def classes(terms: int, mode: str, population: str, stratified: bool, ploidies: tuple[bool, ...]) -> Classes:
+@lru_cache(maxsize=512)
+def classes(
+    terms: int,
+    mode: str,
+    population: str,
+    stratified: bool,
+    ploidies: tuple[bool, ...],
+    omitted: tuple[int, ...],
+) -> Classes:
     """The classes of a unit with that many terms, among diploid or haploid subjects or both.
 
     Under `stratified`, inbreeding holds given the covariates, so a subject with one ancestral
@@ -76,7 +83,8 @@ def classes(terms: int, mode: str, population: str, stratified: bool, ploidies: 
             True: term_of[first] * haploid[:, None],
         }
         tilts = np.hstack([blocks[ploidy] for ploidy in ploidies])
-    return Classes(of_pair, of_inbred, haploid, copies, code_copies(copies, mode), tilts)
+    effects = np.delete(code_copies(copies, mode), list(omitted), axis=1)
+    return Classes(of_pair, of_inbred, haploid, copies, effects, tilts)
 
 
 def sparse_rows(matrix: Floats) -> tuple[Ints, Floats]:

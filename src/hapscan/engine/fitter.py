@@ -7,7 +7,7 @@ import numpy as np
 
 from hapscan.engine.likelihood import Method
 from hapscan.engine.model import Model, Observations
-from hapscan.engine.nested import NestedFits
+from hapscan.engine.nested import PANEL_OVERRULED, NestedFits
 from hapscan.engine.results import Result, wald_result
 from hapscan.engine.robust import RobustFits
 from hapscan.engine.sample import Sample
@@ -90,7 +90,16 @@ class UnitFits:
                 model: fit if isinstance(fit, str) else fit.tail(layout.effects)
                 for model, fit in whole.items()
             }
-        return wald_result(fits, layout.columns)
+        result = wald_result(fits, layout.columns)
+        sources = (
+            [independent, self.nested("dependent")]
+            if name == "eb-dependent"
+            else [independent] * (name != "model-free")
+        )
+        for test in result.tests:
+            if any(source.overrules_panel("main" if test == "main" else "interaction") for source in sources):
+                result.test_notes[test] = [PANEL_OVERRULED]
+        return result
 
 
 def _stays_valid(fits: NestedFits, unit: Unit) -> bool:

@@ -13,7 +13,7 @@ from hapscan.engine.hazard import add_jumps
 from hapscan.engine.layout import lay_out
 from hapscan.engine.mixture import NO_ROWS, add_mixture
 from hapscan.engine.normaliser import Normaliser, NormaliserEntries, list_entries
-from hapscan.engine.polynomial import ONE, Polynomials, add_logarithms
+from hapscan.engine.polynomial import ONE, Polynomials, add_logarithms, differentiate
 from hapscan.engine.population import Chart, diplotype_monomials, from_chart, genotype_states, to_chart
 from hapscan.engine.repeated import add_repeated
 from hapscan.engine.sample import Sample
@@ -67,7 +67,14 @@ class Likelihood:
         self.method = method
         sample, model = method.sample, method.sample.model
         self.sample, self.panel = sample, structure.panel
-        coded = classes(structure.terms, model.mode, model.population, method.stratified, sample.ploidies)
+        coded = classes(
+            structure.terms,
+            model.mode,
+            model.population,
+            method.stratified,
+            sample.ploidies,
+            structure.omitted,
+        )
         self.layout = layout = lay_out(
             coded, len(sample.design), len(sample.modifiers), method.correlated, method.dependent
         )
@@ -188,6 +195,12 @@ class Likelihood:
     def natural(self, x: Floats) -> Floats:
         """`x` with the frequencies themselves in place of the coordinates that they are fitted in."""
         return from_chart(self.chart, x)
+
+    def panel_fit(self, x: Floats) -> float:
+        """The panel's own log-likelihood."""
+        assert self.panel is not None
+        frequencies = self.natural(x)[self.layout.frequencies : self.dense]
+        return float(self.panel.counts @ np.log(differentiate(self.panel.probability, frequencies).value))
 
     def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
         """The log-likelihood at `x` with its derivatives. It is NaN outside its domain."""

@@ -36,7 +36,7 @@ class ModelFree:
         self._has_controls = controls > 0
         start_of = np.append(0, np.cumsum(self._has_controls))
         self._controls = Runs(
-            start_of, np.zeros(start_of[-1], dtype=np.int64), controls[self._has_controls] * 1.0
+            start_of, np.zeros(start_of[-1], dtype=np.int64), controls[self._has_controls].astype(float)
         )
 
         first, ridge = likelihood.chart.first, likelihood.free(NULL).ridge

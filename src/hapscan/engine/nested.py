@@ -11,6 +11,9 @@ from hapscan.engine.prevalence import profile_prevalence
 from hapscan.engine.results import Effects, Result, Statistic, wald
 from hapscan.engine.solver import NOT_CONVERGED, OK, Solution, maximise
 
+PANEL_OVERRULED = "panel_overruled"
+
+_OVERRULED = 5.41  # In log-likelihood: half the 99.9% point of chi-squared on one degree of freedom.
 _COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 
@@ -85,12 +88,27 @@ class NestedFits:
         rows = self.tilt_rows(model)
         return wald(solution.x[tilts], self.covariance(model)[rows, rows])
 
+    def overrules_panel(self, model: str) -> bool:
+        """Whether the fit has moved the untyped allele onto haplotypes against the panel's evidence.
+
+        The study is much larger than the panel, so a strong signal at a tag can do that. The estimate
+        then belongs to an allele that the likelihood has partly made up.
+        """
+        likelihood, solution = self.likelihood, self.solutions[model]
+        if likelihood.panel is None or solution.status != OK:
+            return False
+        before, after = (likelihood.panel_fit(x) for x in (self.start, solution.x))
+        return before - after > _OVERRULED
+
     def result(self) -> Result:
         """The tests and the effects."""
         result = Result(notes=list(self.notes))
+        overruled = {model: self.overrules_panel(model) for model in self.likelihood.method.models[1:]}
         for name, (smaller, larger) in _COMPARISONS.items():
             if larger in self.solutions:
                 result.tests[name] = self._likelihood_ratio(smaller, larger)
+                if overruled[larger]:
+                    result.test_notes[name] = [PANEL_OVERRULED]
         if self.likelihood.method.correlated:
             result.tests["dependence"] = self._dependence()
         for model in self.likelihood.method.models[1:]:

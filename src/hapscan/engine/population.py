@@ -42,14 +42,14 @@ def join(parts: list[Monomials]) -> Monomials:
 def genotype_states(structure: Structure) -> tuple[Ints, Ints]:
     """For `free`: the genotypes that someone is known to have, commonest first, and each pair's.
 
-    A genotype is given by one of its pairs. A pair that nobody is known to have gets -1.
+    A genotype is given by the pair of a pattern that has it. A pair that nobody is known to have gets -1.
     """
     pairs, pattern = structure.pairs, structure.pair_pattern
-    _, example, genotype = np.unique(
-        pairs.first * (len(structure.bits) + 1) + pairs.second, return_index=True, return_inverse=True
-    )
-    called = np.r_[structure.patterns.counts * (structure.patterns.known != 0), 0, 0]
-    count = np.bincount(genotype, called[pattern])
+    _, genotype = np.unique(pairs.first * (len(structure.bits) + 1) + pairs.second, return_inverse=True)
+    called = np.r_[structure.patterns.counts * (structure.patterns.known != 0), 0, 0][pattern]
+    count = np.bincount(genotype, called)
+    example = np.zeros(len(count), dtype=np.int64)
+    example[genotype[called > 0]] = np.flatnonzero(called)
     order = np.argsort(-count, kind="stable")[: np.count_nonzero(count)]
     state = np.full(len(count), -1)
     state[order] = np.arange(len(order))

@@ -34,6 +34,7 @@ class Structure:
     group: Ints  # The term of each haplotype; 0 is the baseline.
     terms: int
     panel: PanelFamilies | None = None
+    omitted: tuple[int, ...] = ()  # Genetic columns that the outcome model does without.
     derived: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property

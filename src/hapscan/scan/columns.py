@@ -66,3 +66,22 @@ FAILED = {
     "not_converged": "No maximum was found.",
     "error": "The fit stopped on an unexpected error, which `note` names.",
 }
+
+NOTES = {
+    "few_carriers": (
+        "A term has fewer than `min_carriers` expected carriers in a group that the test compares."
+    ),
+    "rare_homozygotes_pooled": (
+        "The fit failed with the rarest haplotypes' recessive terms, and is without them."
+    ),
+    "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
+    "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
+    "panel_overruled": "The fit puts the untyped allele on haplotypes against the panel's evidence.",
+    "approximate_position": "The untyped SNP's position was estimated from its neighbours.",
+    "flat_prevalence_profile": "The 95% interval of the prevalence covers all of `prevalence_bounds`.",
+    "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",
+    "rho_held_at_zero": "A negative ρ gave some subject an invalid probability, so equilibrium is assumed.",
+    "covariates_not_estimable": "Triads alone say nothing about the covariates' main effects.",
+    "no_triads": "`combined` is the case-control part alone.",
+    "no_controls": "`combined` is the transmission part alone.",
+}

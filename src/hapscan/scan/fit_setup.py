@@ -12,8 +12,9 @@ def engine_model(analysis: Analysis) -> Model:
     """The design and genetic model of `analysis`."""
     named = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
     r = named[analysis.hazard] if isinstance(analysis.hazard, str) else analysis.hazard
+    # The case-control part of a triad study is that of a rare disease.
     return Model(
-        analysis.design,
+        "case-control" if analysis.design == "triads" else analysis.design,
         analysis.family,
         analysis.mode,
         analysis.population,

@@ -1,7 +1,7 @@
 """What the scans of every design share: the subjects, and units with their labels."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -10,23 +10,15 @@ from hapscan.config.analysis import Analysis
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import Haplotypes
 from hapscan.engine.phases import Patterns
-from hapscan.engine.results import Result
 from hapscan.engine.terms import SnpUnits, chosen_terms, common_terms, expected_carriers
 from hapscan.engine.unit import Structure, Unit
 from hapscan.scan.fit_labels import Alleles, describe_terms, parse, spell, term_names
 from hapscan.scan.fit_setup import engine_model, observations
+from hapscan.scan.fit_sparse import Fits, Screened, smallest_groups
 from hapscan.scan.tables import Label
 from hapscan.study.subjects import Subjects
 
-
-class Fits(Protocol):
-    """A unit that is ready to be fitted."""
-
-    def result(self, name: str) -> Result | str:
-        """The result of a method, or its status."""
-
-
-Outcome = Fits | str  # Or the status of a unit that no method can fit.
+Outcome = Screened | str  # Or the status of a unit that no method can fit.
 
 
 def usable_subjects(subjects: Subjects, haploid_males: bool) -> Bools:
@@ -48,6 +40,7 @@ class SubjectScan:
         has_status = analysis.has_binary_outcome and not analysis.repeated
         self.status = (self.data.outcome if has_status else np.zeros(len(self.columns))).astype(np.int64)
         self.cases = int(self.status.sum()) if has_status else None
+        self._groups = smallest_groups(self.data, self.status)
         self._snp_units = SnpUnits(self.haploid)
 
     @cached_property
@@ -61,6 +54,32 @@ class SubjectScan:
         frequency = np.bincount(unit.structure.group, unit.frequency, len(names) + 1).astype(float)
         describe_terms(label, names, frequency, expected_carriers(unit, self.status), self.analysis.mode)
         return unit
+
+    def screen(self, label: Label, unit: Unit, prepare: Callable[[Unit], Fits | str]) -> Screened:
+        """The unit's fits, watched for terms with few carriers."""
+        mode, terms = self.analysis.mode, label.terms[: unit.structure.terms]
+        carriers = [(term.cases + term.others) / label.n for term in terms]
+        # A common term leaves few subjects to be compared with.
+        shares = [
+            min(share, 1 - share if mode == "dominant" else label.carriers / label.n) for share in carriers
+        ] * (mode != "recessive")
+        first = len(shares)
+        if mode in ("recessive", "codominant"):
+            rarest = [min(term.frequency, 1 - term.frequency) ** 2 for term in terms]
+            shares += (
+                rarest
+                if mode == "codominant"
+                else [min(term.frequency**2, 1 - term.frequency**2) for term in terms]
+            )
+        may_omit = len(terms) > 1 and not self.analysis.haplotypes
+        return Screened(
+            prepare,
+            unit,
+            shares,
+            range(first, len(shares) * may_omit),
+            self._groups,
+            self.analysis.min_carriers,
+        )
 
     def snp_unit(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Unit | None:
         """The unit of a typed SNP, given its calls in all samples; None if it is monomorphic."""

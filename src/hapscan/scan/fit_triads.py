@@ -17,6 +17,7 @@ from hapscan.engine.triads.combine import Hybrid
 from hapscan.engine.triads.haplotypes import phase_families, window_hybrid
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
 from hapscan.engine.triads.transmissions import Trios
+from hapscan.engine.unit import Unit
 from hapscan.scan.fit_labels import Alleles
 from hapscan.scan.fit_subjects import Outcome, SubjectScan
 from hapscan.scan.tables import Label
@@ -85,7 +86,7 @@ class TriadScan(SubjectScan):
         child = calls.take(self.columns[self.model.cases], axis=1)
         return Trios(child, father, mother, np.tile(self.haploid[self.model.cases], (len(calls), 1)))
 
-    def _results(self, label: Label, hybrid: Hybrid, used: Ints, triads: int) -> Outcome:
+    def _results(self, label: Label, hybrid: Hybrid, used: Ints, triads: int) -> TriadFits:
         is_linked = any(label.start - _LINKED < position < label.end + _LINKED for position in self.linked)
         return TriadFits(
             hybrid, (len(used), int(used.sum())), triads, is_linked, bool(self.analysis.covariates)
@@ -93,7 +94,7 @@ class TriadScan(SubjectScan):
 
     def snp(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Outcome:
         """Fit a typed SNP, given its calls in all samples."""
-        if self.snp_unit(label, calls, alleles) is None:
+        if (unit := self.snp_unit(label, calls, alleles)) is None:
             return "monomorphic"
         markers = calls[None] if self.condition_calls is None else np.vstack([calls, self.condition_calls])
         trios, imputable = self._trios(markers), ~self.is_held
@@ -109,7 +110,8 @@ class TriadScan(SubjectScan):
             PseudoSiblings(),
             random,
         )
-        return self._results(label, hybrid, self.status[is_called], int(in_triad.sum()))
+        fits = self._results(label, hybrid, self.status[is_called], int(in_triad.sum()))
+        return self.screen(label, unit, lambda _: fits)
 
     def window(self, label: Label, calls: Calls, alleles: Alleles, min_frequency: float) -> Outcome:
         """Fit a window's haplotypes."""
@@ -124,6 +126,10 @@ class TriadScan(SubjectScan):
         )
         if unit is None:
             return "monomorphic"
-        if isinstance(hybrid := window_hybrid(self.fitter, self.model.family, unit, phases), str):
-            return hybrid
-        return self._results(label, hybrid, self.status, len(np.unique(phases.subject)))
+
+        def prepare(coded: Unit) -> TriadFits | str:
+            if isinstance(hybrid := window_hybrid(self.fitter, self.model.family, coded, phases), str):
+                return hybrid
+            return self._results(label, hybrid, self.status, len(np.unique(phases.subject)))
+
+        return self.screen(label, unit, prepare)

@@ -1,5 +1,7 @@
 """Windows, typed SNPs and untyped SNPs of unrelated subjects."""
 
+from functools import partial
+
 from hapscan.arrays import Calls
 from hapscan.engine.fitter import UnitFits
 from hapscan.engine.frequencies import pooled_frequencies
@@ -15,12 +17,12 @@ from hapscan.scan.tables import Label
 class UnrelatedScan(SubjectScan):
     """Fits the units of a case-control, cross-sectional or cohort study."""
 
-    def _fit(self, unit: Unit | None) -> Outcome:
-        return "monomorphic" if unit is None else UnitFits(self.fitter, unit)
+    def _fit(self, label: Label, unit: Unit | None) -> Outcome:
+        return "monomorphic" if unit is None else self.screen(label, unit, partial(UnitFits, self.fitter))
 
     def snp(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Outcome:
         """Fit a typed SNP, given its calls in all samples."""
-        return self._fit(self.snp_unit(label, calls, alleles))
+        return self._fit(label, self.snp_unit(label, calls, alleles))
 
     def window(self, label: Label, calls: Calls, alleles: Alleles, min_frequency: float) -> Outcome:
         """Fit a window's haplotypes."""
@@ -31,7 +33,9 @@ class UnrelatedScan(SubjectScan):
         )
         if len(haplotypes.bits) > MOST_HAPLOTYPES:
             return "too_many_haplotypes"
-        return self._fit(self.window_unit(label, patterns, pattern, haplotypes, alleles, min_frequency))
+        return self._fit(
+            label, self.window_unit(label, patterns, pattern, haplotypes, alleles, min_frequency)
+        )
 
     def untyped(self, label: Label, tag_calls: Calls, tagged: Tagged) -> Outcome:
         """Fit an untyped SNP jointly with the panel."""
@@ -40,4 +44,4 @@ class UnrelatedScan(SubjectScan):
         )
         if not 1e-6 < unit.frequency @ unit.structure.group < 1 - 1e-6:
             return "monomorphic"
-        return self._fit(self.describe(label, unit, label.alleles[-1][0], [label.alleles[-1][1]]))
+        return self._fit(label, self.describe(label, unit, label.alleles[-1][0], [label.alleles[-1][1]]))

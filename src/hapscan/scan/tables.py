@@ -62,7 +62,15 @@ class Tables:
         """Add one method's rows for one unit."""
         unit = (self.chrom, label.start, label.end, label.name, self.scan, method)
         n, cases = result.subjects or (label.n, label.n_cases)
-        shared = (cases, None if cases is None else n - cases, label.frequency, label.carriers, label.tags)
+        # Carriers are counted among all subjects, which says nothing about a fit to the triads alone.
+        counted = NAN if n == cases and n != label.n else 1.0
+        shared = (
+            cases,
+            None if cases is None else n - cases,
+            label.frequency,
+            label.carriers * counted,
+            label.tags,
+        )
         for name, test in result.tests.items():
             note = ";".join([*label.notes, *result.notes, *result.test_notes.get(name, ())]) or None
             outcome = (test.value, test.df if test.status == OK else None, NAN, NAN, n, label.r2, test.status)
@@ -73,10 +81,10 @@ class Tables:
             for index, beta in enumerate(effects.beta.tolist()):
                 modifier, column = divmod(index, len(terms))
                 term = terms[column]
-                groups = (NAN, NAN) if cases is None else (term.cases, term.others)
+                groups = (NAN, NAN) if cases is None else (term.cases * counted, term.others * counted)
                 self._effects.append(
                     (*unit, model, term.name + self.suffixes[modifier], label.baseline, term.frequency, beta)
-                    + (errors[index], NAN, term.cases + term.others, *groups)
+                    + (errors[index], NAN, (term.cases + term.others) * counted, *groups)
                     + (effects.covariance[index, column] if modifier else NAN,)
                     + (NAN if effects.weight is None else effects.weight[index],)
                 )

@@ -1,0 +1,88 @@
+"""Tags, Stram's R², and the panel's families."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import made_up
+import numpy as np
+import pandas as pd
+import pytest
+
+import hapscan
+from hapscan.config.analysis import Analysis
+from hapscan.engine.reference import independent_families, stram_r2
+from hapscan.engine.tag_search import best_tags
+
+
+def phased_r2(alleles, target):
+    table = pd.DataFrame(alleles.T).assign(target=target)
+    return table.groupby(list(range(len(alleles))))["target"].transform("mean").var() / table["target"].var()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_finds_the_best_subset(seed):
+    random = np.random.default_rng(seed)
+    alleles = random.integers(2, size=(8, 80))
+    target = (alleles[1] ^ alleles[5]) | (
+        random.random(80) < 0.2
+    )  # No single SNP helps, so a greedy search fails.
+    found = best_tags(alleles, np.full(80, 1 / 80), target / 80, 3)
+    best = max(phased_r2(alleles[list(subset)], target) for subset in combinations(range(8), 3))
+    assert phased_r2(alleles[found], target) == pytest.approx(best)
+
+
+def test_a_tag_that_adds_nothing_is_left_out():
+    alleles = np.array(list(product((0, 1), repeat=5))).T.copy()
+    weight = np.full(32, 1 / 32)
+    assert best_tags(alleles, weight, weight * alleles[3], 4).tolist() == [3]
+    assert best_tags(
+        alleles, weight, weight * (0.2 + 0.5 * alleles[1] * alleles[2] + 0.001 * alleles[4]), 4
+    ).tolist() == [1, 2]
+    assert best_tags(alleles, weight, weight * 0.3, 4).tolist() == []
+
+
+def test_strams_r2_is_that_of_the_expected_copies_given_unphased_tags():
+    first, second = np.divmod(np.arange(64), 8)
+    copies = pd.DataFrame(made_up.HAPLOTYPES[first] + made_up.HAPLOTYPES[second])
+    weight = pd.Series(made_up.FREQUENCIES[first] * made_up.FREQUENCIES[second])
+    groups = [copies[0], copies[1]]
+    expected = (weight * copies[2]).groupby(groups).transform("sum") / weight.groupby(groups).transform("sum")
+    correlation = np.cov(expected, copies[2], aweights=weight)
+    bits = (1 + made_up.HAPLOTYPES[:, 0]) + 4 * (1 + made_up.HAPLOTYPES[:, 1])
+    found = stram_r2(bits, made_up.HAPLOTYPES[:, 2] == 1, made_up.FREQUENCIES)
+    assert found == pytest.approx(correlation[0, 1] ** 2 / correlation[0, 0] / correlation[1, 1])
+
+
+def test_no_founder_counts_twice():
+    fathers = np.array([-1, -1, 0, 0, -1, 2, -1, -1, -1])
+    mothers = np.array([-1, -1, 1, 1, -1, 4, -1, 6, -1])
+    assert independent_families(fathers, mothers).tolist() == [
+        [0, 1, 2],
+        [6, -1, 7],
+        [4, -1, -1],
+        [8, -1, -1],
+    ]
+
+
+def test_a_tag_haplotype_that_the_panel_lacks_takes_the_nearest_allele():
+    random = np.random.default_rng(0)
+    in_panel = np.array([[0, 0, 0, 0], [1, 1, 0, 1], [1, 0, 0, 0]])
+    reference = np.repeat(2 * in_panel, 20, axis=0)
+    in_study = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 0], [1, 1, 1], [0, 0, 1]])
+    calls = in_study[random.integers(5, size=(500, 2))].sum(axis=1)
+    rows = hapscan.fit(calls, random.integers(2, size=500), reference=reference).coefficients["main"]
+    carried = rows.index[(rows["kind"] == "frequency") & (rows["estimate"] > 1e-6)]
+    assert sorted(name[10:-1] for name in carried) == ["0000", "0010", "1000", "1101", "1111"]
+
+
+def test_a_phased_panel_counts_each_chromosome():
+    random, table = np.random.default_rng(1), made_up.study(5, n=400)
+    haplotypes = made_up.chromosomes(random, 2000).T.astype(np.int8)
+    people = pd.DataFrame((haplotypes[:, ::2] + haplotypes[:, 1::2]).T, columns=["a", "b", "u"])
+    chunk = made_up.chunk_of(table[["a", "b"]], reference=(people, np.full((1000, 2), -1)))
+    analysis = Analysis(outcome="case")
+    chunk = replace(chunk, panel=replace(chunk.panel, haplotypes=haplotypes))
+    row = made_up.run_scan(chunk, made_up.subjects_of(table, analysis), analysis, "untyped").tests.iloc[0]
+    distinct, counts = np.unique(haplotypes, axis=1, return_counts=True)
+    expected = stram_r2((1 + distinct[0]) + 4 * (1 + distinct[1]), distinct[2] == 1, counts / 2000)
+    assert (row["status"], row["tags"], row["r2"]) == ("ok", "a,b", pytest.approx(expected))
