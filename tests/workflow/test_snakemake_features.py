@@ -120,7 +120,7 @@ def test_a_preset_on_another_build_is_fetched_once_for_two_projects(first_run, m
 @pytest.mark.slurm
 def test_a_scan_on_slurm_matches_the_local_one(first_run, tmp_path):
     assert shutil.which("sbatch"), "start a cluster with scripts/slurm_cluster.py"
-    project = Project.simulate(tmp_path / "study")
+    project = Project.simulate(tmp_path / "étude 1")
     options = (
         "--slurm-status-command=squeue",
         "--slurm-no-account",

@@ -12,7 +12,7 @@ from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.results import write_table
 from hapscan.pipeline.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
-from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_piece
+from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_piece, verify_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.stack import stack_tables
 from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
@@ -51,10 +51,9 @@ def _count_units(layout: Layout, name: str, jobs: list[Job]) -> dict[tuple[str, 
             for method, key in pieces.items():
                 path, what = layout.cached("pieces", key), f"{job.name}, {scan}, {method}"
                 try:
+                    verify_piece(path)
                     statuses[scan, method] += account_for(read_piece(path, "tests"), job.units[scan], what)
-                    for _ in read_piece(path, "effects"):
-                        pass  # Reading to the end verifies the checksum.
-                except (FileNotFoundError, zipfile.BadZipFile, zlib.error, ValueError, IndexError) as error:
+                except (FileNotFoundError, zipfile.BadZipFile, zlib.error, KeyError, EOFError) as error:
                     faults.append(f"{what}: {error}")
                 except LostUnitsError as error:
                     faults.append(str(error))

@@ -32,6 +32,12 @@ def read_piece(path: Path, table: str) -> Iterator[str]:
         yield from lines
 
 
+def verify_piece(path: Path) -> None:
+    with zipfile.ZipFile(path) as piece:
+        if table := piece.testzip():
+            raise zipfile.BadZipFile(f"its {table} do not match their checksum")
+
+
 def account_for(tests: Iterable[str], planned: int, what: str) -> Counter[str]:
     """Count the units by the status of their main test, and refuse unless they are all there."""
     rows = (line.rstrip("\n").split("\t") for line in tests)

@@ -37,6 +37,8 @@ class Request(BaseModel):
 
     @classmethod
     def of(cls, config: Config) -> Self:
+        # As the jobs will read it back: a default of 20 and a given 20.0 must make one key.
+        config = Config.model_validate_json(config.model_dump_json())
         files = [*source_files(config.genotypes), *listed_files(config)]
         reference = used_reference(config)
         if reference is not None:
