@@ -92,7 +92,7 @@ def results_page(page: str) -> str:
     """Fill each `<!-- NAME -->` ... `<!-- end -->` with the table of that name in scan/columns.py."""
 
     def fill(found: re.Match[str]) -> str:
-        heading = "Column" if found[1].endswith("COLUMNS") else "Status"
+        heading = "Column" if found[1].endswith("COLUMNS") else "Note" if found[1] == "NOTES" else "Status"
         rows = [[f"`{name}`", meaning] for name, meaning in getattr(columns, found[1]).items()]
         return f"<!-- {found[1]} -->\n{table([heading, 'Meaning'], rows)}<!-- end -->"
 

@@ -1,6 +1,8 @@
 """`hapscan.fit`, `hapscan.fit_files` and `hapscan fit`."""
 
 import json
+import re
+from pathlib import Path
 
 import made_up
 import numpy as np
@@ -175,3 +177,9 @@ def test_the_command_prints_and_saves_every_coefficient(configuration, capsys):
     assert "zeta(GG, dose)" in capsys.readouterr().out
     covariance = json.loads(saved.read_text())["stratified"]["covariance"]["interaction"]
     assert covariance["GG:dose"]["dose"] == pytest.approx(expected.loc["11:dose", "dose"])
+
+
+def test_the_examples_in_the_manual_run(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert "zeta(10, dose)" in capsys.readouterr().out

@@ -156,8 +156,8 @@ def test_penalised(power):
     ).x
     gap, psi = parts[:9] - parts[9:], (based - free)[:9]
     x = np.r_[based[:9] + gap, free[9:]]
-    # Appendix F, with a large curvature where the lasso reaches the target.
-    curvature = power * strength(psi) * np.maximum(np.abs(gap), 1e-12) ** (power - 2)
+    # Appendix F. The lasso's penalty is straight, but for its corner at the target.
+    curvature = 2 * strength(psi) if power == 2 else 1e12 * (gap == 0)
     through_strength = (
         jacobian(strength, psi, step=1e-9).diagonal() * power * np.abs(gap) ** (power - 1) * np.sign(gap)
     )

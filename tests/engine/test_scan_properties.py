@@ -202,3 +202,34 @@ def test_every_combination_gives_results_or_is_refused_with_a_reason(design):
     assert fitted == {"triads": 3 * 4 * 2, "case-control": likelihood_cells + 6 * 4 * 3}.get(
         design, likelihood_cells
     )
+
+
+def test_conditioning_removes_the_signal_of_a_neighbour():
+    table = made_up.study(9, n=3000).query("u >= 0")
+    table["case"] = (np.random.default_rng(0).random(len(table)) < 1 / (1 + np.exp(1 - table["u"]))) * 1
+    table = table.assign(a=table["u"].where(np.arange(len(table)) % 3 > 0, table["a"]))
+    assert made_up.scan_table(table, "typed", ("a",)).tests["p"][0] < 1e-10
+    options = {
+        "condition": ["u"],
+        "correlated": ["dose"],
+        "methods": ["dependent", "model-free", "independent", "eb"],
+    }
+    tests = made_up.scan_table(table, "typed", ("a", "u"), chrom="9", **options).tests.query("test == 'main'")
+    assert tests["status"].tolist() == ["ok"] * 2 + ["linked_to_condition"] * 2 + ["is_condition"] * 4
+    assert tests["p"].min() > 0.01
+
+
+def test_few_carriers_are_noted_by_test():
+    table = TABLE.assign(male=(TABLE.index < 12) * 1)
+    tests = made_up.scan_table(table, "typed", ("a",), interactions=["male"], correlated=[]).tests
+    assert tests["note"].fillna("").tolist() == ["", "few_carriers", "few_carriers"]
+
+
+@pytest.mark.parametrize("method", ["independent", "model-free"])
+def test_a_window_does_without_recessive_terms_that_have_no_homozygotes(method):
+    options = {"snps": list("abu"), "size": 3, "mode": "codominant", "interactions": [], "methods": [method]}
+    result = made_up.scan_table(TABLE, "windows", **options)
+    row, recessive = result.tests.iloc[0], result.effects[result.effects["term"].str.endswith("(rec)")]
+    assert (row["status"], row["df"], row["note"]) == ("ok", 7 + len(recessive), "rare_homozygotes_pooled")
+    assert len(recessive) > 0
+    assert (recessive["frequency"] ** 2 * min(row["n_cases"], row["n_controls"]) >= 5).all()

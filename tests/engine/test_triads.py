@@ -268,3 +268,48 @@ def test_a_part_without_subjects_has_a_status():
         tests.loc[("unrelated", "main"), "statistic"]
     )
     assert tests.loc[("combined", "main"), "note"] == "no_triads"
+
+
+def test_on_x_the_case_control_part_is_adjusted_for_sex():
+    random, n = np.random.default_rng(1), 1000
+    case = np.arange(n) < 500
+    male, alleles = random.random(n) < np.where(case, 0.85, 0.4), random.integers(2, size=(2, n))
+    table = pd.DataFrame(
+        {"a": np.where(male, 2 * alleles[0], alleles.sum(axis=0)), "male": male * 1, "case": case * 1}
+    )
+    nobody, options = (
+        pd.DataFrame({"a": np.full(n, -1)}),
+        {"chrom": "X", "mode": "codominant", "methods": ["unrelated"]},
+    )
+    plain, adjusted = (
+        made_up.scan_triads(table, nobody, nobody, "typed", covariates=own, **options).tests["p"][0]
+        for own in ([], ["male"])
+    )
+    assert plain == pytest.approx(adjusted)
+    assert plain > 0.01
+
+
+def test_dyads_need_some_complete_triads():
+    fathers = FATHERS.copy()
+    fathers.iloc[9:] = -1
+    row = made_up.scan_triads(TABLE, fathers, MOTHERS, "typed", methods=["transmission"]).tests.iloc[0]
+    assert row["n"] == 9
+    assert "dyads_not_imputed" in row["note"]
+
+
+def test_parents_columns_are_matched_by_name():
+    reordered = hapscan.fit_triads(
+        TABLE[MARKERS], FATHERS[MARKERS[::-1]], MOTHERS[MARKERS], TABLE["case"], TABLE["dose"]
+    )
+    pd.testing.assert_frame_equal(reordered.coefficients["main"], fit_markers().coefficients["main"])
+
+
+def test_a_small_study_pools_the_haplotypes_that_few_carry():
+    def terms(**options):
+        people = (own[:60] for own in (TABLE, FATHERS, MOTHERS))
+        return made_up.scan_triads(
+            *people, "windows", list("abu"), size=3, methods=["transmission"], **options
+        ).effects
+
+    assert len(terms(min_carriers=0)) == 7
+    assert terms(min_carriers=12)["frequency"].min() >= 0.1

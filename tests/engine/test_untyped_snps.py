@@ -86,3 +86,13 @@ def test_a_phased_panel_counts_each_chromosome():
     distinct, counts = np.unique(haplotypes, axis=1, return_counts=True)
     expected = stram_r2((1 + distinct[0]) + 4 * (1 + distinct[1]), distinct[2] == 1, counts / 2000)
     assert (row["status"], row["tags"], row["r2"]) == ("ok", "a,b", pytest.approx(expected))
+
+
+def test_a_fit_that_overrules_the_panel_is_noted():
+    random, n = np.random.default_rng(0), 6000
+    calls = random.binomial(2, 0.4, (n, 2))
+    reference = random.binomial(2, 0.4, (30, 2))[:, [0, 1, 0]]  # The untyped SNP is a copy of the first tag.
+    for tag, is_noted in ((0, False), (1, True)):
+        status = random.random(n) < 1 / (1 + np.exp(1 - 0.4 * calls[:, tag] - 0.3 * calls[:, 0]))
+        fit = hapscan.fit(calls, status, reference=reference)
+        assert ("panel_overruled (main test)" in fit.notes) == is_noted

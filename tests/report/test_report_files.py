@@ -180,6 +180,7 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
     case("", {"main": 9})
     case("", {"main": 9, "scan": "untyped"})
     case("low_r2", {"main": 9, "scan": "untyped", "row": {"r2": 0.4}})
+    case("panel_overruled", {"main": 9, "scan": "untyped", "row": {"note": "panel_overruled"}})
     case("few_carriers", {"main": 9, "effect": {"carriers": 12}})
     case("few_carriers", {"main": 9, "effect": {"control_carriers": 2}})
     case(

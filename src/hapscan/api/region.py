@@ -55,7 +55,8 @@ def fit(
             allele (0, 1, 2 or NaN), in which case haplotypes are spelled like `01100`, or text such as
             `A/G` and `120/124`. `A|G` gives the phase.
         outcome: The status or event (0 or 1), or the trait.
-        covariates: Text and categorical columns have levels. An array's columns are `x1`, `x2`, ...
+        covariates: Text and categorical columns have levels, of which the first in sorted order is the
+            reference. An array's columns are `x1`, `x2`, ...
         data: A data frame, whose columns the other arguments may name.
         haplotypes: Haplotypes to test against all others. By default, every common one has a term.
         subject: For repeated measurements, each row's subject.

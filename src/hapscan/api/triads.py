@@ -91,6 +91,7 @@ def fit_triads(
     Args:
         genotypes: Copies of each marker's effect allele (0, 1, 2 or NaN), a row for each case or control.
         fathers: The same for each row's father: NaN where he is not genotyped, and for controls.
+            Columns are matched by name if they have the markers' names, and otherwise by position.
         mothers: The same for each row's mother.
         interactions: Pairs of a marker and either a covariate or another marker.
         families: Each row's family, where some cases are siblings.
@@ -121,7 +122,12 @@ def fit_triads(
     calls, status = as_calls(frame, "genotypes")[:, design.rows], y[design.rows]
     parents = []
     for name, values in (("fathers", fathers), ("mothers", mothers)):
-        parents.append(as_calls(as_frame(values, data, name, "g", len(y)), name)[:, design.rows[status == 1]])
+        own = as_frame(values, data, name, "g", len(y))
+        parents.append(
+            as_calls(own[markers] if sorted(own.columns) == sorted(markers) else own, name)[
+                :, design.rows[status == 1]
+            ]
+        )
         if len(parents[-1]) != len(markers):
             raise InputError(f"`{name}` has {len(parents[-1])} columns, but `genotypes` has {len(markers)}.")
     trios = Trios(calls[:, status == 1], parents[0], parents[1], np.zeros(parents[0].shape, dtype=bool))

@@ -47,7 +47,7 @@ class Analysis(Section):
     interactions: tuple[str, ...] = ()
     """Covariates or `condition` SNPs that interact with the genetic terms."""
     correlated: tuple[str, ...] | None = None
-    """Covariates that may depend on genotype. By default, all of them and the `condition` SNPs."""
+    """Covariates that may depend on genotype. By default all of them. `condition` SNPs always may."""
     scans: tuple[Scan, ...] | None = None
     """By default `windows` and `typed`, and `untyped` where there is a reference."""
     methods: tuple[Method, ...] | None = None

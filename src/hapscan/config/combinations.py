@@ -132,6 +132,8 @@ def _units(analysis: "Analysis") -> Iterator[str]:
         yield f"`window` has {len(analysis.window)} SNPs. The limit is {MAX_WINDOW_SIZE}."
     if analysis.haplotypes and not analysis.window:
         yield "`haplotypes` needs `window`, the list of the SNPs that they are spelled over."
+    if len({haplotype.upper() for haplotype in analysis.haplotypes}) < len(analysis.haplotypes):
+        yield f"`haplotypes` is {list(analysis.haplotypes)}, which spells one twice. Remove one."
     for haplotype in analysis.haplotypes:
         if len(haplotype) != len(analysis.window):
             yield (

@@ -196,11 +196,14 @@ class Likelihood:
         """`x` with the frequencies themselves in place of the coordinates that they are fitted in."""
         return from_chart(self.chart, x)
 
-    def panel_fit(self, x: Floats) -> float:
-        """The panel's own log-likelihood."""
+    def panel_loss(self, x: Floats, start: Floats) -> float:
+        """How much worse the panel fits `x` than if each tag haplotype had kept the alleles of `start`."""
         assert self.panel is not None
-        frequencies = self.natural(x)[self.layout.frequencies : self.dense]
-        return float(self.panel.counts @ np.log(differentiate(self.panel.probability, frequencies).value))
+        own, before = (self.natural(at)[self.layout.frequencies : self.dense] for at in (x, start))
+        tag = self.panel.tag_haplotype
+        kept = before * (np.bincount(tag, own) / np.bincount(tag, before))[tag]
+        with_kept, with_own = (differentiate(self.panel.probability, at).value for at in (kept, own))
+        return float(self.panel.counts @ np.log(with_kept / with_own))
 
     def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
         """The log-likelihood at `x` with its derivatives. It is NaN outside its domain."""

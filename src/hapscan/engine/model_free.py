@@ -64,12 +64,15 @@ class ModelFree:
 
     def _influence(self, solution: Solution, is_carried: Bools) -> Floats:
         """Each contribution's effect on the estimated frequencies."""
-        patterns, subjects = len(self._controls.counts), len(self._pattern)
-        families = self.sandwich.empty_scores(self.likelihood.natural(solution.x))[subjects:]
+        patterns = len(self._controls.counts)
+        families = self.sandwich.panel_scores(self.likelihood.natural(solution.x))
         scores = np.vstack([np.zeros((patterns, self.likelihood.dense)), families])
         self._control_likelihood(solution.x, scores)
         effect = scores[:, self._estimated] @ np.linalg.inv(solution.information[is_carried][:, is_carried])
-        own = effect[self._controls.start[self._pattern] % patterns] * (1 - self.sandwich.status)[:, None]
+        own = (
+            effect.take(self._controls.start[self._pattern], axis=0, mode="clip")
+            * (1 - self.sandwich.status)[:, None]
+        )
         return np.vstack([own, effect[patterns:]])
 
     def at_control_frequencies(self, x: Floats) -> Floats:
@@ -97,14 +100,20 @@ class ModelFree:
 
     def fit(self, model: str, start: Floats) -> Solution:
         """Maximise over the coefficients."""
-        return maximise(partial(self.evaluate, model), self.free(model), self.at_control_frequencies(start))
+        return maximise(
+            partial(self.evaluate, model),
+            self.free(model),
+            self.at_control_frequencies(start),
+            needs_information=False,
+        )
 
     def scores(self, model: str, x: Floats) -> tuple[Floats, Floats]:
         """Each contribution's score, with its effect through the frequencies, and the information."""
         count = self.likelihood.free(model).slopes
-        scores = np.zeros((len(self._frequency_influence), len(x)))
+        scores = self.sandwich.case_scores.copy()
         _, out = self.evaluate(model, x, scores)
-        self.sandwich.add_case_covariates(scores)
         to_chart(out, self.likelihood.chart, x, NO_ROWS)
         hessian = out.half[:, :count] + out.half[:count].T
-        return scores[:, :count] + self._frequency_influence @ hessian[self._estimated], -hessian[:count]
+        return np.dot(self._frequency_influence, hessian[self._estimated]) + scores[:, :count], -hessian[
+            :count
+        ]

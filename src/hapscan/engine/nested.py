@@ -31,7 +31,9 @@ class NestedFits:
             if sample.model.has_prevalence and sample.model.prevalence == "estimate":
                 solution, self.notes = profile_prevalence(likelihood, runs, model, start)
             else:
-                solution = maximise(partial(likelihood.evaluate, runs, model), likelihood.free(model), start)
+                solution = maximise(
+                    partial(likelihood.evaluate, runs, model), likelihood.free(model), start, model != NULL
+                )
             self.solutions[model] = solution
             if solution.status != OK:  # A larger model has the same fault.
                 self.solutions = dict.fromkeys(likelihood.method.models, solution) | self.solutions
@@ -97,8 +99,7 @@ class NestedFits:
         likelihood, solution = self.likelihood, self.solutions[model]
         if likelihood.panel is None or solution.status != OK:
             return False
-        before, after = (likelihood.panel_fit(x) for x in (self.start, solution.x))
-        return before - after > _OVERRULED
+        return likelihood.panel_loss(solution.x, self.start) > _OVERRULED
 
     def result(self) -> Result:
         """The tests and the effects."""

@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine import mixture, nodes
+from hapscan.engine import mixture, node_sums, nodes
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.layout import Layout
@@ -131,11 +131,11 @@ class Normaliser:
         placed, profiles, runs = found
         totals = np.zeros((len(runs.counts), 1))
         add_mixture(out, x, profiles, runs, entries.apart, loadings, mixture.TOTALS, totals)
-        value, slopes, sums = nodes.weigh_nodes(out, x, placed.stretches, totals)
+        value, slopes, sums = node_sums.weigh_nodes(out, x, placed.stretches, totals)
         gradients = np.zeros((len(totals), len(out.gradient)))
         weighted = Runs(runs.start, runs.profile, slopes)
         add_mixture(out, x, profiles, weighted, entries.apart, loadings, mixture.WEIGHTED, gradients)
-        nodes.add_node_squares(out, totals, gradients, sums)
+        node_sums.add_node_squares(out, totals, gradients, sums)
         return value
 
     def scores(self, x: Floats, entries: NormaliserEntries, loadings: Loadings, profiles: Ints) -> Floats:
@@ -149,4 +149,8 @@ class Normaliser:
         totals, gradients = np.zeros((len(runs.counts), 1)), np.zeros((len(runs.counts), len(x)))
         add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.TOTALS, totals)
         add_mixture(unused, x, at_nodes, runs, entries.apart, loadings, mixture.WEIGHTED, gradients)
-        return nodes.expand_scores(placed.stretches, x, totals, gradients).take(placed.row[profiles], axis=0)
+        return (
+            node_sums.expand_scores(placed.stretches, x, totals, gradients)
+            .take(placed.row[profiles], axis=1)
+            .T
+        )

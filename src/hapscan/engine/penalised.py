@@ -73,5 +73,9 @@ def penalised_influence(
     # λ is proportional to |ψ|^-power, and so is the penalty's slope.
     safe = np.where(penalty.difference == 0, 1.0, penalty.difference)
     through_strength = -penalty.power * curvature * (beta - penalty.target) / safe
+    if penalty.power == 1:
+        # Off its target the lasso's penalty is straight. Appendix F keeps the iteration's Γ there, which
+        # credits the estimate with precision that it does not have.
+        curvature = curvature * (beta == penalty.target)
     total = scores + curvature * model_based - through_strength * (model_based - model_free)
     return np.linalg.solve(information + np.diag(curvature), total.T).T.astype(float)

@@ -82,7 +82,13 @@ def fit_panel(calls: Calls, people: PanelPeople) -> Tagged:
     frequency = copies / max(copies.sum(), 1e-300)
     carried = copies > 1e-6
     r2 = stram_r2(bits[carried] & (4 ** (snps - 1) - 1), alleles[carried, -1] == 1, frequency[carried])
-    return Tagged(bits, frequency, float(copies.sum()), PanelFamilies(probability, count), r2)
+    return Tagged(
+        bits,
+        frequency,
+        float(copies.sum()),
+        PanelFamilies(probability, count, np.arange(len(bits)) % (len(bits) // 2)),
+        r2,
+    )
 
 
 def _restrict(families: PanelFamilies, kept: Ints, haplotypes: int) -> PanelFamilies:
@@ -96,7 +102,8 @@ def _restrict(families: PanelFamilies, kept: Ints, haplotypes: int) -> PanelFami
     probability = Polynomials(
         np.append(0, start[1:][remains]), families.probability.coefficient[possible], factors[possible]
     )
-    return PanelFamilies(probability, families.counts[remains])
+    tag_haplotype = np.unique(families.tag_haplotype[kept], return_inverse=True)[1]
+    return PanelFamilies(probability, families.counts[remains], tag_haplotype)
 
 
 def untyped_unit(tag_calls: Calls, haploid: Bools, tagged: Tagged, spare: bool) -> Unit:

@@ -1,5 +1,7 @@
 """Scores of single subjects and of the panel's families, and the variances that they give."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hapscan.arrays import Floats
@@ -24,16 +26,13 @@ class Sandwich:
         strata = np.concatenate([self.status, np.full(len(families), 2)]) == np.arange(2)[:, None]
         self._strata = strata * self._root.T / np.sqrt(np.maximum(strata @ count, 1e-300))[:, None]
 
-    def empty_scores(self, natural: Floats) -> Floats:
-        """A row for each contribution, with only the panel's scores filled in."""
-        scores = np.zeros((len(self._root), self.likelihood.dense))
-        if self.likelihood.panel is not None and self.likelihood.logarithms is not None:
-            slopes = differentiate(self.likelihood.logarithms[0], natural)
-            families = len(self.likelihood.panel.counts)  # They are the last of the logarithms.
-            scores[len(self.status) :] = (dense_slopes(slopes, len(natural)) / slopes.value[:, None])[
-                -families:
-            ]
-        return scores
+    def panel_scores(self, natural: Floats) -> Floats:
+        """Each family's score in the panel's likelihood."""
+        if self.likelihood.panel is None or self.likelihood.logarithms is None:
+            return np.empty((0, len(natural)))
+        slopes = differentiate(self.likelihood.logarithms[0], natural)
+        families = len(self.likelihood.panel.counts)  # They are the last of the logarithms.
+        return (dense_slopes(slopes, len(natural)) / slopes.value[:, None])[-families:]
 
     def retrospective_scores(self, model: str, x: Floats) -> Floats:
         """Each contribution's score in the likelihood of `independent`."""
@@ -43,22 +42,26 @@ class Sandwich:
             likelihood.loadings(model),
             zero_derivatives(len(x)),
         )
-        scores, method = self.empty_scores(natural), likelihood.method
-        scores[:subjects] = method.normaliser.scores(
+        scores, method = self.case_scores.copy(), likelihood.method
+        scores[subjects:] = self.panel_scores(natural)
+        scores[:subjects] += method.normaliser.scores(
             natural, likelihood.normaliser_entries, loadings, runs.profile
         )
         add_mixture(
             unused, natural, method.profiles, runs, likelihood.entries, loadings, mixture.SCORES, scores
         )
-        if likelihood.sample.model.is_rare:
-            self.add_case_covariates(scores)
         to_chart(unused, likelihood.chart, x, scores)
         return scores
 
-    def add_case_covariates(self, scores: Floats) -> None:
-        """The term y α'x, which factors out of the sum over phases."""
-        design = self.likelihood.sample.design
-        scores[: len(self.status), : len(design)] += (design.take(self.runs.profile, axis=1) * self.status).T
+    @cached_property
+    def case_scores(self) -> Floats:
+        """Each contribution's gradient of y α'x, which factors out of the sum over phases."""
+        design, scores = self.likelihood.sample.design, np.zeros((len(self._root), self.likelihood.dense))
+        if self.likelihood.sample.model.is_rare:
+            scores[: len(self.status), : len(design)] = (
+                design.take(self.runs.profile, axis=1) * self.status
+            ).T
+        return scores
 
     def whiten(self, influence: Floats) -> Floats:
         """Rows whose cross-product is the variance of the sum of `influence`.

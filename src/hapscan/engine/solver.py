@@ -17,6 +17,7 @@ OK, SEPARATED, SINGULAR, NOT_CONVERGED = "ok", "separated", "singular", "not_con
 Objective = Callable[[Floats], tuple[float, Derivatives]]
 
 _TOLERANCE = 1e-8  # On the squared length of the last step, in standard errors. That step is still taken.
+_CLOSE = 1e-4
 _SURE = 1e-5  # A shorter step is not checked: rounding and quadrature blur what it gains.
 _ITERATIONS = 80
 _HALVINGS = 25
@@ -106,8 +107,12 @@ def _failure(status: str, start: Floats, x: Floats, free: Free) -> Solution:
     return Solution(SEPARATED if ran_away else status, x, math.nan, np.empty((0, 0)))
 
 
-def maximise(objective: Objective, free: Free, start: Floats) -> Solution:
-    """Maximise over the outer parameters, with the inner ones and the hazards at their solution."""
+def maximise(objective: Objective, free: Free, start: Floats, needs_information: bool = True) -> Solution:
+    """Maximise over the outer parameters, with the inner ones and the hazards at their solution.
+
+    The information is that of the point before the last step. The maximum and its value are more
+    accurate than that by a power of the step, so a caller that needs only those can stop sooner.
+    """
     point = _settle(objective, free, _examine(objective, free, start), 1.0, 30)
     x = start
     for _ in range(_ITERATIONS):
@@ -116,7 +121,8 @@ def maximise(objective: Objective, free: Free, start: Floats) -> Solution:
         x, step = point.x, point.step if point.step.definite else _repair(point, free)
         if step is None:
             break
-        if step.decrement + step.residual < _TOLERANCE:
+        is_close = not needs_information and step.definite and step.longest < _RUNAWAY_STEP
+        if step.decrement + step.residual < (_CLOSE if is_close else _TOLERANCE):
             if not step.definite:
                 return _failure(SINGULAR, start, x, free)
             if step.longest > _RUNAWAY_STEP and np.any(

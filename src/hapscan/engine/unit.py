@@ -20,6 +20,7 @@ class PanelFamilies(NamedTuple):
 
     probability: Polynomials  # Factors are indices of haplotypes.
     counts: Floats
+    tag_haplotype: Ints  # Of each haplotype: the same number for two that differ only at the untyped SNP.
 
 
 @dataclass(eq=False)

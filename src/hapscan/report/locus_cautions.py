@@ -10,7 +10,7 @@ from hapscan.config.report import Report
 from hapscan.report.cautions import Caution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import listing, p_text
-from hapscan.report.thresholds import ALPHA
+from hapscan.report.thresholds import ALPHA, has_note
 from hapscan.report.units import Unit
 
 REJECTS = -math.log10(ALPHA)
@@ -30,6 +30,16 @@ def locus_cautions(
             f"It is untyped, and its tags predict it with R² = {lead['r2']:.2f}, "
             "so its effect leans heavily on the panel.",
             "Genotype it, or look for support from the typed SNPs and windows of the locus.",
+            locus.number,
+        )
+    overruled = locus.hits[has_note(locus.hits, "panel_overruled")]
+    if len(overruled):
+        yield Caution(
+            "panel_overruled",
+            f"The fit of {overruled['unit'].iloc[0]} contradicts the panel",
+            "To explain a signal at its tags, the fit puts its allele on haplotypes that the "
+            "panel says lack it.",
+            "The region's signal may be real, but do not report this SNP's effect. Look at its tags.",
             locus.number,
         )
     heterogeneity = locus.unit.neglog10p(lead["method"], "heterogeneity")

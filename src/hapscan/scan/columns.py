@@ -52,8 +52,9 @@ SKIPPED = {
     "too_many_haplotypes": "The window has more than 600 haplotypes. Use a smaller `windows.size`.",
     "no_tags": "No typed SNP within `untyped.distance` predicts the untyped SNP.",
     "low_r2": "The tags predict the untyped SNP less well than `untyped.min_r2`.",
+    "is_condition": "The unit is a `condition` SNP, or a window that holds one.",
     "linked_to_condition": (
-        "Triads: the unit is within 2 Mb of a `condition` SNP, so the two are not passed on independently."
+        "The unit is within 2 Mb of a `condition` SNP, which this method takes as unlinked."
     ),
     "no_triads": "Triads: no family says anything about transmission at this unit.",
     "no_controls": "Triads: no control has a call at this unit.",
@@ -72,7 +73,7 @@ NOTES = {
         "A term has fewer than `min_carriers` expected carriers in a group that the test compares."
     ),
     "rare_homozygotes_pooled": (
-        "The fit failed with the rarest haplotypes' recessive terms, and is without them."
+        "The fit is without the recessive terms of haplotypes that have few homozygotes."
     ),
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
@@ -82,6 +83,9 @@ NOTES = {
     "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",
     "rho_held_at_zero": "A negative ρ gave some subject an invalid probability, so equilibrium is assumed.",
     "covariates_not_estimable": "Triads alone say nothing about the covariates' main effects.",
+    "dyads_not_imputed": (
+        "Fewer than 10 triads are complete, which is too few to impute missing parents from."
+    ),
     "no_triads": "`combined` is the case-control part alone.",
     "no_controls": "`combined` is the transmission part alone.",
 }

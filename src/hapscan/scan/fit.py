@@ -11,7 +11,7 @@ from hapscan.engine.results import Result, Statistic
 from hapscan.errors import InputError
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.fit_jobs import unit_jobs
-from hapscan.scan.fit_setup import columns_of
+from hapscan.scan.fit_setup import columns_of, correlated_columns
 from hapscan.scan.tables import ChunkResult, Tables
 from hapscan.study.subjects import Subjects
 
@@ -54,7 +54,7 @@ def fit_chunk(
     tables = Tables(
         chunk.chrom, scan, [subjects.covariate_names[k] for k in columns_of(subjects, analysis.interactions)]
     )
-    has_correlated = bool(columns_of(subjects, analysis.correlated))
+    has_correlated = bool(correlated_columns(subjects, analysis))
     cases = int(subjects.outcome.sum()) if analysis.has_binary_outcome and not analysis.repeated else None
 
     with np.errstate(all="ignore"):  # The solver tests for values that are not finite.

@@ -36,6 +36,8 @@ class _Jobs:
 
     def typed(self) -> list[Job]:
         def fit(row: int, label: Label) -> Outcome:
+            if self.ids[row] in self.analysis.condition:
+                return "is_condition"
             if self.haploid[row] and self.lacks_sexes:
                 return "sex_unknown"
             return self.scanner(self.haploid[row]).snp(label, self.chunk.calls[row], self.alleles[row])
@@ -50,6 +52,8 @@ class _Jobs:
         def fit(rows: list[int], label: Label) -> Outcome:
             if label.end - label.start > settings.max_span and not self.analysis.window:
                 return "span_too_long"
+            if any(self.ids[row] in self.analysis.condition for row in rows):
+                return "is_condition"
             if len({self.haploid[row] for row in rows}) > 1:
                 return "mixed_ploidy"
             if self.haploid[rows[0]] and self.lacks_sexes:

@@ -31,6 +31,13 @@ def columns_of(subjects: Subjects, sources: tuple[str, ...] | None) -> tuple[int
     )
 
 
+def correlated_columns(subjects: Subjects, analysis: Analysis) -> tuple[int, ...]:
+    """The `correlated` columns, and always the `condition` SNPs, with which their neighbours are in LD."""
+    return columns_of(
+        subjects, None if analysis.correlated is None else analysis.correlated + analysis.condition
+    )
+
+
 def observations(subjects: Subjects, analysis: Analysis, kept: Bools, haploid_males: bool) -> Observations:
     """The data of the subjects `kept`."""
     rows = kept[subjects.subject]
@@ -39,7 +46,7 @@ def observations(subjects: Subjects, analysis: Analysis, kept: Bools, haploid_ma
         subjects.outcome[rows].astype(float),
         subjects.covariates[rows].astype(float),
         columns_of(subjects, analysis.interactions),
-        columns_of(subjects, analysis.correlated),
+        correlated_columns(subjects, analysis),
         None if subjects.time is None else subjects.time[rows],
         None if subjects.entry is None else subjects.entry[rows],
         renumbered if analysis.repeated else None,

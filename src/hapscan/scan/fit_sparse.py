@@ -1,4 +1,4 @@
-"""Terms with too few carriers for a p-value to be trusted."""
+"""Guards on a unit's results: terms with too few carriers, and linkage to a `condition` SNP."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,12 +8,15 @@ from typing import Protocol
 import numpy as np
 
 from hapscan.arrays import Ints
+from hapscan.engine.fitter import LIKELIHOOD_METHODS
 from hapscan.engine.model import Observations
 from hapscan.engine.results import Result
 from hapscan.engine.solver import SEPARATED, SINGULAR
 from hapscan.engine.unit import Unit
 
 FEW_CARRIERS, RARE_HOMOZYGOTES = "few_carriers", "rare_homozygotes_pooled"
+# The others take the unit to be independent of a `condition` SNP, or to be passed on independently of it.
+_ALLOW_LINKAGE = ("dependent", "stratified", "prospective", "model-free", "unrelated")
 
 
 class Fits(Protocol):
@@ -43,7 +46,8 @@ class Screened:
     """A unit's fits, with a note on each test that rests on fewer than `least` expected carriers.
 
     `shares` is the part of the subjects who carry each genetic column. A window's recessive columns are
-    mostly of haplotypes too rare to have homozygotes. If they spoil the fit, it is made without them.
+    mostly of haplotypes too rare to have homozygotes. A Wald test does without them, since
+    they can make it absurd, and a likelihood ratio does if they spoil its fit.
     """
 
     def __init__(
@@ -54,9 +58,10 @@ class Screened:
         recessive: range,
         groups: dict[str, int],
         least: float,
+        is_linked: bool,
     ) -> None:
         self.prepare, self.unit, self.shares, self.recessive = prepare, unit, shares, recessive
-        self.groups, self.least = groups, least
+        self.groups, self.least, self.is_linked = groups, least, is_linked
         self.whole = prepare(unit)
 
     @cached_property
@@ -72,17 +77,17 @@ class Screened:
 
     def choose(self, name: str) -> tuple[Fits | str, Result | str]:
         """The fits that a method's result comes from, and that result."""
-        fits, result = self.whole, _result_of(self.whole, name)
+        if self.is_linked and name not in _ALLOW_LINKAGE:
+            return self.whole, "linked_to_condition"
+        reduced = self._reduced if self.recessive else None
+        fits = reduced[0] if reduced and name not in LIKELIHOOD_METHODS else self.whole
+        result = _result_of(fits, name)
+        if reduced and fits is self.whole and _is_spoilt(result):
+            fits, result = reduced[0], _result_of(reduced[0], name)
         if isinstance(result, str):
             return fits, result
-        is_spoilt = self.recessive and any(
-            test.status in (SEPARATED, SINGULAR) for test in result.tests.values()
-        )
-        if is_spoilt and self._reduced:
-            fits = self._reduced[0]
-            if isinstance(result := _result_of(fits, name), str):
-                return fits, result
-            result.columns = self._reduced[1]
+        if reduced and fits is not self.whole:
+            result.columns = reduced[1]
             result.notes.append(RARE_HOMOZYGOTES)
         share = min(self.shares if result.columns is None else [self.shares[k] for k in result.columns])
         for test, size in self.groups.items():
@@ -97,3 +102,9 @@ class Screened:
 
 def _result_of(fits: Fits | str, name: str) -> Result | str:
     return fits if isinstance(fits, str) else fits.result(name)
+
+
+def _is_spoilt(result: Result | str) -> bool:
+    return not isinstance(result, str) and any(
+        test.status in (SEPARATED, SINGULAR) for test in result.tests.values()
+    )

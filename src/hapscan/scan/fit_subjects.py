@@ -18,6 +18,8 @@ from hapscan.scan.fit_sparse import Fits, Screened, smallest_groups
 from hapscan.scan.tables import Label
 from hapscan.study.subjects import Subjects
 
+_LINKED = 2_000_000  # Bases within which two SNPs cannot be taken as independent.
+
 Outcome = Screened | str  # Or the status of a unit that no method can fit.
 
 
@@ -40,7 +42,8 @@ class SubjectScan:
         has_status = analysis.has_binary_outcome and not analysis.repeated
         self.status = (self.data.outcome if has_status else np.zeros(len(self.columns))).astype(np.int64)
         self.cases = int(self.status.sum()) if has_status else None
-        self._groups = smallest_groups(self.data, self.status)
+        self._condition_sites = [position for site, position in subjects.condition_sites if site == chrom]
+        self.groups = smallest_groups(self.data, self.status)
         self._snp_units = SnpUnits(self.haploid)
 
     @cached_property
@@ -71,14 +74,16 @@ class SubjectScan:
                 if mode == "codominant"
                 else [min(term.frequency**2, 1 - term.frequency**2) for term in terms]
             )
+        is_linked = any(label.start - _LINKED < site < label.end + _LINKED for site in self._condition_sites)
         may_omit = len(terms) > 1 and not self.analysis.haplotypes
         return Screened(
             prepare,
             unit,
             shares,
             range(first, len(shares) * may_omit),
-            self._groups,
+            self.groups,
             self.analysis.min_carriers,
+            is_linked,
         )
 
     def snp_unit(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Unit | None:

@@ -23,15 +23,14 @@ from hapscan.scan.fit_subjects import Outcome, SubjectScan
 from hapscan.scan.tables import Label
 from hapscan.study.subjects import Subjects
 
-_LINKED = 2_000_000  # Bases within which two SNPs cannot be taken as passed on independently.
-
 
 def _scan_columns(
-    mode: str, covariates: int, conditions: int, interacting: Sequence[int]
+    mode: str, covariates: int, conditions: int, adds_sex: bool, interacting: Sequence[int]
 ) -> tuple[list[Column], int, int]:
     """The columns, the first tested one and the width of the main model. The tested SNP is marker 0."""
     adjusted = [Column(covariate=k) for k in range(covariates)]
     adjusted += [Column(((1 + k, (0.0, 1.0, 2.0)),)) for k in range(conditions)]
+    adjusted += [Column(covariate=covariates)] * adds_sex
     codes = [(0, tuple(values)) for values in code_copies(np.arange(3)[:, None], mode).T.tolist()]
     tested = [
         Column((code, *by.codes), by.covariate)
@@ -47,13 +46,10 @@ class TriadFits(NamedTuple):
     hybrid: Hybrid
     subjects: tuple[int, int]  # In the case-control part, and the cases among them.
     triads: int
-    is_linked: bool
     has_covariates: bool
 
-    def result(self, name: str) -> Result | str:
-        """The result of a method, or its status."""
-        if self.is_linked and name != "unrelated":
-            return "linked_to_condition"
+    def result(self, name: str) -> Result:
+        """The result of a method."""
         result, within = self.hybrid.result(name), name == "transmission" or not self.hybrid.unrelated
         result.subjects = (self.triads, self.triads) if within else self.subjects
         result.notes += ["covariates_not_estimable"] * (within and self.has_covariates)
@@ -67,17 +63,17 @@ class TriadScan(SubjectScan):
         super().__init__(subjects, analysis, chrom, haploid_males)
         conditions = len(subjects.condition_sites)
         plain = self.data.covariates.shape[1] - conditions
-        columns = _scan_columns(analysis.mode, plain, conditions, self.data.interacting)
-        self.model = MarkerModel(
-            self.data.outcome, self.data.covariates[:, :plain], subjects.families[self.kept], *columns
+        columns = _scan_columns(
+            analysis.mode, plain, conditions, self.fitter.sample.adds_sex, self.data.interacting
         )
+        covariates = np.column_stack([self.data.covariates[:, :plain], self.haploid.astype(float)])
+        self.model = MarkerModel(self.data.outcome, covariates, subjects.families[self.kept], *columns)
         self.parents = [
             parent[self.kept][self.model.cases] for parent in (subjects.fathers, subjects.mothers)
         ]
         self.condition_calls = subjects.condition_calls.reshape(conditions, -1) if conditions else None
         # A conditioning SNP on X or Y is held fixed among the pseudo-siblings.
         self.is_held = np.array([False] + [site[0] in ("X", "Y", "MT") for site in subjects.condition_sites])
-        self.linked = [position for site, position in subjects.condition_sites if site == chrom]
 
     def _trios(self, calls: Calls) -> Trios:
         father, mother = (
@@ -86,11 +82,8 @@ class TriadScan(SubjectScan):
         child = calls.take(self.columns[self.model.cases], axis=1)
         return Trios(child, father, mother, np.tile(self.haploid[self.model.cases], (len(calls), 1)))
 
-    def _results(self, label: Label, hybrid: Hybrid, used: Ints, triads: int) -> TriadFits:
-        is_linked = any(label.start - _LINKED < position < label.end + _LINKED for position in self.linked)
-        return TriadFits(
-            hybrid, (len(used), int(used.sum())), triads, is_linked, bool(self.analysis.covariates)
-        )
+    def _results(self, hybrid: Hybrid, used: Ints, triads: int) -> TriadFits:
+        return TriadFits(hybrid, (len(used), int(used.sum())), triads, bool(self.analysis.covariates))
 
     def snp(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Outcome:
         """Fit a typed SNP, given its calls in all samples."""
@@ -110,7 +103,7 @@ class TriadScan(SubjectScan):
             PseudoSiblings(),
             random,
         )
-        fits = self._results(label, hybrid, self.status[is_called], int(in_triad.sum()))
+        fits = self._results(hybrid, self.status[is_called], int(in_triad.sum()))
         return self.screen(label, unit, lambda _: fits)
 
     def window(self, label: Label, calls: Calls, alleles: Alleles, min_frequency: float) -> Outcome:
@@ -121,6 +114,8 @@ class TriadScan(SubjectScan):
         )
         if phases is None:
             return "too_many_haplotypes"
+        # Triad studies are small, and a term needs carriers on both sides of each comparison.
+        min_frequency = max(min_frequency, self.analysis.min_carriers / 2 / max(self.groups["joint"], 1))
         unit = self.window_unit(
             label, *snp_patterns(own, self.haploid), phases.haplotypes, alleles, min_frequency
         )
@@ -130,6 +125,6 @@ class TriadScan(SubjectScan):
         def prepare(coded: Unit) -> TriadFits | str:
             if isinstance(hybrid := window_hybrid(self.fitter, self.model.family, coded, phases), str):
                 return hybrid
-            return self._results(label, hybrid, self.status, len(np.unique(phases.subject)))
+            return self._results(hybrid, self.status, len(np.unique(phases.subject)))
 
         return self.screen(label, unit, prepare)

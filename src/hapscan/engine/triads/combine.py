@@ -46,6 +46,7 @@ class Hybrid:
     start: Floats
     families: int
     has_siblings: bool
+    family_notes: list[str] = field(default_factory=list)
     _solutions: dict[tuple[str, str], Floats | str] = field(default_factory=dict)
 
     def _parts(self, method: str) -> list[Part]:
@@ -76,7 +77,9 @@ class Hybrid:
                 return sum([part.add(out, x.reshape(start.shape)) for part in parts]), out
 
             outer = (width * np.arange(len(start))[:, None] + self.fitted(method, model)).ravel()
-            solution = maximise(objective, Free(outer, _NONE, len(outer), 0.0), start.ravel())
+            solution = maximise(
+                objective, Free(outer, _NONE, len(outer), 0.0), start.ravel(), needs_information=False
+            )
             self._solutions[method, model] = (
                 solution.x.reshape(start.shape) if solution.status == OK else solution.status
             )
@@ -135,6 +138,7 @@ class Hybrid:
             for model, fit in whole.items()
         }
         result = wald_result(fits, self.widths["main"] - self.first_tested)
+        result.notes += self.family_notes * (method != "unrelated")
         if method == "combined":
             result.tests["heterogeneity"] = self.heterogeneity()
             result.notes += [NO_CONTROLS] * (not self.unrelated) + [NO_TRIADS] * (not self.transmission)

@@ -12,6 +12,9 @@ from hapscan.engine.triads.combine import Hybrid, Part
 from hapscan.engine.triads.comparisons import Comparisons
 from hapscan.engine.triads.transmissions import Trios, impute_parents
 
+NOT_IMPUTED = "dyads_not_imputed"
+_FEWEST_COMPLETE = 10
+
 Code = tuple[int, tuple[float, ...]]  # A marker, and its value at 0, 1 and 2 copies.
 
 
@@ -118,6 +121,9 @@ class MarkerModel:
 
         is_usable = is_called[self.cases]
         dyads = trios.dyads() & imputable[:, None] & is_usable & (imputations > 0)
+        # Dyads alone do not identify the frequencies of the triads' configurations.
+        is_identified = (trios.resolved().sum(axis=1) >= _FEWEST_COMPLETE)[:, None]
+        notes, dyads = [NOT_IMPUTED] * bool(np.any(dyads & ~is_identified)), dyads & is_identified
         swaps, has_dyad = trios.swaps(), dyads.any(axis=0)
         groups = []
         if len(complete := np.flatnonzero(is_usable & ~has_dyad & swaps.any(axis=(0, 1)))):
@@ -152,5 +158,6 @@ class MarkerModel:
             start,
             self.families,
             self.families < len(self.status),
+            notes,
         )
         return hybrid, is_called, is_usable & (has_dyad | trios.resolved().any(axis=0))

@@ -1,0 +1,87 @@
+"""Studies to time, and the whole workflow's CPU seconds per unit on them."""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from benchmarks.timing import Usage, measure
+from hapscan.simulate import Settings, simulate_study
+from hapscan.simulate.writers import bed_rows
+
+SUBJECTS = 2291
+ANALYSIS = {
+    "outcome": "case",
+    "covariates": ["cigarettes", "age", "sex"],
+    "interactions": ["cigarettes"],
+    "correlated": ["cigarettes"],
+}
+
+
+def simulated(folder: Path, snps: int, untyped: int = 0, subjects: int = SUBJECTS) -> Path:
+    """A null study on one chromosome, with a phased panel of 300 if it has untyped SNPs."""
+    study = folder / f"study-{snps}-{untyped}-{subjects}"
+    if not study.exists():
+        settings = Settings(
+            subjects=subjects,
+            snps=snps,
+            untyped=untyped,
+            chromosomes=1,
+            panel="phased" if untyped else "none",
+            panel_size=300,
+            flipped=0,
+            null=True,
+            extra_columns=True,
+        )
+        simulate_study(study, settings)
+    return study
+
+
+def simulated_triads(folder: Path, snps: int, families: int = 500) -> Path:
+    """Fathers, mothers, affected children and as many controls, with 1% of the calls missing.
+
+    `case` is the children's status against the controls', and `other` a status for everyone.
+    """
+    study, random, size = folder / f"triads-{snps}", np.random.default_rng(1), 4 * families
+    study.mkdir(exist_ok=True)
+    with (study / "study.bed").open("wb") as bed:
+        bed.write(b"\x6c\x1b\x01")
+        for _ in range(snps):
+            alleles = (random.random((2, 4, families)) < random.uniform(0.05, 0.5)).astype(np.int8)
+            alleles[:, 2] = alleles[0, :2]
+            bed.write(bed_rows(np.where(random.random((1, size)) < 0.01, -1, alleles.sum(axis=0).ravel())))
+    (study / "study.bim").write_text("".join(f"1 snp{k} 0 {9000 * k + 1} G A\n" for k in range(snps)))
+    role, family = np.divmod(np.arange(size), families)
+    people = pd.DataFrame({"FID": np.where(role < 3, family, np.arange(size)), "IID": np.arange(1, size + 1)})
+    parents = {
+        name: np.where(role == 2, first + family + 1, 0) for name, first in (("f", 0), ("m", families))
+    }
+    people.assign(**parents, sex=1 + role % 2, status=-9).to_csv(
+        study / "study.fam", sep=" ", header=False, index=False
+    )
+    people.assign(
+        case=np.where(role < 2, "NA", role == 2),
+        other=random.integers(2, size=size),
+        cigarettes=random.gamma(3, 6, size),
+        age=random.normal(60, 8, size),
+        sex=random.choice(["F", "M"], size),
+    ).to_csv(study / "phenotypes.tsv", sep="\t", index=False)
+    return study
+
+
+def run_scan(study: Path, scan: str, cores: int = 1, **analysis: Any) -> tuple[Usage, int]:
+    """Run the workflow from nothing to the report. Returns what it used, and its number of units."""
+    chosen = {key: value for key, value in (ANALYSIS | analysis).items() if value is not None}
+    settings: dict[str, Any] = {"genotypes": "study.bed", "phenotypes": "phenotypes.tsv", "output": "timed"}
+    settings["analyses"] = {"timed": chosen | {"scans": [scan]}}
+    if scan == "untyped":
+        settings["reference"] = {"genotypes": "panel.vcf.gz"}
+    (study / "timed.yaml").write_text(yaml.safe_dump(settings))
+    shutil.rmtree(study / "timed", ignore_errors=True)
+    usage = measure([sys.executable, "-m", "hapscan", "run", "timed.yaml", "--cores", str(cores)], study)
+    tests = pd.read_csv(study / "timed" / "timed" / "tests.tsv.gz", sep="\t", usecols=["test"])
+    return usage, int((tests["test"] == "main").sum())
