@@ -124,7 +124,7 @@ def test_a_workbook(tmp_path):
         ("IID,doses\na,1\n", "no column 'dose'. Did you mean 'doses'"),
         ("IID,dose\n", "no rows below its header"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
-        (gzip.compress(b"IID,dose\na,1\n")[:-4], "truncated"),
+        (gzip.compress(b"IID,dose\na,1\n", mtime=0)[:-4], "truncated"),
     ],
 )
 def test_a_broken_table_is_refused(content, message, tmp_path):

@@ -158,3 +158,26 @@ def test_provenance(finished, first_run):
     assert provenance["configuration"]["analyses"][NAME]["scans"] == ["windows", "typed", "untyped"]
     assert provenance["packages"]["numpy"] == np.__version__
     assert (provenance["seeds"], provenance["results_format"]) == ({NAME: 1}, 1)
+
+
+def test_a_gap_a_short_chromosome_and_an_emptied_chunk_give_valid_tables(finished):
+    def snps(chrom):
+        return pd.read_csv(finished.folder / f"chr{chrom}.bim", sep=r"\s+", header=None)
+
+    first, second = snps(1), snps(2)
+    first.loc[10:, 3] += 5_000_000
+    first.loc[20:, 3] += 5_000_000
+    first.to_csv(finished.folder / "chr1.bim", sep="\t", header=False, index=False)
+    bed, width = bytearray((finished.folder / "chr1.bed").read_bytes()), SUBJECTS // 4
+    bed[3 + 10 * width : 3 + 20 * width] = b"\x55" * 10 * width  # No calls, so QC empties that chunk.
+    (finished.folder / "chr1.bed").write_bytes(bed)
+    (finished.folder / "excluded.txt").write_text("\n".join(second[1][2:]))
+    analyses = {NAME: ANALYSIS | {"scans": ["windows", "typed"]}}
+    finished.configure(analyses=analyses, exclude_snps="excluded.txt", execution={"chunk_size": 1_000_000})
+    finished.fit_all()
+    tests = read_table(finished.output / NAME / "tests.tsv.gz").query("test == 'main'")
+    assert tests.loc[tests["chrom"] == "2", ["scan", "status"]].to_numpy().tolist() == [["typed", "ok"]] * 2
+    assert not tests["unit"].isin(first[1][10:20]).any()
+    crosses = tests["end"] - tests["start"] > 5_000_000
+    assert tests.loc[crosses, "status"].tolist() == ["span_too_long"] * 2
+    assert (tests.loc[~crosses, "status"] == "ok").all()
