@@ -125,7 +125,8 @@ def triad_study(seed, cases=150, controls=150, effect=0.4, strata=False):
     four[group == 1] = 1 - four[group == 1]
     child, dose = four[:, :, 0].sum(axis=1), random.normal(size=pool)
     risk = np.exp(effect * child[:, 0] + 0.3 * dose + 0.3 * child[:, 3] + group)[controls:]
-    rows = np.r_[controls + random.choice(len(risk), cases, p=risk / risk.sum()), :controls]
+    # Drawing a family twice would inflate the tests of a null study.
+    rows = np.r_[controls + random.choice(len(risk), cases, effect != 0, risk / risk.sum()), :controls]
     table = pd.DataFrame(child[rows], columns=list("abuc"))
     table = table.assign(
         dose=dose[rows], male=random.integers(2, size=len(rows)), case=np.arange(len(rows)) < cases

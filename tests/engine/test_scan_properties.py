@@ -233,3 +233,14 @@ def test_a_window_does_without_recessive_terms_that_have_no_homozygotes(method):
     assert (row["status"], row["df"], row["note"]) == ("ok", 7 + len(recessive), "rare_homozygotes_pooled")
     assert len(recessive) > 0
     assert (recessive["frequency"] ** 2 * min(row["n_cases"], row["n_controls"]) >= 5).all()
+
+
+def test_where_arrays_lie_in_memory_changes_no_bit():
+    random, clutter, results = np.random.default_rng(0), [], set()
+    for _ in range(12):
+        clutter = clutter[::2] + [np.empty(size) for size in random.integers(1, 60, 1000)]
+        effects = made_up.scan_table(
+            TABLE, "windows", list("abu"), size=3, population="niu", methods=METHODS[:3]
+        ).effects
+        results.add(effects[["beta", "se"]].to_numpy().tobytes())
+    assert len(results) == 1

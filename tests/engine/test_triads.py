@@ -240,6 +240,9 @@ def test_windows_compare_transmitted_with_untransmitted_haplotypes():
 
     x, _ = maximum(log_likelihood, np.zeros(3))
     assert rows["beta"].to_numpy() == pytest.approx(x, abs=1e-5)
+    excess = weights / weights.sum(axis=1)[:, None] @ (np.array([1, -1, 1, -1]) @ np.eye(4)[four])[:, 1:]
+    score = excess.sum(axis=0) @ np.linalg.solve(excess.T @ excess, excess.sum(axis=0))
+    assert result.tests["statistic"][0] == pytest.approx(score)
     assert rows["se"].to_numpy() == pytest.approx(np.sqrt(covariance(log_likelihood, x).diagonal()), rel=1e-4)
 
 

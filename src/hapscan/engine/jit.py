@@ -19,7 +19,13 @@ _njit: Any = numba.njit
 as_int = cast(Callable[[int], int], np.int64)
 as_bool = cast(Callable[[bool], bool], np.bool_)
 
-# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+# Callees are inlined. Otherwise a call goes to whichever kernel's copy was loaded first, and the copies
+# round differently.
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning. A loop that sums must
+# not also write to one short array while it reads another: whether it vectorises, and so its last digit,
+# would depend on their addresses.
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
@@ -52,22 +58,22 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        compile_ = _njit(cache=True, error_model="numpy", fastmath=_REORDER, no_cfunc_wrapper=True)
+        compile_ = _njit(cache=True, fastmath=_REORDER, **_SHARED)
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = previous
 
 
-def _private(function: Function, **options: Any) -> Function:
-    compile_ = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+def _private(function: Function, fastmath: set[str]) -> Function:
+    compile_ = _njit(no_cpython_wrapper=True, _nrt=False, fastmath=fastmath, **_SHARED)
     return cast(Function, compile_(function))
 
 
 def loop(function: Function) -> Function:
     """Compile a step of a kernel. It may not allocate, which spares it reference counting."""
-    return _private(function, fastmath=_REORDER, _nrt=False)
+    return _private(function, _REORDER)
 
 
 def scalar(function: Function) -> Function:
-    """Compile a small function into its callers, with its arithmetic in the order written."""
-    return _private(function, fastmath={"contract"}, forceinline=True, _nrt=False)
+    """Compile a small step, with its arithmetic in the order written."""
+    return _private(function, {"contract"})

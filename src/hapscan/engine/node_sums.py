@@ -46,14 +46,16 @@ def _weigh_block(
             work[2, i] += coefficient * covariate[j, i]
     for i in range(width if covariates else 0):
         work[2, i] = exp(work[2, i])
+    for i in range(width):
+        weights[_PLAIN, i] = stretches.counts[at(first, i)]
     value, invalid = 0.0, 0
     for i in range(width):
         total = work[0, i] + work[2, i] * work[1, i]
         invalid += not 1e-290 < total < 1e290
-        value -= stretches.counts[at(first, i)] * log(total)
+        value -= weights[_PLAIN, i] * log(total)
         work[0, i] = 1 / total
     for i in range(width):
-        weights[_PLAIN, i] = stretches.counts[at(first, i)] * work[0, i]
+        weights[_PLAIN, i] *= work[0, i]
         weights[_PLAIN_SQUARE, i] = weights[_PLAIN, i] * work[0, i]
     for i in range(width):
         weights[_SCALED, i] = weights[_PLAIN, i] * work[2, i]

@@ -114,7 +114,7 @@ def from_chart(chart: Chart, x: Floats) -> Floats:
     floor = max(0.0, -x[chart.inbreeding]) if chart.inbreeding >= 0 else 0.0
     rest = 1.0
     for k in range(chart.first + 1, chart.stop):
-        natural[k] = floor + x[k] ** 2
+        natural[k] = floor + natural[k] ** 2
         rest -= natural[k]
     natural[chart.first] = rest if rest > floor else np.nan
     if chart.niu >= 0:

@@ -47,6 +47,7 @@ class Hybrid:
     families: int
     has_siblings: bool
     family_notes: list[str] = field(default_factory=list)
+    uses_score_tests: bool = False  # Where phases are uncertain, Wald tests reject too often.
     _solutions: dict[tuple[str, str], Floats | str] = field(default_factory=dict)
 
     def _parts(self, method: str) -> list[Part]:
@@ -58,32 +59,58 @@ class Hybrid:
             return self.within_families[self.within_families < self.widths[model]]
         return np.arange(self.widths[model])
 
+    def _maximise(self, method: str, start: Floats, fitted: Ints) -> Floats | str:
+        parts = self._parts(method)
+
+        def objective(x: Floats) -> tuple[float, Derivatives]:
+            out = zero_derivatives(len(x))
+            return sum([part.add(out, x.reshape(start.shape)) for part in parts]), out
+
+        outer = (start.shape[1] * np.arange(len(start))[:, None] + fitted).ravel()
+        solution = maximise(
+            objective, Free(outer, _NONE, len(outer), 0.0), start.ravel(), needs_information=False
+        )
+        return solution.x.reshape(start.shape) if solution.status == OK else solution.status
+
+    def _widened(self, method: str, x: Floats, model: str) -> Floats:
+        """`x` as each copy's coefficients in `model`, with zeros for those that it lacks."""
+        wide = np.zeros((1 if method == "unrelated" else self.copies, self.widths[model]))
+        wide[:, : x.shape[-1]] = x
+        return wide
+
     def _solve(self, method: str, model: str) -> Floats | str:
         """The coefficients of each copy, or a status."""
+        if not self._parts(method):
+            return NO_CONTROLS if method == "unrelated" else NO_TRIADS
         if (method, model) not in self._solutions:
-            parts, width = self._parts(method), self.widths[model]
-            start = np.zeros((1 if method == "unrelated" else self.copies, width))
             before = (
                 self._solve(method, "main") if model != "main" else self.start * (method != "transmission")
             )
-            if not parts or isinstance(before, str):
-                return (
-                    before if isinstance(before, str) else NO_CONTROLS if method == "unrelated" else NO_TRIADS
-                )
-            start[:, : before.shape[-1]] = before
-
-            def objective(x: Floats) -> tuple[float, Derivatives]:
-                out = zero_derivatives(len(x))
-                return sum([part.add(out, x.reshape(start.shape)) for part in parts]), out
-
-            outer = (width * np.arange(len(start))[:, None] + self.fitted(method, model)).ravel()
-            solution = maximise(
-                objective, Free(outer, _NONE, len(outer), 0.0), start.ravel(), needs_information=False
-            )
-            self._solutions[method, model] = (
-                solution.x.reshape(start.shape) if solution.status == OK else solution.status
-            )
+            if isinstance(before, str):
+                return before
+            start = self._widened(method, before, model)
+            self._solutions[method, model] = self._maximise(method, start, self.fitted(method, model))
         return self._solutions[method, model]
+
+    def score_test(self, method: str, test: str) -> Statistic:
+        """The generalised score test, with a variance that sums over families. There must be one copy."""
+        model = "main" if test == "main" else "interaction"
+        first = self.widths["main"] if test == "interaction" else self.first_tested
+        fitted = self.fitted(method, model)
+        others = fitted[fitted < first]
+        x = self._solve(method, "main")
+        if test != "interaction":
+            x = self._widened(method, self.start * (method != "transmission"), "main")
+            x = self._maximise(method, x, others) if len(others) else x
+        if isinstance(x, str):
+            return Statistic(x)
+        x = self._widened(method, x, model)
+        out, scores = zero_derivatives(x.size), np.zeros((*x.shape, self.families))
+        for part in self._parts(method):
+            part.add(out, x, scores)
+        hessian = (out.half + out.half.T)[:, others]
+        efficient = scores[0, first:] - hessian[first:] @ np.linalg.solve(hessian[others], scores[0, others])
+        return wald(efficient.sum(axis=1), efficient @ efficient.T)
 
     def _measure(self, parts: Sequence[Part], x: Floats, fitted: Ints) -> tuple[Floats, Floats]:
         """For each copy: the inverse information, zero outside `fitted`, and the families' scores."""
@@ -139,6 +166,9 @@ class Hybrid:
         }
         result = wald_result(fits, self.widths["main"] - self.first_tested)
         result.notes += self.family_notes * (method != "unrelated")
+        for name, test in result.tests.items():
+            if self.uses_score_tests and test.status == OK:
+                result.tests[name] = self.score_test(method, name)
         if method == "combined":
             result.tests["heterogeneity"] = self.heterogeneity()
             result.notes += [NO_CONTROLS] * (not self.unrelated) + [NO_TRIADS] * (not self.transmission)

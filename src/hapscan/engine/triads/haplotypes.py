@@ -210,4 +210,5 @@ def window_hybrid(fitter: Fitter, family: Ints, unit: Unit, phases: Phases) -> H
         start[: layout.effects] * bool(unrelated),
         families,
         families < sample.size,
+        uses_score_tests=True,
     )
