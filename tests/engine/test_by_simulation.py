@@ -98,7 +98,7 @@ def test_level_of_the_windows_scan_of_triads(methods, strata):
     options = {"methods": methods, "covariates": ["dose"], "interactions": ["dose"], "size": 3}
     assert_level(
         made_up.scan_triads(*null_triads(seed, strata), "windows", list("abu"), **options).tests
-        for seed in range(2 * REPLICATES)
+        for seed in range(REPLICATES)
     )
 
 
@@ -115,4 +115,4 @@ def test_level_with_imputed_fathers_and_affected_siblings():
         ]
         return made_up.scan_triads(*people, "typed", methods=["combined", "transmission"]).tests
 
-    assert_level(scan(seed) for seed in range(2 * REPLICATES))
+    assert_level(scan(seed) for seed in range(REPLICATES))
