@@ -10,7 +10,7 @@ from hapscan.config.report import Report
 from hapscan.report.cautions import Caution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import listing, p_text
-from hapscan.report.thresholds import ALPHA, has_note
+from hapscan.report.thresholds import ALPHA
 from hapscan.report.units import Unit
 
 REJECTS = -math.log10(ALPHA)
@@ -32,11 +32,10 @@ def locus_cautions(
             "Genotype it, or look for support from the typed SNPs and windows of the locus.",
             locus.number,
         )
-    overruled = locus.hits[has_note(locus.hits, "panel_overruled")]
-    if len(overruled):
+    if "panel_overruled" in str(lead["note"]).split(";"):
         yield Caution(
             "panel_overruled",
-            f"The fit of {overruled['unit'].iloc[0]} contradicts the panel",
+            f"The fit of {lead['unit']} contradicts the panel",
             "To explain a signal at its tags, the fit puts its allele on haplotypes that the "
             "panel says lack it.",
             "The region's signal may be real, but do not report this SNP's effect. Look at its tags.",
