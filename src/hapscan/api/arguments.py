@@ -105,10 +105,6 @@ class Design(NamedTuple):
     sources: list[str]
     notes: list[str]
 
-    def columns_of(self, sources: Sequence[str] | None) -> tuple[int, ...]:
-        """The columns that come from `sources`, or all of them."""
-        return tuple(k for k, source in enumerate(self.sources) if sources is None or source in sources)
-
 
 def complete_design(
     analysis: Analysis, outcome: Floats, covariates: list[Covariate], usable: Bools

@@ -120,7 +120,7 @@ def _describe(outcome: Outcome, method: Method, label: Label, subjects: Subjects
     fits, result = (outcome, outcome) if isinstance(outcome, str) else outcome.choose(method)
     if isinstance(result, str):
         raise InputError(f"{label.name} cannot be fitted ({result}). {(SKIPPED | FAILED)[result]}")
-    interacting = columns_of(subjects, analysis.interactions)
+    interacting = columns_of(subjects.covariate_sources, analysis.interactions)
     terms = [term.name for term in label.terms]
     names = Names(
         subjects.covariate_names,

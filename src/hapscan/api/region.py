@@ -18,7 +18,7 @@ from hapscan.engine.fitter import Fitter, UnitFits
 from hapscan.engine.model import Observations
 from hapscan.errors import InputError
 from hapscan.scan.fit_labels import genetic_columns
-from hapscan.scan.fit_setup import engine_model
+from hapscan.scan.fit_setup import columns_of, engine_model
 
 
 def fit(
@@ -114,8 +114,8 @@ def fit(
     observations = Observations(
         y[rows],
         coded.matrix[order],
-        coded.columns_of(interactions),
-        coded.columns_of(correlated),
+        columns_of(coded.sources, interactions),
+        columns_of(coded.sources, correlated),
         None if time is None else times["time"][rows],
         None if entry is None else times["entry"][rows],
         None if subject is None else numbered,

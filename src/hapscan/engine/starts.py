@@ -96,7 +96,7 @@ class Starts:
         patterns, states = unit.structure.patterns, likelihood.states
         called = np.r_[np.bincount(unit.pattern, minlength=len(patterns.seen)) * (patterns.known != 0), 0, 0]
         count = called[unit.structure.pair_pattern[states]].astype(float)
-        alone, share = unit.structure.pairs.second[states] < 0, likelihood.method.haploid_share
+        alone, share = likelihood.genotype_pairs[:, 1] < 0, likelihood.method.haploid_share
         return count * np.where(alone, share, 1 - share) / np.bincount(alone, count)[alone * 1]
 
     def __call__(self, likelihood: Likelihood, unit: Unit) -> Floats:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine.frequencies import Haplotypes
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import Polynomials
 
@@ -56,8 +55,3 @@ class Unit(NamedTuple):
     structure: Structure
     pattern: Ints
     frequency: Floats
-
-    @property
-    def haplotypes(self) -> Haplotypes:
-        """The haplotypes with their pooled frequencies."""
-        return Haplotypes(self.structure.bits, self.frequency)

@@ -22,8 +22,9 @@ from hapscan.report.locus_cautions import locus_cautions
 from hapscan.report.measures import CODINGS, measure_of, threshold_text
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
-from hapscan.report.thresholds import FEW_CARRIERS, choose_thresholds
+from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.units import read_unit
+from hapscan.scan.columns import FEW_CARRIERS
 from hapscan.study.subjects import load_subjects
 
 MOST_LOCI_ON_PAGE = 300

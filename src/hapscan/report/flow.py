@@ -8,8 +8,7 @@ from hapscan.formats import screening
 from hapscan.panel import align
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import Survey
-from hapscan.report.thresholds import FEW_CARRIERS
-from hapscan.scan.columns import FAILED, OK, SKIPPED
+from hapscan.scan.columns import FAILED, FEW_CARRIERS, OK, SKIPPED
 from hapscan.study import qc
 
 STATUSES = SKIPPED | FAILED | {FEW_CARRIERS: "Fitted, but on too few carriers to be plotted or ranked."}

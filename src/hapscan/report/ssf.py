@@ -21,7 +21,8 @@ from hapscan.formats.results import read_batches
 from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.report.thresholds import FEW_CARRIERS, is_usable
+from hapscan.report.thresholds import is_usable
+from hapscan.scan.columns import APPROXIMATE_POSITION, FEW_CARRIERS
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -31,7 +32,6 @@ COLUMNS = (
 CHROMOSOMES = {str(number): number for number in range(1, 23)} | {"X": 23, "Y": 24, "MT": 25}
 MISSING = "#NA"
 WRITTEN = "written"
-APPROXIMATE_POSITION = "approximate_position"
 
 _BASES = re.compile("[ACGT]+")
 _RSID = re.compile("rs[0-9]+")

@@ -11,8 +11,8 @@ from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.distribution import Distribution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
-from hapscan.report.thresholds import FEW_CARRIERS, Thresholds, has_note, is_usable
-from hapscan.scan.columns import OK
+from hapscan.report.thresholds import Thresholds, has_note, is_usable
+from hapscan.scan.columns import FEW_CARRIERS, OK
 
 SERIES = ["scan", "method", "test"]
 POINT_COLUMNS = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]

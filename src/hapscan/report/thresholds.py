@@ -10,11 +10,10 @@ import pandas as pd
 from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.measures import ASSOCIATION_TESTS
-from hapscan.scan.columns import OK
+from hapscan.scan.columns import FEW_CARRIERS, OK
 
 ALPHA = 0.05
 USUAL_SUGGESTIVE = 1e-5
-FEW_CARRIERS = "few_carriers"
 
 
 @dataclass(frozen=True)

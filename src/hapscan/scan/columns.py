@@ -2,6 +2,9 @@
 
 OK = "ok"
 
+# The notes that the scan writes and the report acts on.
+FEW_CARRIERS, APPROXIMATE_POSITION = "few_carriers", "approximate_position"
+
 _UNIT = {
     "chrom": "Chromosome.",
     "start": "Position of the SNP, or of the window's first SNP.",
@@ -69,7 +72,7 @@ FAILED = {
 }
 
 NOTES = {
-    "few_carriers": (
+    FEW_CARRIERS: (
         "A term has fewer than `min_carriers` expected carriers in a group that the test compares."
     ),
     "rare_homozygotes_pooled": (
@@ -78,7 +81,7 @@ NOTES = {
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
     "panel_overruled": "The fit puts the untyped allele on haplotypes against the panel's evidence.",
-    "approximate_position": "The untyped SNP's position was estimated from its neighbours.",
+    APPROXIMATE_POSITION: "The untyped SNP's position was estimated from its neighbours.",
     "flat_prevalence_profile": "The 95% interval of the prevalence covers all of `prevalence_bounds`.",
     "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",
     "rho_held_at_zero": "A negative ρ gave some subject an invalid probability, so equilibrium is assumed.",

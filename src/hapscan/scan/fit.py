@@ -52,7 +52,9 @@ def fit_chunk(
     """Fit each method to each unit of `scan`. A unit without a result gets rows that say why."""
     jobs = unit_jobs(chunk, subjects, analysis, scan, windows, untyped, min_maf)
     tables = Tables(
-        chunk.chrom, scan, [subjects.covariate_names[k] for k in columns_of(subjects, analysis.interactions)]
+        chunk.chrom,
+        scan,
+        [subjects.covariate_names[k] for k in columns_of(subjects.covariate_sources, analysis.interactions)],
     )
     has_correlated = bool(correlated_columns(subjects, analysis))
     cases = int(subjects.outcome.sum()) if analysis.has_binary_outcome and not analysis.repeated else None

@@ -1,5 +1,7 @@
 """Translating an analysis and its subjects into the engine's terms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hapscan.arrays import MALE, Bools
@@ -24,17 +26,16 @@ def engine_model(analysis: Analysis) -> Model:
     )
 
 
-def columns_of(subjects: Subjects, sources: tuple[str, ...] | None) -> tuple[int, ...]:
-    """The covariate columns that come from `sources`, or all of them."""
-    return tuple(
-        k for k, source in enumerate(subjects.covariate_sources) if sources is None or source in sources
-    )
+def columns_of(column_sources: Sequence[str], wanted: Sequence[str] | None) -> tuple[int, ...]:
+    """The covariate columns that come from the sources `wanted`, or all of them."""
+    return tuple(k for k, source in enumerate(column_sources) if wanted is None or source in wanted)
 
 
 def correlated_columns(subjects: Subjects, analysis: Analysis) -> tuple[int, ...]:
     """The `correlated` columns, and always the `condition` SNPs, with which their neighbours are in LD."""
     return columns_of(
-        subjects, None if analysis.correlated is None else analysis.correlated + analysis.condition
+        subjects.covariate_sources,
+        None if analysis.correlated is None else analysis.correlated + analysis.condition,
     )
 
 
@@ -45,7 +46,7 @@ def observations(subjects: Subjects, analysis: Analysis, kept: Bools, haploid_ma
     return Observations(
         subjects.outcome[rows].astype(float),
         subjects.covariates[rows].astype(float),
-        columns_of(subjects, analysis.interactions),
+        columns_of(subjects.covariate_sources, analysis.interactions),
         correlated_columns(subjects, analysis),
         None if subjects.time is None else subjects.time[rows],
         None if subjects.entry is None else subjects.entry[rows],

@@ -13,8 +13,9 @@ from hapscan.engine.model import Observations
 from hapscan.engine.results import Result
 from hapscan.engine.solver import SEPARATED, SINGULAR
 from hapscan.engine.unit import Unit
+from hapscan.scan.columns import FEW_CARRIERS
 
-FEW_CARRIERS, RARE_HOMOZYGOTES = "few_carriers", "rare_homozygotes_pooled"
+RARE_HOMOZYGOTES = "rare_homozygotes_pooled"
 # The others take the unit to be independent of a `condition` SNP, or to be passed on independently of it.
 _ALLOW_LINKAGE = ("dependent", "stratified", "prospective", "model-free", "unrelated")
 

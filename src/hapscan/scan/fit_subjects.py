@@ -32,7 +32,7 @@ class SubjectScan:
     """Serves the units in which males are haploid, or else those in which they are not."""
 
     def __init__(self, subjects: Subjects, analysis: Analysis, chrom: str, haploid_males: bool) -> None:
-        self.analysis, self.chrom, self.haploid_males = analysis, chrom, haploid_males
+        self.analysis, self.haploid_males = analysis, haploid_males
         self.kept = usable_subjects(subjects, haploid_males)
         self.columns = subjects.samples[self.kept]
         self.data = observations(subjects, analysis, self.kept, haploid_males)
