@@ -3,8 +3,9 @@
 import tempfile
 from pathlib import Path
 
+from hapscan.caches import kernel_folder
 from hapscan.pipeline import runtime
 
 runtime.use_one_thread()
 # The same folder as the workflow's jobs use, so that the kernels are compiled once for both.
-runtime.use_kernel_cache(fallback=Path(tempfile.gettempdir()) / "hapscan-tests")
+kernel_folder(fallback=Path(tempfile.gettempdir()) / "hapscan-tests")

@@ -11,6 +11,7 @@ import numpy as np
 from hapscan.api import arguments
 from hapscan.api.naming import Names, describe_triads, describe_unrelated
 from hapscan.api.result import Fit
+from hapscan.caches import user_cache
 from hapscan.config.analysis import Analysis, Method, Scan
 from hapscan.config.load import load_config
 from hapscan.config.reference import Reference
@@ -25,7 +26,6 @@ from hapscan.panel.extract import extract_panel
 from hapscan.panel.fetch_panel import fetch_panel
 from hapscan.panel.genotypes import convert_panel
 from hapscan.panel.presets import PRESETS
-from hapscan.pipeline.runtime import user_cache
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.columns import FAILED, OK, SKIPPED
 from hapscan.scan.fit_jobs import unit_jobs

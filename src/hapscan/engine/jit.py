@@ -1,15 +1,12 @@
 """Numba's settings, in one place."""
 
-import hashlib
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from hapscan.caches import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,34 +26,10 @@ _SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
-@cache
-def _cache_folder() -> str:
-    """A writable folder named after the source of every kernel.
-
-    Numba notices a change to a kernel's own file, but not to the kernels that it calls.
-    """
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        text = source.read_bytes()
-        if b"hapscan.engine.jit" in text:  # This file too.
-            digest.update(text)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache) / "hapscan"):
-        if root:
-            folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError:
-                continue
-            if os.access(folder, os.W_OK):
-                return str(folder)
-    return tempfile.mkdtemp(prefix="hapscan-kernels-")
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
         compile_ = _njit(cache=True, fastmath=_REORDER, **_SHARED)
         return cast(Function, compile_(function))

@@ -1,11 +1,11 @@
 """The step that downloads what the study's chromosomes need of a remote panel."""
 
+from hapscan.caches import user_cache
 from hapscan.formats.atomic import write_json
 from hapscan.panel.fetch_panel import fetch_panel
 from hapscan.pipeline import keys
 from hapscan.pipeline.layout import read_json
 from hapscan.pipeline.request import Request
-from hapscan.pipeline.runtime import user_cache
 
 
 def download_panel(request: Request) -> None:
