@@ -8,6 +8,7 @@ import pytest
 from literal import jacobian
 from scipy import special, stats
 
+from hapscan.api.arguments import as_columns
 from hapscan.api.units import marker_unit, reference_unit
 from hapscan.engine import nodes, outcome
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
@@ -34,9 +35,11 @@ def prepared(name, method, n=150, on_x=False, untyped=False):
         data, table = replace(data, subject=np.arange(n) // 3), table[::3]
     fitter = Fitter(replace(data, haploid=table["male"].to_numpy() == 1) if on_x else data, model)
     if untyped:
-        unit = reference_unit(table[["a", "b"]], fitter, *made_up.panel(1)).unit
+        panel, parents = made_up.panel(1)
+        tags, reference = (as_columns(own, None, "", "") for own in (table[["a", "b"]], panel))
+        unit = reference_unit(tags, fitter, reference, parents).unit
     else:
-        unit = marker_unit(table[["a", "b", "u"]], fitter, (), 0.14).unit
+        unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.14).unit
     likelihood = fitter.method(method).likelihood(unit.structure)
     x = fitter.starts(likelihood, unit)
     layout, random = likelihood.layout, np.random.default_rng(0)

@@ -8,6 +8,8 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
 
 import hapscan
 from hapscan.commands import main
@@ -68,6 +70,42 @@ def test_rho_may_be_negative_but_keeps_probabilities_valid():
         )
 
 
+def test_a_list_of_methods_gives_the_fit_of_each():
+    methods = ["lasso", "dependent", "model-free"]
+    together = hapscan.fit(["a", "b"], "case", method=methods, **OPTIONS)
+    assert list(together) == methods
+    for method, fit in together.items():
+        assert fit.summary() == hapscan.fit(["a", "b"], "case", method=method, **OPTIONS).summary()
+
+
+@pytest.mark.parametrize("mode", ["additive", "codominant"])
+def test_correlated_haplotypes_have_a_zeta_and_no_effect(mode):
+    """With known phases and a binary exposure, the likelihood is that of a table of counts."""
+    random, n, shares = np.random.default_rng(2), 3000, np.array([0.5, 0.3, 0.2])
+    pairs = random.choice(3, (n, 2), p=shares)
+    exposed = random.binomial(1, expit(0.6 * (pairs == 2).sum(axis=1) - 1))
+    status = random.binomial(1, expit(0.3 * (pairs == 1).sum(axis=1) + 0.4 * exposed - 0.5))
+    first, second, x = np.indices((3, 3, 2))
+    tested, other = ((first == k) * 1 + (second == k) for k in (1, 2))
+
+    def loss(p):
+        frequency, recessive = softmax([0, p[5], p[6]]), p[7] * (tested == 2) if len(p) > 7 else 0
+        tilt = softmax(x * (p[2] * tested + p[3] * other + p[4]), axis=2)
+        controls = frequency[first] * frequency[second] * tilt
+        cases = controls * np.exp(p[0] * x + p[1] * tested + recessive)
+        return -np.log(np.array([controls, cases / cases.sum()])[status, *pairs.T, exposed]).mean()
+
+    expected = minimize(loss, np.zeros(7 + (mode == "codominant")), jac="3-point", tol=1e-9).x
+    calls = list(map("|".join, np.array(list("ACG"))[pairs]))
+    fit = hapscan.fit(calls, status, exposed, mode=mode, haplotypes=["C"], correlated_haplotypes=["G", "C"])
+    estimate = fit.coefficients["main"]["estimate"]
+    assert estimate[["x1", "C", "zeta(C, x1)", "zeta(G, x1)"]].to_numpy() == pytest.approx(
+        expected[:4], abs=1e-5
+    )
+    assert not {"G", "G(rec)"} & set(estimate.index)
+    assert fit.tests.loc[["main", "dependence"], "df"].tolist() == [1 + (mode == "codominant"), 2]
+
+
 def test_incomplete_rows_are_counted():
     table = TABLE.assign(dose=TABLE["dose"].mask(TABLE.index < 7))
     fit = hapscan.fit("a", "case", **OPTIONS | {"data": table})
@@ -85,6 +123,11 @@ def test_incomplete_rows_are_counted():
         ({"outcome": "visits"}, "0 or 1"),
         ({"interactions": ["age"]}, "age, which is not among the covariates"),
         ({"haplotypes": ["12"]}, "Nobody carries"),
+        ({"haplotypes": ["11"], "correlated_haplotypes": ["12"]}, "of `correlated_haplotypes`"),
+        ({"correlated_haplotypes": ["11"]}, "adds to `haplotypes`"),
+        ({"method": []}, "empty"),
+        ({"outcome": np.zeros((400, 2, 2))}, "has the shape"),
+        ({"data": pd.concat([TABLE, TABLE["a"]], axis=1)}, "more than once"),
         ({"method": "best"}, "'best'"),
         ({"design": "cohort"}, "needs `time`"),
         ({"population": "free"}, "phases"),

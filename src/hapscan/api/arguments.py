@@ -28,41 +28,73 @@ def settings(**options: Any) -> Analysis:
         raise InputError(place + first["msg"].removeprefix("Value error, ")) from None
 
 
-def as_frame(
-    values: Values, data: pd.DataFrame | None, argument: str, prefix: str, rows: int | None = None
-) -> pd.DataFrame:
+class Columns(NamedTuple):
+    """Named columns, each of numbers or else of objects. A data frame's overhead exceeds most fits' cost."""
+
+    names: list[str]
+    values: list[np.ndarray]
+
+    def take(self, rows: Ints) -> "Columns":
+        """Those rows."""
+        return Columns(self.names, [column[rows] for column in self.values])
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        return column.to_numpy(object)
+    is_nullable = not isinstance(column.dtype, np.dtype)
+    return column.to_numpy(float, na_value=np.nan) if is_nullable else column.to_numpy()
+
+
+def _select(data: pd.DataFrame, names: Sequence[str], argument: str) -> Columns:
+    if absent := [name for name in names if name not in data]:
+        raise InputError(f"`{argument}` names {absent}, but `data` has the columns {list(data.columns)}.")
+    chosen = [data[name] for name in names]
+    if repeated := [name for name, own in zip(names, chosen, strict=True) if own.ndim > 1]:
+        raise InputError(f"`{argument}` names {repeated}, which `data` has more than once. Rename a column.")
+    return Columns(list(names), list(map(_plain, chosen)))
+
+
+def _split_array(array: np.ndarray, argument: str, prefix: str) -> Columns:
+    if array.ndim not in (1, 2):
+        raise InputError(f"`{argument}` has the shape {array.shape}. Give a column, or rows of columns.")
+    values = list(np.atleast_2d(array.T))
+    if array.dtype.kind not in "biuf":
+        values = [_plain(pd.Series(column).infer_objects()) for column in values]
+    return Columns([f"{prefix}{k + 1}" for k in range(len(values))], values)
+
+
+def as_columns(
+    values: Values | None, data: pd.DataFrame | None, argument: str, prefix: str, rows: int | None = None
+) -> Columns:
     """`values` as named columns. Rows are matched by position."""
     names = [values] if isinstance(values, str) else values
-    if data is not None and isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-        if absent := [name for name in names if name not in data]:
-            raise InputError(f"`{argument}` names {absent}, but `data` has the columns {list(data.columns)}.")
-        frame = data[list(names)]
+    if values is None or (isinstance(values, list | tuple) and not values):
+        found = Columns([], [])
+    elif data is not None and isinstance(names, list | tuple) and all(isinstance(own, str) for own in names):
+        found = _select(data, names, argument)
     elif isinstance(values, str):
         raise InputError(
             f"`{argument}` is the name {values!r}, but there is no `data`. Pass one, or the values."
         )
     elif isinstance(values, pd.Series):
-        frame = values.to_frame(f"{prefix}1" if values.name is None else values.name)
+        found = Columns([f"{prefix}1" if values.name is None else str(values.name)], [_plain(values)])
     elif isinstance(values, pd.DataFrame):
-        frame = values
+        found = Columns(list(map(str, values.columns)), [_plain(column) for _, column in values.items()])
     else:
-        frame = pd.DataFrame(np.asarray(values)).infer_objects()
-        frame.columns = pd.Index([f"{prefix}{k + 1}" for k in range(frame.shape[1])])
-    if rows is not None and len(frame) != rows:
+        found = _split_array(np.asarray(values), argument, prefix)
+    if rows is not None and found.values and len(found.values[0]) != rows:
         raise InputError(
-            f"`{argument}` has {len(frame)} rows, but the outcome has {rows}. Give one for each."
+            f"`{argument}` has {len(found.values[0])} rows, but the outcome has {rows}. Give one for each."
         )
-    return frame.rename(columns=str)
+    return found
 
 
-def as_numbers(values: Values, data: pd.DataFrame | None, argument: str, rows: int | None = None) -> Floats:
-    """One column of numbers, with NaN where they are missing."""
-    frame = as_frame(values, data, argument, argument, rows)
-    if frame.shape[1] != 1 or not pd.api.types.is_numeric_dtype(frame.iloc[:, 0]):
-        raise InputError(
-            f"`{argument}` must be one column of numbers, not {frame.dtypes.astype(str).tolist()}."
-        )
-    numbers = frame.iloc[:, 0].to_numpy(float, na_value=np.nan)
+def _numbers(columns: Sequence[np.ndarray], argument: str) -> Floats:
+    if len(columns) != 1 or columns[0].dtype == object:
+        found = "text" if len(columns) == 1 else f"{len(columns)} columns"
+        raise InputError(f"`{argument}` must be one column of numbers, not {found}.")
+    numbers = columns[0].astype(float)
     if np.isinf(numbers).any():
         raise InputError(
             f"`{argument}` is infinite in row {np.isinf(numbers).argmax()}. Use NaN for a missing value."
@@ -70,29 +102,42 @@ def as_numbers(values: Values, data: pd.DataFrame | None, argument: str, rows: i
     return numbers
 
 
-def as_calls(frame: pd.DataFrame, argument: str) -> Calls:
+def as_numbers(values: Values, data: pd.DataFrame | None, argument: str, rows: int | None = None) -> Floats:
+    """One column of numbers, with NaN where they are missing."""
+    return _numbers(as_columns(values, data, argument, argument, rows).values, argument)
+
+
+def as_groups(values: Values | None, data: pd.DataFrame | None, argument: str, rows: int) -> Ints:
+    """Each row's group as a number, or -1 where it is missing. By default each row is alone."""
+    if not (columns := as_columns(values, data, argument, "", rows).values):
+        return np.arange(rows)
+    return pd.factorize(columns[0])[0]
+
+
+def as_calls(markers: Columns, argument: str) -> Calls:
     """Copies of the effect allele, markers by people. NaN and -1 are missing."""
-    values = np.array([as_numbers(frame.iloc[:, k], None, argument) for k in range(frame.shape[1])])
-    values = np.nan_to_num(values, nan=MISSING)
-    if len(wrong := np.argwhere(~np.isin(values, (MISSING, 0, 1, 2)))):
-        marker, row = wrong[0]
+    if not markers.values:
+        raise InputError(f"`{argument}` has no columns. Give one for each marker.")
+    values = np.array([_numbers([column], argument) for column in markers.values])
+    values[np.isnan(values)] = MISSING
+    if (is_wrong := (values != np.clip(values, MISSING, 2).round())).any():
+        marker, row = np.argwhere(is_wrong)[0]
         raise InputError(
-            f"`{argument}` has {values[marker, row]:g} in row {row} of {frame.columns[marker]}. "
-            "Calls are 0, 1, 2 or "
-            "NaN. Dosages are not taken: pass the tags and a `reference` instead."
+            f"`{argument}` has {values[marker, row]:g} in row {row} of {markers.names[marker]}. "
+            "Calls are 0, 1, 2 or NaN. Dosages are not taken: pass the tags and a `reference` instead."
         )
     return values.astype(np.int8)
 
 
-def as_covariates(frame: pd.DataFrame) -> list[Covariate]:
+def as_covariates(columns: Columns) -> list[Covariate]:
     """Text and categorical columns have levels; others are numbers."""
     found = []
-    for name, column in frame.items():
-        if pd.api.types.is_numeric_dtype(column):
-            found.append(Covariate(str(name), as_numbers(column, None, str(name)), is_categorical=False))
+    for name, column in zip(*columns, strict=True):
+        if column.dtype == object:
+            levels = np.array(list(map(str, np.where(pd.isna(column), "", column))), dtype=object)
+            found.append(Covariate(name, levels, is_categorical=True))
         else:
-            levels = np.array(["" if pd.isna(level) else str(level) for level in column], dtype=object)
-            found.append(Covariate(str(name), levels, is_categorical=True))
+            found.append(Covariate(name, _numbers([column], name), is_categorical=False))
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.api.arguments import as_calls
+from hapscan.api.arguments import Columns, as_calls
 from hapscan.arrays import Bools, Ints
 from hapscan.engine.phases import Patterns, snp_masks, snp_patterns
 from hapscan.errors import InputError
@@ -51,22 +51,24 @@ def _split(call: object, haploid: bool, place: str) -> tuple[str, str, bool] | N
     return alleles[0], alleles[1], "|" in text
 
 
-def read_markers(frame: pd.DataFrame, haploid: Bools) -> tuple[Markers, list[str]]:
+def read_markers(genotypes: Columns, haploid: Bools) -> tuple[Markers, list[str]]:
     """The markers, and notes on them. A subject's phase is known if every heterozygous call gives it."""
-    if not 0 < 2 * frame.shape[1] <= MOST_ALLELES:
-        raise InputError(f"`genotypes` has {frame.shape[1]} markers. Give from 1 to {MOST_ALLELES // 2}.")
-    if all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes):
-        calls = as_calls(frame, "genotypes")
+    if not 0 < 2 * len(genotypes.names) <= MOST_ALLELES:
+        raise InputError(
+            f"`genotypes` has {len(genotypes.names)} markers. Give from 1 to {MOST_ALLELES // 2}."
+        )
+    if all(column.dtype != object for column in genotypes.values):
+        calls = as_calls(genotypes, "genotypes")
         notes = ["Heterozygous calls of haploid subjects were taken as missing."] * bool(
             np.any((calls == 1) & haploid)
         )
         return Markers(*snp_patterns(calls, haploid), snp_masks(len(calls)), count_alleles(len(calls))), notes
 
-    known, first, second = np.zeros((3, len(frame)), dtype=np.int64)
-    with_phase, without_phase = np.zeros((2, len(frame)), dtype=bool)
+    known, first, second = np.zeros((3, len(haploid)), dtype=np.int64)
+    with_phase, without_phase = np.zeros((2, len(haploid)), dtype=bool)
     alleles: list[list[str]] = []
     masks = []
-    for name, column in frame.items():
+    for name, column in zip(*genotypes, strict=True):
         split = [
             _split(call, haploid[row], f"row {row} of {name}") for row, call in enumerate(column.tolist())
         ]

@@ -1,16 +1,15 @@
 """Fitting one window or SNP of unrelated subjects, from arrays or a data frame."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from hapscan.api import arguments
-from hapscan.api.arguments import Values, as_frame, as_numbers
+from hapscan.api.arguments import Columns, Values, as_columns, as_groups, as_numbers
 from hapscan.api.naming import Names, describe_unrelated
-from hapscan.api.result import Fit
 from hapscan.api.units import marker_unit, reference_unit
 from hapscan.arrays import Floats, Ints
 from hapscan.config.analysis import Method
@@ -29,11 +28,12 @@ def fit(
     data: pd.DataFrame | None = None,
     interactions: Sequence[str] = (),
     correlated: Sequence[str] | None = None,
-    method: Method = "dependent",
+    method: Method | Sequence[Method] = "dependent",
     design: Literal["case-control", "cross-sectional", "cohort"] = "case-control",
     mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive",
     population: Literal["hwe", "inbreeding", "niu", "free"] = "hwe",
     haplotypes: Sequence[str] = (),
+    correlated_haplotypes: Sequence[str] = (),
     min_frequency: float = 0.01,
     prevalence: Literal["rare", "estimate"] | float = "rare",
     prevalence_bounds: tuple[float, float] = (0.001, 0.5),
@@ -45,7 +45,7 @@ def fit(
     haploid: Values | None = None,
     reference: ArrayLike | pd.DataFrame | None = None,
     reference_parents: ArrayLike | None = None,
-) -> Fit:
+) -> Any:
     """Fit the haplotypes of a few markers, one marker, or an untyped SNP.
 
     Options that are not described here mean what they do in the configuration.
@@ -58,27 +58,33 @@ def fit(
         covariates: Text and categorical columns have levels, of which the first in sorted order is the
             reference. An array's columns are `x1`, `x2`, ...
         data: A data frame, whose columns the other arguments may name.
+        method: One method, or a list of methods, which then share the work that they have in common.
         haplotypes: Haplotypes to test against all others. By default, every common one has a term.
+        correlated_haplotypes: Besides `haplotypes`, those that may affect the `correlated` covariates.
+            They have a ζ, and no effect on the outcome.
         subject: For repeated measurements, each row's subject.
         haploid: True for a male, where the markers are on X.
         reference: For an untyped SNP, the panel's copies at the same markers, then at the untyped one.
         reference_parents: For each person of the panel, the rows of the father and the mother, or -1.
 
+    Returns:
+        A `Fit`, or for a list of methods a dictionary with the `Fit` of each.
+
     Raises:
         InputError: The data or the options cannot be fitted. A fit that fails has a status instead.
     """
     y = as_numbers(outcome, data, "outcome")
-    calls = as_frame(genotypes, data, "genotypes", "g", len(y))
-    adjusted = pd.DataFrame() if covariates is None else as_frame(covariates, data, "covariates", "x", len(y))
-    scan = "untyped" if reference is not None else "typed" if calls.shape[1] == 1 else "windows"
+    calls = as_columns(genotypes, data, "genotypes", "g", len(y))
+    adjusted = as_columns(covariates, data, "covariates", "x", len(y))
+    scan = "untyped" if reference is not None else "typed" if len(calls.names) == 1 else "windows"
     analysis = arguments.settings(
         design=design,
         outcome="the outcome",
-        covariates=list(adjusted),
+        covariates=adjusted.names,
         interactions=interactions,
         correlated=correlated,
         scans=[scan],
-        methods=[method],
+        methods=[method] if isinstance(method, str) else method,
         mode=mode,
         population=population,
         prevalence=prevalence,
@@ -91,17 +97,15 @@ def fit(
     )
     if analysis.design == "triads":
         raise InputError("`fit` is for unrelated subjects. For triads use `fit_triads`.")
+    if correlated_haplotypes and (not haplotypes or reference is not None):
+        raise InputError("`correlated_haplotypes` adds to `haplotypes` of typed markers. Name those too.")
     times = {
         name: as_numbers(own, data, name, len(y))
         for name, own in (("time", time), ("entry", entry))
         if own is not None
     }
     males = np.zeros(len(y)) if haploid is None else as_numbers(haploid, data, "haploid", len(y))
-    owner = (
-        np.arange(len(y))
-        if subject is None
-        else pd.factorize(as_frame(subject, data, "subject", "", len(y)).iloc[:, 0])[0]
-    )
+    owner = as_groups(subject, data, "subject", len(y))
     usable = ~np.isnan(sum(times.values()) + males) & (owner >= 0)
     coded = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), usable)
     _check_times(times, coded.rows)
@@ -122,23 +126,28 @@ def fit(
         males[rows[first]] != 0,
     )
     with np.errstate(all="ignore"):
-        fitter, own_calls = Fitter(observations, engine_model(analysis)), calls.iloc[rows[first]]
+        fitter, own_calls = Fitter(observations, engine_model(analysis)), calls.take(rows[first])
         if reference is None:
-            named = marker_unit(own_calls, fitter, haplotypes, min_frequency)
+            named = marker_unit(own_calls, fitter, haplotypes, min_frequency, correlated_haplotypes)
         else:
             named = reference_unit(
-                own_calls, fitter, as_frame(reference, None, "reference", "g"), reference_parents
+                own_calls, fitter, as_columns(reference, None, "reference", "g"), reference_parents
             )
+        omitted = named.unit.structure.omitted
         names = Names(
             coded.names,
             observations.interacting,
             named.baseline,
-            genetic_columns(named.terms, mode),
+            [name for k, name in enumerate(genetic_columns(named.terms, mode)) if k not in omitted],
             named.haplotypes,
             named.terms,
         )
         fits = UnitFits(fitter, named.unit)
-        return describe_unrelated(fits, method, fits.result(method), names, coded.notes + named.notes)
+        found = {
+            name: describe_unrelated(fits, name, fits.result(name), names, coded.notes + named.notes)
+            for name in analysis.chosen_methods
+        }
+    return found[method] if isinstance(method, str) else found
 
 
 def _check_times(times: dict[str, Floats], rows: Ints) -> None:
@@ -148,8 +157,8 @@ def _check_times(times: dict[str, Floats], rows: Ints) -> None:
         )
 
 
-def _check_same_genotypes(calls: pd.DataFrame, rows: Ints, first_rows: Ints) -> None:
-    codes = np.column_stack([pd.factorize(column)[0] for _, column in calls.items()])
+def _check_same_genotypes(calls: Columns, rows: Ints, first_rows: Ints) -> None:
+    codes = np.column_stack([pd.factorize(column)[0] for column in calls.values])
     if len(wrong := np.flatnonzero((codes[rows] != codes[first_rows]).any(axis=1))):
         raise InputError(
             f"Rows {first_rows[wrong[0]]} and {rows[wrong[0]]} have one `subject` but different genotypes."

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from hapscan.engine.coefficients import Coefficients
 from hapscan.engine.results import Result
@@ -56,18 +58,28 @@ def _as_text(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format, na_rep="NA", index_names=False)
 
 
+@lru_cache(maxsize=64)
+def _shared_index(labels: tuple[str, ...], name: str) -> pd.Index:
+    return pd.Index(labels, name=name)
+
+
+def _table(columns: dict[str, np.ndarray], rows: Sequence[str], name: str) -> pd.DataFrame:
+    """Indexes are built once: in a loop over fits they would cost as much as the fits."""
+    return pd.DataFrame(columns, index=_shared_index(tuple(rows), name).copy(), copy=False)
+
+
 def _coefficient_table(found: Coefficients, labels: Sequence[tuple[str, str]]) -> pd.DataFrame:
     names, kinds = zip(*labels, strict=True)
     variance = found.covariance.diagonal()
     errors = np.sqrt(np.where(variance > 0, variance, np.nan))
-    p = chi_squared_tail((found.estimate / errors) ** 2, np.ones(len(errors)))[0]
+    p = chdtrc(1, (found.estimate / errors) ** 2)
     columns = {
-        "kind": kinds,
-        "estimate": found.estimate,
+        "kind": np.array(kinds, dtype=object),
+        "estimate": found.estimate.copy(),
         "se": errors,
-        "p": np.where(np.isin(kinds, _TESTED_KINDS), p, np.nan),
+        "p": np.where([kind in _TESTED_KINDS for kind in kinds], p, np.nan),
     }
-    return pd.DataFrame(columns, index=pd.Index(names, name="term"))
+    return _table(columns, names, "term")
 
 
 def assemble(
@@ -83,9 +95,9 @@ def assemble(
     statistic = np.array([test.value for test in result.tests.values()], dtype=float)
     df = np.array([test.df or np.nan for test in result.tests.values()], dtype=float)
     p, neglog10p = chi_squared_tail(statistic, df)
-    columns = {"statistic": statistic, "df": df, "p": p, "neglog10p": neglog10p}
-    tests = pd.DataFrame(columns, index=pd.Index(list(result.tests), name="test"))
-    tests["status"] = [test.status for test in result.tests.values()]
+    status = np.array([test.status for test in result.tests.values()], dtype=object)
+    columns = {"statistic": statistic, "df": df, "p": p, "neglog10p": neglog10p, "status": status}
+    tests = _table(columns, list(result.tests), "test")
     tables = {model: _coefficient_table(*found) for model, found in models.items()}
     covariance = {
         model: pd.DataFrame(models[model][0].covariance, table.index, table.index)

@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from hapscan.api import arguments
-from hapscan.api.arguments import Design, Values, as_calls, as_frame, as_numbers
+from hapscan.api.arguments import Design, Values, as_calls, as_columns, as_groups, as_numbers
 from hapscan.api.naming import describe_triads
-from hapscan.api.result import Fit
 from hapscan.arrays import MISSING
 from hapscan.engine.coding import code_copies
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
 from hapscan.engine.triads.transmissions import Trios
 from hapscan.errors import InputError
 from hapscan.scan.fit_labels import genetic_columns
+
+TriadMethod = Literal["combined", "transmission", "unrelated"]
 
 MOST_MARKERS = 30
 MOST_MARKERS_IN_FULL = 5  # A case then has 1,023 pseudo-siblings.
@@ -75,14 +76,14 @@ def fit_triads(
     *,
     data: pd.DataFrame | None = None,
     interactions: Sequence[tuple[str, str]] = (),
-    method: Literal["combined", "transmission", "unrelated"] = "combined",
+    method: TriadMethod | Sequence[TriadMethod] = "combined",
     mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive",
     families: Values | None = None,
     imputations: int = 10,
     pseudo_siblings: Literal["all", "counter-matched", "random"] = "all",
     siblings: int = 1,
     seed: int = 1,
-) -> Fit:
+) -> Any:
     """Fit unlinked autosomal markers in one model, to cases with their parents and unrelated controls.
 
     The tests are of all markers together. Options that are not described here mean what they do in `fit`
@@ -97,37 +98,33 @@ def fit_triads(
         families: Each row's family, where some cases are siblings.
         pseudo_siblings: Compare a case with every genotype that it might have inherited, or with a subset.
         siblings: The size of that subset.
+
+    Returns:
+        A `Fit`, or for a list of methods a dictionary with the `Fit` of each.
     """
     y = as_numbers(outcome, data, "outcome")
-    frame = as_frame(genotypes, data, "genotypes", "g", len(y))
-    adjusted = pd.DataFrame() if covariates is None else as_frame(covariates, data, "covariates", "x", len(y))
-    markers = list(frame.columns)
+    given = as_columns(genotypes, data, "genotypes", "g", len(y))
+    adjusted = as_columns(covariates, data, "covariates", "x", len(y))
+    markers = given.names
     analysis = arguments.settings(
         design="triads",
         outcome="the outcome",
-        covariates=list(adjusted),
+        covariates=adjusted.names,
         condition=markers,
-        methods=[method],
+        methods=[method] if isinstance(method, str) else method,
         mode=mode,
         imputations=imputations,
         seed=seed,
     )
     subset = _pseudo_siblings(pseudo_siblings, siblings, len(markers))
-    family = (
-        np.arange(len(y))
-        if families is None
-        else pd.factorize(as_frame(families, data, "families", "", len(y)).iloc[:, 0])[0]
-    )
+    family = as_groups(families, data, "families", len(y))
     design = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), family >= 0)
-    calls, status = as_calls(frame, "genotypes")[:, design.rows], y[design.rows]
+    calls, status = as_calls(given, "genotypes")[:, design.rows], y[design.rows]
     parents = []
     for name, values in (("fathers", fathers), ("mothers", mothers)):
-        own = as_frame(values, data, name, "g", len(y))
-        parents.append(
-            as_calls(own[markers] if sorted(own.columns) == sorted(markers) else own, name)[
-                :, design.rows[status == 1]
-            ]
-        )
+        own = as_columns(values, data, name, "g", len(y))
+        order = list(map(own.names.index, markers)) if sorted(own.names) == sorted(markers) else slice(None)
+        parents.append(as_calls(own, name)[order][:, design.rows[status == 1]])
         if len(parents[-1]) != len(markers):
             raise InputError(f"`{name}` has {len(parents[-1])} columns, but `genotypes` has {len(markers)}.")
     trios = Trios(calls[:, status == 1], parents[0], parents[1], np.zeros(parents[0].shape, dtype=bool))
@@ -150,11 +147,14 @@ def fit_triads(
         hybrid, is_called, in_triad = model.hybrid(
             calls, trios, np.ones(len(markers), bool), imputations, subset, lambda: random
         )
-        result = hybrid.result(method)
-        within = method == "transmission" or not hybrid.unrelated
-        result.subjects = int((in_triad if within else is_called).sum()), 0
         notes = design.notes + [f"{errors.sum():,} Mendel errors were made missing."] * bool(errors.any())
         notes += [f"{np.sum(~is_called):,} rows without a call at every marker were left out."] * (
             not is_called.all()
         )
-        return describe_triads(hybrid, method, result, list(columns), "no copies", notes)
+        found = {}
+        for name in analysis.chosen_methods:
+            result = hybrid.result(name)
+            within = name == "transmission" or not hybrid.unrelated
+            result.subjects = int((in_triad if within else is_called).sum()), 0
+            found[name] = describe_triads(hybrid, name, result, list(columns), "no copies", notes)
+    return found[method] if isinstance(method, str) else found

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from hapscan.api.arguments import as_calls
+from hapscan.api.arguments import Columns, as_calls
 from hapscan.api.markers import count_alleles, read_markers
 from hapscan.config.units import MAX_TAGS
 from hapscan.engine.fitter import Fitter
@@ -16,7 +15,7 @@ from hapscan.engine.reference import PanelPeople, fit_panel, independent_familie
 from hapscan.engine.terms import EFFECT_ALLELE, MOST_HAPLOTYPES, chosen_terms, common_terms
 from hapscan.engine.unit import Structure, Unit
 from hapscan.errors import InputError
-from hapscan.scan.fit_labels import RARE, spell
+from hapscan.scan.fit_labels import RARE, genetic_columns, spell
 
 
 class NamedUnit(NamedTuple):
@@ -30,9 +29,14 @@ class NamedUnit(NamedTuple):
 
 
 def marker_unit(
-    calls: pd.DataFrame, fitter: Fitter, chosen: Sequence[str], min_frequency: float
+    calls: Columns, fitter: Fitter, chosen: Sequence[str], min_frequency: float, neutral: Sequence[str] = ()
 ) -> NamedUnit:
-    """The haplotypes of typed markers. A lone marker given as counts has its effect allele as the term."""
+    """The haplotypes of typed markers. A lone marker given as counts has its effect allele as the term.
+
+    The `neutral` haplotypes have a ζ and no effect on the outcome. Their terms follow the `chosen` ones.
+    """
+    chosen = list(dict.fromkeys(chosen))
+    neutral = [name for name in dict.fromkeys(neutral) if name not in chosen]
     markers, notes = read_markers(calls, fitter.sample.haploid)
     found = pooled_frequencies(
         markers.patterns, markers.masks, spare=fitter.wants_spare_haplotypes, most=4 * MOST_HAPLOTYPES
@@ -42,14 +46,12 @@ def marker_unit(
     names = [markers.spell(bits) for bits in found.bits.tolist()]
     if chosen:
         bits_of = dict(zip(names, found.bits.tolist(), strict=True))
-        terms, baseline = (
-            chosen_terms(found, [bits_of.get(name, 0) for name in dict.fromkeys(chosen)]),
-            "others",
-        )
-        if absent := set(chosen) - {names[k] for k in terms.named}:
-            raise InputError(
-                f"Nobody carries {sorted(absent)} of `haplotypes`. The commonest are {names[:8]}."
-            )
+        terms, baseline = chosen_terms(found, [bits_of.get(name, 0) for name in chosen + neutral]), "others"
+        for argument, wanted in (("haplotypes", chosen), ("correlated_haplotypes", neutral)):
+            if absent := set(wanted) - {names[k] for k in terms.named}:
+                raise InputError(
+                    f"Nobody carries {sorted(absent)} of `{argument}`. The commonest are {names[:8]}."
+                )
     elif markers.alleles == count_alleles(1):
         terms, baseline = chosen_terms(found, [EFFECT_ALLELE]), "0"
     else:
@@ -59,31 +61,32 @@ def marker_unit(
             f"There is nothing to compare: the haplotypes are {names[:8]}, at {found.frequency[:8].round(4)}."
         )
     own = [names[k] for k in terms.named] + [RARE] * terms.has_rare
-    unit = Unit(
-        Structure(markers.patterns, found.bits, terms.group, terms.size), markers.pattern, found.frequency
+    mode = fitter.sample.model.mode
+    columns, dropped = genetic_columns(own, mode), genetic_columns(neutral, mode)
+    structure = Structure(
+        markers.patterns, found.bits, terms.group, terms.size, omitted=tuple(map(columns.index, dropped))
     )
+    unit = Unit(structure, markers.pattern, found.frequency)
     if markers.alleles == count_alleles(1) and not chosen:
-        own = [str(calls.columns[0])]
+        own = calls.names
     return NamedUnit(unit, baseline, own, names, notes + ["terms_capped"] * terms.capped)
 
 
-def reference_unit(
-    calls: pd.DataFrame, fitter: Fitter, panel: pd.DataFrame, parents: ArrayLike | None
-) -> NamedUnit:
+def reference_unit(calls: Columns, fitter: Fitter, panel: Columns, parents: ArrayLike | None) -> NamedUnit:
     """The untyped SNP in the last column of `panel`."""
-    tags = calls.shape[1]
-    if panel.shape[1] != tags + 1 or tags > MAX_TAGS:
+    tags = len(calls.names)
+    if len(panel.names) != tags + 1 or tags > MAX_TAGS:
         raise InputError(
-            f"`reference` has {panel.shape[1]} columns. "
+            f"`reference` has {len(panel.names)} columns. "
             f"It needs the {tags} tags ({MAX_TAGS} at most), then the untyped SNP."
         )
-    rows = np.full((len(panel), 2), -1) if parents is None else np.asarray(parents, dtype=np.int64)
-    if rows.shape != (len(panel), 2) or rows.min() < -1 or rows.max() >= len(panel):
+    size = len(panel.values[0])
+    rows = np.full((size, 2), -1) if parents is None else np.asarray(parents, dtype=np.int64)
+    if rows.shape != (size, 2) or rows.min() < -1 or rows.max() >= size:
         raise InputError(
-            f"`reference_parents` needs {len(panel)} pairs of rows of `reference`, with -1 for an "
-            "absent parent."
+            f"`reference_parents` needs {size} pairs of rows of `reference`, with -1 for an absent parent."
         )
-    people = PanelPeople(independent_families(rows[:, 0], rows[:, 1]), np.zeros(len(panel), dtype=bool))
+    people = PanelPeople(independent_families(rows[:, 0], rows[:, 1]), np.zeros(size, dtype=bool))
     tagged = fit_panel(as_calls(panel, "reference"), people)
     if tagged.r2 < 1e-6:
         raise InputError("In `reference` the untyped SNP does not vary, or the tags say nothing about it.")
@@ -91,4 +94,4 @@ def reference_unit(
         as_calls(calls, "genotypes"), fitter.sample.haploid, tagged, fitter.wants_spare_haplotypes
     )
     names = [spell(bits, [("0", "1")] * (tags + 1)) for bits in unit.structure.bits.tolist()]
-    return NamedUnit(unit, "0", [str(panel.columns[-1])], names, [f"Stram's r2 is {tagged.r2:.3f}."])
+    return NamedUnit(unit, "0", panel.names[-1:], names, [f"Stram's r2 is {tagged.r2:.3f}."])

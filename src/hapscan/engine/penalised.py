@@ -36,27 +36,34 @@ class Penalty(NamedTuple):
         return self.strength / np.maximum(np.abs(beta - self.target), _CLOSEST)
 
 
-def solve_penalised(quadratic: Quadratic, penalty: Penalty) -> Floats | None:
-    """Appendix D's Newton iteration from the model-free estimate; None if it does not settle.
+def _offset(penalty: Penalty, information: Floats, pull: Floats) -> Floats:
+    """The b that maximises pull'b - b'(information)b / 2, less the penalty at target + b."""
+    if penalty.power == 2:
+        return np.asarray(np.linalg.solve(information + np.diag(2 * penalty.strength), pull), float)
+    from scipy.optimize import lsq_linear
 
-    The penalty's approximation is updated many times for each evaluation of the likelihood, as it
-    costs little and converges slowly.
-    """
+    # The lasso's dual is least squares in the penalty's slopes, each within ±λ. That is solved exactly,
+    # where Appendix D's quadratic approximation takes hundreds of steps.
+    whiten = np.linalg.inv(np.linalg.cholesky(information))
+    bound = np.maximum(penalty.strength, 1e-300)
+    dual = lsq_linear(whiten, whiten @ pull, (-bound, bound), method="bvls", tol=1e-13)
+    return np.asarray(whiten.T @ (whiten @ (pull - dual.x)) * (dual.active_mask != 0), float)
+
+
+def solve_penalised(quadratic: Quadratic, penalty: Penalty) -> Floats | None:
+    """Newton's iteration from the model-free estimate; None if it does not settle."""
     beta = penalty.target - penalty.difference
     for _ in range(30):
         score, information = quadratic(beta)
         if not np.isfinite(information).all():
             return None
-        pull, moved = score + information @ (beta - penalty.target), beta
-        for _ in range(1 if penalty.power == 2 else 500):
-            before = moved
-            moved = penalty.target + np.linalg.solve(information + np.diag(penalty.curvature(moved)), pull)
-            if np.abs(moved - before).max() < 1e-8:
-                break
-        beta, change = moved, np.abs(moved - beta).max()
-        if change < 1e-6:
-            is_at_target = (np.abs(beta - penalty.target) < _AT_TARGET) & (penalty.power == 1)
-            return np.where(is_at_target, penalty.target, beta)
+        try:
+            offset = _offset(penalty, information, score + information @ (beta - penalty.target))
+        except np.linalg.LinAlgError:
+            return None
+        beta, before = penalty.target + offset, beta
+        if np.abs(beta - before).max() < 1e-6:
+            return np.where((np.abs(offset) < _AT_TARGET) & (penalty.power == 1), penalty.target, beta)
     return None
 
 

@@ -39,11 +39,19 @@ class PseudoSiblings:
             return np.arange(1, opposite + 1)[:, None]
         # Of two opposites, the smaller number stands for the pair.
         pool, needed = (opposite, self.count) if self.kind == "random" else (opposite // 2, self.count // 2)
-        drawn = np.array([1 + random().choice(pool, needed, replace=False) for _ in range(cases)])
-        drawn = drawn.reshape(cases, needed).T
+        drawn = 1 + _distinct(pool, needed, cases, random())
         return (
             drawn if self.kind == "random" else np.vstack([np.full(cases, opposite), drawn, opposite ^ drawn])
         )
+
+
+def _distinct(pool: int, count: int, cases: int, random: np.random.Generator) -> Ints:
+    """[draw, case]: for each case a random subset of `range(pool)`, by Floyd's algorithm."""
+    drawn = np.empty((count, cases), dtype=np.int64)
+    for k, last in enumerate(range(pool - count, pool)):
+        own = random.integers(last + 1, size=cases)
+        drawn[k] = np.where((drawn[:k] == own).any(axis=0), last, own)
+    return drawn
 
 
 class MarkerModel:
