@@ -32,7 +32,7 @@ reference:
 # qc: {min_call_rate: 0.95, min_maf: 0.01, min_hwe_p: 1.0e-6}
 # windows: {size: 5, step: 1, max_span: 500000, min_frequency: 0.01}
 # untyped: {tags: 4, distance: 100000, min_r2: 0.3}
-# execution: {chunk_size: 10000000}
+# execution: {chunk_size: auto}
 
 report:
   genes: demo/genes.bed  # a GTF or BED file, to name the genes near each locus

@@ -19,7 +19,7 @@ rule compile:
 
 
 rule fit:
-    """Fit one chunk. The job's name holds a checksum of all that its results depend on."""
+    """Fit a batch of chunks. The job's name holds a checksum of all that its results depend on."""
     input:
         ancient(layout.compiled(scan.request.code)),
     output:

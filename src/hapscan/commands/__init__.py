@@ -1,5 +1,7 @@
 """The command line. Each command is imported only when it is needed, since every job starts here."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 from hapscan.errors import InputError
 
 INPUT_ERROR_EXIT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Each is the function of that name in the module of that name.
 USER_COMMANDS = ("init", "check", "run", "status", "clean", "fit", "simulate")
@@ -15,12 +18,23 @@ _SETTINGS: dict[str, dict[str, Any]] = {"run": {"allow_extra_args": True, "ignor
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _collect_garbage_rarely()
     try:
-        _dispatch(arguments)
+        if arguments[:1] == ["step"]:
+            import_module("hapscan.commands.step").step(arguments[1:])
+        else:
+            _dispatch(arguments)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(INPUT_ERROR_EXIT)
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching the libraries' objects for cycles, while importing and at exit, is a third of a short job."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -42,10 +56,7 @@ def _dispatch(arguments: list[str]) -> None:
         """Likelihood scans of haplotypes, SNPs and their interactions with exposures."""
 
     chosen = arguments[0] if arguments else None
-    if chosen == "step":
-        app.add_typer(import_module("hapscan.commands.step").app, name="step")
-    else:
-        for name in (chosen,) if chosen in USER_COMMANDS else USER_COMMANDS:
-            command = getattr(import_module(f"hapscan.commands.{name}"), name)
-            app.command(name, context_settings=_SETTINGS.get(name))(command)
+    for name in (chosen,) if chosen in USER_COMMANDS else USER_COMMANDS:
+        command = getattr(import_module(f"hapscan.commands.{name}"), name)
+        app.command(name, context_settings=_SETTINGS.get(name))(command)
     app(arguments, prog_name="hapscan")

@@ -25,13 +25,12 @@ def run(
     config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")],
 ) -> None:
     """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
-    from snakemake import cli
-    from snakemake.logging import logger
-
     from hapscan.config.load import load_config
     from hapscan.pipeline.bundle import SNAKEFILE
     from hapscan.pipeline.request import Request
+    from hapscan.pipeline.runtime import use_one_thread
 
+    use_one_thread()
     options = _with_bundled_profiles(context.args)
     given = {option.split("=")[0] for option in options}
     if given & {"--configfile", "--configfiles", "--config", "-C"}:
@@ -43,6 +42,10 @@ def run(
         f"--configfile={request.save()}",
         f"--directory={request.layout.output}",
     ]
+    # After the configuration, whose classes take longer to define the more modules are loaded.
+    from snakemake import cli
+    from snakemake.logging import logger
+
     if not given & {"--verbose", "--logger"}:
         logger.addFilter(_is_news)
     cli.main([*location, *_DEFAULTS, *options])

@@ -1,21 +1,41 @@
 """`hapscan step`: a command for each rule. It logs to standard error, and tells the user on output."""
 
+import argparse
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import typer
+from typing import TYPE_CHECKING
 
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.attempts import attempt
 from hapscan.pipeline.layout import Layout
-from hapscan.pipeline.request import Request
 from hapscan.pipeline.runtime import compile_kernels, use_one_thread
 
-app = typer.Typer(help="The steps that the workflow's rules call.", rich_markup_mode=None)
+if TYPE_CHECKING:
+    from hapscan.pipeline.request import Request
+
 log = logging.getLogger("hapscan")
+
+
+def step(arguments: list[str]) -> None:
+    """Parsed without typer, whose import every job would pay for."""
+    parser = argparse.ArgumentParser("hapscan step", description="The steps that the workflow's rules call.")
+    commands = parser.add_subparsers(dest="step", required=True)
+    for name, function in _STEPS.items():
+        command = commands.add_parser(name)
+        for parameter, kind in function.__annotations__.items():
+            if parameter != "return":
+                command.add_argument(parameter, type=kind)
+    given = vars(parser.parse_args(arguments))
+    _STEPS[given.pop("step")](**given)
+
+
+def _read(request_file: Path) -> "Request":
+    from hapscan.pipeline.request import Request
+
+    return Request.read(request_file)
 
 
 @contextmanager
@@ -33,18 +53,16 @@ def _job(layout: Layout, step: str, job: str = "all") -> Iterator[list[str]]:
             print(line)
 
 
-@app.command()
 def validate(request_file: Path) -> None:
-    request = Request.read(request_file)
+    request = _read(request_file)
     with _job(request.layout, "validate") as account:
         from hapscan.pipeline.validate import validate_inputs
 
         account += validate_inputs(request)
 
 
-@app.command()
 def download(request_file: Path) -> None:
-    request = Request.read(request_file)
+    request = _read(request_file)
     with _job(request.layout, "download"):
         from hapscan.pipeline.download import download_panel
 
@@ -52,25 +70,22 @@ def download(request_file: Path) -> None:
         download_panel(request)
 
 
-@app.command()
 def prepare(request_file: Path, lane: int) -> None:
-    request = Request.read(request_file)
+    request = _read(request_file)
     with _job(request.layout, "prepare", str(lane)):
         from hapscan.pipeline.prepare import prepare_lane
 
         prepare_lane(request, lane)
 
 
-@app.command()
 def plan(request_file: Path) -> None:
-    request = Request.read(request_file)
+    request = _read(request_file)
     with _job(request.layout, "plan") as account:
         from hapscan.pipeline.plan import write_plan
 
         account += write_plan(request)
 
 
-@app.command("compile")
 def compile_engine(output: Path, code: str) -> None:
     layout = Layout(output.absolute())
     with _job(layout, "compile"):
@@ -78,7 +93,6 @@ def compile_engine(output: Path, code: str) -> None:
         write_text(layout.compiled(code), "")
 
 
-@app.command()
 def fit(output: Path, analysis: str, job: str) -> None:
     layout = Layout(output.absolute())
     with _job(layout, "fit", f"{analysis}/{job}"):
@@ -87,7 +101,6 @@ def fit(output: Path, analysis: str, job: str) -> None:
         fit_job(layout, analysis, job)
 
 
-@app.command()
 def merge(output: Path, analysis: str) -> None:
     layout = Layout(output.absolute())
     with _job(layout, "merge", analysis) as account:
@@ -96,7 +109,6 @@ def merge(output: Path, analysis: str) -> None:
         account += merge_analysis(layout, analysis)
 
 
-@app.command()
 def figures(output: Path, analysis: str, report_key: str) -> None:
     layout = Layout(output.absolute())
     with _job(layout, "figures", analysis):
@@ -105,10 +117,22 @@ def figures(output: Path, analysis: str, report_key: str) -> None:
         report_on(layout, analysis, report_key)
 
 
-@app.command()
 def finish(request_file: Path) -> None:
-    request = Request.read(request_file)
+    request = _read(request_file)
     with _job(request.layout, "finish") as account:
         from hapscan.pipeline.finish import finish_run
 
         account += finish_run(request)
+
+
+_STEPS: dict[str, Callable[..., None]] = {
+    "validate": validate,
+    "download": download,
+    "prepare": prepare,
+    "plan": plan,
+    "compile": compile_engine,
+    "fit": fit,
+    "merge": merge,
+    "figures": figures,
+    "finish": finish,
+}

@@ -1,9 +1,9 @@
 """PLINK 1 binary files: .bed, .bim and .fam, each plain or gzipped."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,51 @@ _MAGIC = b"\x6c\x1b\x01"
 _PADDING_CHECKED = 200
 
 
-def bim_sites(path: Path, wanted: Wanted) -> Iterator[tuple[int, str, str, int, tuple[str, str]]]:
-    """Row, chromosome, ID, position and alleles. Column 5 is the alternative allele."""
-    for row, (number, line) in enumerate(read_lines(path)):
+class _Stretch(NamedTuple):
+    """Where all of a chromosome's records lie."""
+
+    first_line: int
+    first_row: int
+    last_row: int
+
+
+class Bim:
+    """A .bim file. Opening it notes where each chromosome lies, so that the others can be passed over."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.stretches: dict[str, _Stretch] = {}
+        self.count, previous = 0, None
+        for number, line in read_lines(path):
+            if (chrom := self._fields(number, line)[0]) != previous:
+                self._end(previous)
+                self.stretches.setdefault(chrom, _Stretch(number, self.count, self.count))
+                previous = chrom
+            self.count += 1
+        self._end(previous)
+
+    def _end(self, chrom: str | None) -> None:
+        if chrom is not None:
+            self.stretches[chrom] = self.stretches[chrom]._replace(last_row=self.count - 1)
+
+    def sites(self, wanted: Wanted) -> Iterator[tuple[int, str, str, int, tuple[str, str]]]:
+        """Row, chromosome, ID, position and alleles. Column 5 is the alternative allele."""
+        chosen = {chrom: stretch for chrom, stretch in self.stretches.items() if wanted(chrom)}
+        if not chosen:
+            return
+        first = min(chosen.values())
+        rows = range(first.first_row, max(stretch.last_row for stretch in chosen.values()) + 1)
+        for row, (number, line) in zip(rows, read_lines(self.path, first.first_line), strict=False):
+            chrom, name, _, position, alt, ref = self._fields(number, line)
+            if chrom in chosen:
+                yield row, chrom, name, parse_position(position, self.path, number), (ref, alt)
+
+    def _fields(self, number: int, line: str) -> list[str]:
         fields = line.split() if '"' not in line else [unquote(field) for field in line.split()]
         if len(fields) != 6:
-            raise wrong_field_count(path, number, len(fields), "6 (chromosome, ID, cM, position, alleles)")
-        if wanted(fields[0]):
-            yield row, fields[0], fields[1], parse_position(fields[3], path, number), (fields[5], fields[4])
+            expected = "6 (chromosome, ID, cM, position, alleles)"
+            raise wrong_field_count(self.path, number, len(fields), expected)
+        return fields
 
 
 class BedReader(Reader):
@@ -34,11 +71,26 @@ class BedReader(Reader):
         self._check_fit(len(samples))
         return samples
 
+    @cached_property
+    def _bim(self) -> Bim:
+        return Bim(self.files.companions["variants"])
+
     def records(self, wanted: Wanted) -> Iterator[Record]:
         count = self.sample_count
         with open_bytes(self.path) as stream:
-            for row, chrom, name, position, alleles in bim_sites(self.files.companions["variants"], wanted):
-                yield Record(chrom, name, position, alleles, partial(_read_row, stream, row, count))
+            width = packed_width(count)
+
+            def packed(row: int) -> bytes:
+                stream.seek(len(_MAGIC) + row * width)
+                return stream.read(width)
+
+            def read(row: int) -> Genotypes:
+                return Genotypes(unpack(np.frombuffer(packed(row), dtype=np.uint8), count))
+
+            for row, chrom, name, position, alleles in self._bim.sites(wanted):
+                yield Record(
+                    chrom, name, position, alleles, partial(read, row), False, "", partial(packed, row)
+                )
 
     def _check_fit(self, samples: int) -> None:
         bim, fam = self.files.companions["variants"], self.files.companions["samples"]
@@ -51,7 +103,7 @@ class BedReader(Reader):
                 "stores one sample after another" if magic[:2] == _MAGIC[:2] else "is not a PLINK .bed file"
             )
             raise InputError(f"{self.path}: {kind}. Write it with `plink --make-bed`.")
-        snps = sum(1 for _ in read_lines(bim))
+        snps = self._bim.count
         expected, actual = len(_MAGIC) + snps * width, content_size(self.path)
         if expected != actual:
             raise InputError(
@@ -65,9 +117,3 @@ class BedReader(Reader):
                 f"{self.path}: holds calls for more than the {samples:,} samples of {fam.name}. "
                 "Restore the lines removed from that file, and drop samples with `exclude`."
             )
-
-
-def _read_row(stream: BinaryIO, row: int, count: int) -> Genotypes:
-    width = packed_width(count)
-    stream.seek(len(_MAGIC) + row * width)
-    return Genotypes(unpack(np.frombuffer(stream.read(width), dtype=np.uint8), count))

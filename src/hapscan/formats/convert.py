@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from hapscan.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Int
 from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.chromosomes import has_haploid_males
 from hapscan.formats.lists import SnpLists
-from hapscan.formats.packing import Packed, pack, packed_width
+from hapscan.formats.packing import Packed, pack, packed_counts, packed_width
 from hapscan.formats.records import UNKNOWN_ALLELE, Genotypes, Record, UndeclaredAlleleError
 from hapscan.formats.screening import name_uniquely, screen_alleles, screen_positions, spell_bases
 from hapscan.formats.source import GenotypeSource, sample_digest
@@ -24,14 +24,7 @@ from hapscan.formats.store import BLOCK_CALLS, write_table
 # Apart from its calls, a record takes about as long as this many of them.
 CALLS_PER_RECORD = 2000
 
-_SNP_COLUMNS = {
-    "id": str,
-    "pos": np.int64,
-    "ref": str,
-    "alt": str,
-    "haploid_males": bool,
-    "missing": np.int64,
-}
+_SNP_COLUMNS = {"id": str, "pos": np.int64, "ref": str, "alt": str, "haploid_males": bool}
 _LEFT_OUT_COLUMNS = {"id": str, "pos": np.int64, "alleles": str, "reason": str}
 
 
@@ -44,12 +37,16 @@ class Screen:
     keep_filtered: bool
     lists: SnpLists = SnpLists()
     columns: Ints | None = None  # The samples to take, if not all.
-    snps: list[tuple[str, int, str, str, bool, int]] = field(default_factory=list)
+    snps: list[tuple[str, int, str, str, bool]] = field(default_factory=list)
     left_out: list[tuple[str, int, str, str]] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
     haploid_counts: Ints | int = 0
 
     def usable(self, records: Iterable[Record]) -> Iterator[Genotypes]:
+        return cast(Iterator[Genotypes], self.rows(records, may_stay_packed=False))
+
+    def rows(self, records: Iterable[Record], may_stay_packed: bool) -> Iterator[Genotypes | bytes]:
+        """With `may_stay_packed`, calls that are packed and need no check are not decoded."""
         for record in records:
             ref, alt, reason = screen_alleles(record.alleles)
             name = record.id if record.id != "." else f"{self.chrom}:{record.pos}"
@@ -61,13 +58,13 @@ class Screen:
             )
             if not reason:
                 haploid_males = has_haploid_males(record.chrom, record.pos, self.build)
+                packed = record.read_packed if may_stay_packed and UNKNOWN_ALLELE not in (ref, alt) else None
                 try:
-                    found = self._read(record, ref, alt, haploid_males)
+                    found = packed() if packed else self._read(record, ref, alt, haploid_males)
                 except UndeclaredAlleleError:
                     reason = "undeclared_allele"
                 else:
-                    missing = int(np.count_nonzero(found.calls == MISSING))
-                    self.snps.append((record.id, record.pos, ref, alt, haploid_males, missing))
+                    self.snps.append((record.id, record.pos, ref, alt, haploid_males))
                     yield found
                     continue
             self.left_out.append((name, record.pos, "/".join(record.alleles)[:100], reason))
@@ -100,9 +97,11 @@ class Screen:
             calls.take(self.columns), None if haplotypes is None else haplotypes.take(self.columns, axis=0)
         )
 
-    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def tables(self, missing: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The SNPs by position, indexed by their place among the usable records, and the records left out."""
-        snps = pd.DataFrame(self.snps, columns=list(_SNP_COLUMNS)).astype(_SNP_COLUMNS)
+        snps = (
+            pd.DataFrame(self.snps, columns=list(_SNP_COLUMNS)).astype(_SNP_COLUMNS).assign(missing=missing)
+        )
         spell_bases(snps, self.remarks)
         self.remarks["SNPs out of order, sorted"] = int((snps["pos"] < snps["pos"].cummax()).sum())
         reasons = screen_positions(snps)
@@ -123,14 +122,28 @@ class _Packer:
         self.samples, self.spill = samples, spill
         self.phased = spill is not None
         self.saw_phase = False
+        self.missing: list[Ints] = [np.empty(0, dtype=np.int64)]  # Calls, by block and row.
         self._step = max(1, BLOCK_CALLS // (2 * samples))
 
-    def calls(self, rows: Iterator[Genotypes]) -> Iterator[Packed]:
+    def calls(self, rows: Iterator[Genotypes | bytes]) -> Iterator[Packed]:
+        everyone = np.ones(self.samples, dtype=bool)
         while block := list(islice(rows, min(self._step, 4096))):
-            calls = np.array([row.calls for row in block])
+            packed = self._pack(block)
+            self.missing.append(self.samples - packed_counts(packed, [everyone])[0].sum(axis=1))
+            yield packed
+
+    def _pack(self, block: list[Genotypes | bytes]) -> Packed:
+        packed = np.empty((len(block), packed_width(self.samples)), dtype=np.uint8)
+        is_packed = np.array([isinstance(row, bytes) for row in block])
+        content = b"".join([row for row in block if isinstance(row, bytes)])
+        packed[is_packed] = np.frombuffer(content, dtype=np.uint8).reshape(-1, packed.shape[1])
+        packed[:, -1] &= 255 >> 2 * (-self.samples % 4)  # Programs pad differently.
+        if decoded := [row for row in block if not isinstance(row, bytes)]:
+            calls = np.array([row.calls for row in decoded])
             if self.spill is not None:
-                self._put_aside(self.spill, calls, [row.haplotypes for row in block])
-            yield pack(calls)
+                self._put_aside(self.spill, calls, [row.haplotypes for row in decoded])
+            packed[~is_packed] = pack(calls)
+        return packed
 
     def _put_aside(self, spill: IO[bytes], calls: Calls, haplotypes: list[Calls | None]) -> None:
         known = [found for found in haplotypes if found is not None]
@@ -164,13 +177,13 @@ def convert(
         packer = _Packer(len(samples), None if panel is None else spill)
         records = source.records(screen.chrom)
         most = None if effort is None else effort // (len(source.samples) + CALLS_PER_RECORD) + 1
-        rows = screen.usable(islice(records, most))
+        rows = screen.rows(islice(records, most), may_stay_packed=panel is None and screen.columns is None)
         writer.add_blocks("calls", packer.calls(rows), np.uint8, (packed_width(len(samples)),))
         if packer.phased and packer.saw_phase:
             writer.add_blocks("haplotypes", packer.haplotypes(), np.uint8, (packed_width(2 * len(samples)),))
         elif packer.saw_phase:
             screen.remarks["partly phased files, read as unphased"] = 1
-        snps, left_out = screen.tables()
+        snps, left_out = screen.tables(np.concatenate(packer.missing))
         writer.add("slots", snps.index.to_numpy(dtype=np.int64))
         write_table(writer, "variants", snps)
         write_table(writer, "left_out", left_out)

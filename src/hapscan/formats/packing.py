@@ -1,9 +1,11 @@
 """Four calls to a byte, in the coding of PLINK's .bed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hapscan.arrays import MISSING, Calls
+from hapscan.arrays import MISSING, Bools, Calls, Ints
 
 Packed = NDArray[np.uint8]
 
@@ -29,3 +31,24 @@ def pack(calls: Calls) -> Packed:
     codes[..., : calls.shape[-1]] = np.uint8(0b00_10_11_01) >> (2 * (calls + 1)).view(np.uint8) & 3
     words = codes.view("<u4")
     return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
+
+
+def packed_counts(packed: Packed, groups: Sequence[Bools]) -> list[Ints]:
+    """For each group of samples, rows by 3: how many of them have 0, 1 and 2 copies."""
+    words = _as_words(packed)
+    high = words >> 1
+    both, counts = words & high, []
+    for group in groups:
+        members = _as_words(pack(np.where(group, np.int8(MISSING), np.int8(2))))  # The low bit of each.
+        none, at_most_one, none_or_missing = (
+            np.bitwise_count(bits & members).sum(axis=1, dtype=np.int64) for bits in (both, high, words)
+        )
+        two = np.count_nonzero(group) - at_most_one - none_or_missing + none
+        counts.append(np.column_stack([none, at_most_one - none, two]))
+    return counts
+
+
+def _as_words(packed: Packed) -> NDArray[np.uint64]:
+    padded = np.zeros((*packed.shape[:-1], -(-packed.shape[-1] // 8) * 8), dtype=np.uint8)
+    padded[..., : packed.shape[-1]] = packed
+    return padded.view("<u8")

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pgenlib
 
 from hapscan.arrays import MISSING
 from hapscan.errors import InputError
-from hapscan.formats.bed import bim_sites
+from hapscan.formats.bed import Bim
 from hapscan.formats.records import (
     Genotypes,
     Reader,
@@ -40,6 +40,10 @@ class PgenReader(Reader):
                 raise InputError(f"{self.path}: does not fit {pvar.name} and {psam.name}. Export them again.")
             reader.read(len(counts) - 1, np.empty(len(samples), dtype=np.int8))  # Fails if truncated.
         return samples
+
+    @cached_property
+    def _bim(self) -> Bim:
+        return Bim(self.files.companions["variants"])
 
     def records(self, wanted: Wanted) -> Iterator[Record]:
         with self._opened() as reader:
@@ -83,7 +87,7 @@ class PgenReader(Reader):
         lines = ((number, line) for number, line in read_lines(path) if not line.startswith("##"))
         number, first = next(lines, (1, ""))
         if not first.startswith("#CHROM"):
-            yield from ((*site, False) for site in bim_sites(path, wanted))
+            yield from ((*site, False) for site in self._bim.sites(wanted))
             return
         header = first[1:].split()
         if absent := [name for name in _NEEDED if name not in header]:

@@ -43,6 +43,7 @@ class Record(NamedTuple):
     read: Callable[[], Genotypes]
     filtered: bool = False
     remark: str = ""
+    read_packed: Callable[[], bytes] | None = None  # The same calls, where the file has them as `pack` does.
 
 
 class UndeclaredAlleleError(Exception):

@@ -3,8 +3,8 @@
 import csv
 import gzip
 import io
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,53 +12,48 @@ import numpy as np
 import pandas as pd
 import pysam
 
-from hapscan.formats.atomic import atomic_path
+from hapscan.arrays import Ints
+from hapscan.formats.spelling import NA, Cells, Repeated, count_cells, join_cells, number_cells, text_cells
+from hapscan.formats.tabix import MAX_POSITION
+from hapscan.formats.tabix import write_table as write_table
 
-NA = "NA"
 POSITION_COLUMNS = ("start", "end")
 TEXT_COLUMNS = frozenset(
     {"chrom", "unit", "scan", "method", "test", "status", "tags", "note", "model", "term", "baseline"}
 )
 COUNT_COLUMNS = frozenset({*POSITION_COLUMNS, "n", "n_cases", "n_controls"})
 SIGNIFICANT_DIGITS = 8
-# A .tbi index cannot address positions from here on.
-MAX_POSITION = 2**29
 
-_LINES_PER_WRITE = 10_000
-_SEPARATORS = str.maketrans("\t\r\n", "   ")
+_CHARACTERS_AT_ONCE = 2**18
+_ANY_CELL, _LAST_CELL = r"[^\t]*+", r"[^\t\n]*+"
+
+Column = np.ndarray | Repeated
 
 
-def index_path(path: Path) -> Path:
-    return path.with_name(path.name + ".tbi")
+def format_columns(columns: Mapping[str, Column]) -> str:
+    """The lines of a table, each with its newline."""
+    cells: list[Cells | tuple[Cells, Ints]] = [
+        (_cells(name, column.values), column.rows) if isinstance(column, Repeated) else _cells(name, column)
+        for name, column in columns.items()
+    ]
+    return join_cells(cells)
 
 
 def format_rows(frame: pd.DataFrame, columns: Iterable[str]) -> list[str]:
     """One line of text per row, with its newline."""
-    cells = [_format_column(frame[name], name) for name in columns]
-    return ["\t".join(row) + "\n" for row in zip(*cells, strict=True)]
+    arrays = {
+        name: frame[name].to_numpy(dtype=object, na_value="").astype(str)
+        if name in TEXT_COLUMNS
+        else frame[name].to_numpy(dtype=np.float64, na_value=np.nan)
+        for name in columns
+    }
+    return [f"{line}\n" for line in format_columns(arrays).split("\n")[:-1]]
 
 
-def _format_column(values: pd.Series, name: str) -> list[str]:
+def _cells(name: str, values: Any) -> Cells:
     if name in TEXT_COLUMNS:
-        texts = values.to_numpy(dtype=object, na_value="")
-        spelled = {text: str(text).translate(_SEPARATORS) or NA for text in set(texts)}
-        return [spelled[text] for text in texts]
-    # Adding zero turns -0.0 into 0.0.
-    numbers = values.to_numpy(dtype=np.float64, na_value=np.nan) + 0.0
-    pattern = "%.15g" if name in COUNT_COLUMNS else f"%.{SIGNIFICANT_DIGITS}g"
-    return [pattern % number if number == number else NA for number in numbers.tolist()]
-
-
-def write_table(path: Path, columns: Iterable[str], lines: Iterable[str]) -> None:
-    """Write sorted lines and their index. The bytes depend on the text alone."""
-    remaining = iter(lines)
-    with atomic_path(index_path(path)) as index, atomic_path(path) as table:
-        # Level 1 takes a quarter of the default's time, for files 15% larger.
-        with pysam.BGZFile(str(table), "wb1", None) as compressed:  # type: ignore[arg-type]
-            compressed.write(("#" + "\t".join(columns) + "\n").encode())
-            while block := "".join(islice(remaining, _LINES_PER_WRITE)):
-                compressed.write(block.encode())
-        pysam.tabix_index(str(table), seq_col=0, start_col=1, end_col=2, index=str(index), force=True)
+        return text_cells(values)
+    return count_cells(values) if name in COUNT_COLUMNS else number_cells(values, SIGNIFICANT_DIGITS)
 
 
 def read_columns(path: Path) -> list[str]:
@@ -81,12 +76,31 @@ def _parser_options(names: Sequence[str], columns: Sequence[str] | None) -> dict
 
 
 def read_batches(
-    path: Path, columns: Sequence[str] | None = None, rows: int = 200_000
+    path: Path, columns: Sequence[str] | None = None, rows: int = 200_000, categorical: Sequence[str] = ()
 ) -> Iterator[pd.DataFrame]:
     """Stream a table. A table without rows gives one empty batch."""
     options = _parser_options(read_columns(path), columns)
+    options["dtype"] |= dict.fromkeys(categorical, "category")
     with pd.read_csv(path, header=0, compression="gzip", chunksize=rows, **options) as batches:
         yield from batches
+
+
+def select_rows(path: Path, columns: Sequence[str], where: Mapping[str, str]) -> Iterator[tuple[str, ...]]:
+    """The text of some columns, in the table's order, of the rows whose cells match the patterns `where`.
+
+    Much faster than parsing every row when few are wanted.
+    """
+    names = read_columns(path)
+    last = max(map(names.index, [*columns, *where]))
+    cells = [
+        f"({'' if name in columns else '?:'}{where.get(name, _ANY_CELL if rank < last else _LAST_CELL)})"
+        for rank, name in enumerate(names[: last + 1])
+    ]
+    row = re.compile("\n" + "\t".join(cells) + "(?=[\t\n])")
+    with gzip.open(path, "rt", encoding="utf-8", newline="\n") as lines:
+        lines.readline()
+        while block := lines.read(_CHARACTERS_AT_ONCE):
+            yield from row.findall(f"\n{block}{lines.readline()}")
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:

@@ -77,7 +77,10 @@ class GenotypeSource:
             reader = self._reader(files)
             order = self._sample_order(reader)
             for record in reader.records(partial(_is_wanted, files, chrom)):
-                yield record if order is None else record._replace(read=partial(_reordered, record, order))
+                if order is None:
+                    yield record
+                else:
+                    yield record._replace(read=partial(_reordered, record, order), read_packed=None)
 
     @cached_property
     def _chromosomes(self) -> set[str]:

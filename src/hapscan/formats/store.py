@@ -10,7 +10,7 @@ import pandas as pd
 
 from hapscan.arrays import Calls, Ints
 from hapscan.formats.arrayfile import ArrayFile, ArrayWriter
-from hapscan.formats.packing import unpack
+from hapscan.formats.packing import Packed, unpack
 
 Rows = slice | Ints
 
@@ -74,6 +74,9 @@ class Store:
     def calls(self, rows: Rows = slice(None)) -> Calls:
         """SNPs by samples."""
         return self._unpack("calls", rows, self.sample_count)
+
+    def packed_calls(self, rows: Rows) -> Packed:
+        return self._file["calls"][self._file["slots"][rows]]
 
     def haplotypes(self, rows: Rows = slice(None)) -> Calls | None:
         """SNPs by haplotypes, two adjacent columns a sample, if the phase is known."""

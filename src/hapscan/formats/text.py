@@ -6,6 +6,8 @@ import io
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -120,13 +122,17 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, bool]:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, stripped, with their numbers, in bounded memory."""
+def read_lines(path: Path, first: int = 1) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, with their numbers, in bounded memory.
+
+    The lines before number `first` are skipped unchecked.
+    """
     with open_bytes(path) as stream:
         encoding = _marked_encoding(stream.read(200))
         stream.seek(0)
         with io.TextIOWrapper(stream, encoding or "utf-8", errors="replace" if encoding else _LEGACY) as text:
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH + 1), ""), 1):
+            next(islice(text, first - 1, first - 1), None)
+            for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH + 1), ""), first):
                 if len(line) > MAX_LINE_LENGTH:
                     raise InputError(
                         f"{path}, line {number}: is over the limit of {MAX_LINE_LENGTH:,} characters. "

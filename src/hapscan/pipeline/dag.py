@@ -13,9 +13,10 @@ from hapscan.commands import INPUT_ERROR_EXIT
 from hapscan.config.load import load_config, parse_config
 from hapscan.errors import InputError
 from hapscan.pipeline import attempts, keys, resources
+from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
 from hapscan.pipeline.layout import Layout, read_json
-from hapscan.pipeline.plans import AnalysisPlan, Job
+from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
 # Snakemake pastes paths into the commands that it submits without protecting these.
@@ -62,7 +63,7 @@ class Run:
         # A conda environment holds the dependencies, and takes hapscan itself from here.
         program = ["python", "-P", str(keys.PACKAGE / "__main__.py")]
         self.step = [*(program if uses_conda else [sys.executable, "-P", "-m", "hapscan"]), "step"]
-        self._plans: dict[str, tuple[int, AnalysisPlan, dict[str, Job]]] = {}
+        self._plans: dict[str, tuple[int, AnalysisPlan, dict[str, Batch]]] = {}
 
     def folder(self, wildcards: object) -> str:
         """A function, since Snakemake warns of a parameter that is the fixed prefix of an output."""
@@ -71,14 +72,14 @@ class Run:
     def planning(self, name: str) -> Path:
         return self.layout.planning(self.request.scan_key, name)
 
-    def _read(self, name: str) -> tuple[AnalysisPlan, dict[str, Job]] | None:
+    def _read(self, name: str) -> tuple[AnalysisPlan, dict[str, Batch]] | None:
         path = self.request.layout.analysis_plan(name)
         if not path.exists():
             return None
         changed = path.stat().st_ctime_ns
         if name not in self._plans or self._plans[name][0] != changed:
             plan = AnalysisPlan.read(path)
-            self._plans[name] = changed, plan, {job.name: job for job in plan.jobs}
+            self._plans[name] = changed, plan, {batch.name: batch for batch in batches_of(plan)}
         return self._plans[name][1:]
 
     def fits(self, name: str) -> list[Path]:
@@ -97,7 +98,9 @@ class Run:
 
     def fit_needs(self, name: str, job: str) -> resources.Needs:
         found = self._read(name)
-        return resources.for_fit(found[0], found[1][job]) if found and job in found[1] else resources.Needs()
+        if found is None or job not in found[1]:
+            return resources.Needs()
+        return resources.for_fit(found[0], *found[1][job].jobs)
 
     def summary_needs(self, name: str, mem_mb: int) -> resources.Needs:
         found = self._read(name)

@@ -6,7 +6,7 @@ from hapscan.config.analysis import Scan
 from hapscan.config.root import Config
 from hapscan.errors import InputError
 from hapscan.formats.atomic import write_json
-from hapscan.formats.results import MAX_POSITION
+from hapscan.formats.tabix import MAX_POSITION
 from hapscan.pipeline import keys
 from hapscan.pipeline.chunks import ChunkReader
 from hapscan.pipeline.layout import Layout, read_json
@@ -19,7 +19,7 @@ def plan_jobs(
     config: Config, name: str, sources: Sources, subjects: str, code: str
 ) -> tuple[list[Job], bool]:
     """The jobs that have units, and whether the analysis's explicit window lies on this chromosome."""
-    analysis, size = config.analyses[name], config.execution.chunk_size
+    analysis, size = config.analyses[name], config.execution.chunk_bases
     reader = ChunkReader(config, analysis, sources)
     if reader.positions.max(initial=0) >= MAX_POSITION:
         raise InputError(

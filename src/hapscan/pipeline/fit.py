@@ -1,4 +1,4 @@
-"""A fitting job: the scans and methods of one chunk that are not yet cached."""
+"""A fitting job: the scans and methods of some chunks that are not yet cached."""
 
 import logging
 import time
@@ -6,13 +6,12 @@ from functools import partial
 
 from hapscan.config.analysis import Method, Scan
 from hapscan.formats.atomic import write_text
-from hapscan.formats.results import format_rows
+from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.chunks import ChunkReader
 from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.pieces import account_for, outcomes, write_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.runtime import compile_kernels
-from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.study.subjects import Subjects, load_subjects
 
 SECONDS_BETWEEN_PROGRESS_LINES = 15
@@ -21,26 +20,30 @@ log = logging.getLogger(__name__)
 
 
 def fit_job(layout: Layout, name: str, job_name: str) -> None:
+    """Fit a batch, or a single chunk."""
     plan = AnalysisPlan.read(layout.analysis_plan(name))
-    ((sources, job),) = (
-        (chromosome.sources, job)
-        for chromosome in plan.chromosomes
-        for job in chromosome.jobs
-        if job.name == job_name
-    )
-    reader = ChunkReader(plan.configuration, plan.analysis, sources)
+    named = {job.name: [job] for job in plan.jobs} | dict(batches_of(plan))
+    wanted = {job.name for job in named[job_name]}
     subjects = load_subjects(layout.cached("subjects", plan.subjects))
+    for chromosome in plan.chromosomes:
+        for job in chromosome.jobs:
+            if job.name in wanted:
+                reader = ChunkReader(plan.configuration, plan.analysis, chromosome.sources)
+                _fit_chunk(layout, name, reader, subjects, job)
+    write_text(layout.fitted(name, job_name), "")
+
+
+def _fit_chunk(layout: Layout, name: str, reader: ChunkReader, subjects: Subjects, job: Job) -> None:
     for scan, pieces in job.pieces.items():
         missing = [method for method, key in pieces.items() if not layout.cached("pieces", key).exists()]
         if not missing:
             continue
         compile_kernels(layout.work)
-        log.info("Fitting %s: %d units by %s.", scan, job.units[scan], ", ".join(missing))
+        log.info("Fitting %s, %s: %d units by %s.", job.name, scan, job.units[scan], ", ".join(missing))
         for method, tables in _fit_scan(reader, subjects, job, scan, missing).items():
             statuses = account_for(tables["tests"], job.units[scan], f"{name}, {job.name}, {scan}, {method}")
             write_piece(layout.cached("pieces", pieces[method]), tables)
             log.info("%s: %s.", method, ", ".join(f"{n} {kind}" for kind, n in outcomes(statuses).items()))
-    write_text(layout.fitted(name, job_name), "")
 
 
 def _fit_scan(
@@ -65,10 +68,8 @@ def _fit_scan(
             progress=partial(progress.show, progress.done),
         )
         for method, tables in lines.items():
-            tables["tests"] += format_rows(result.tests[result.tests["method"] == method], TEST_COLUMNS)
-            tables["effects"] += format_rows(
-                result.effects[result.effects["method"] == method], EFFECT_COLUMNS
-            )
+            for table, texts in tables.items():
+                texts.append(result.text(table, method))
     return lines
 
 

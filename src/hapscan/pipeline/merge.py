@@ -1,30 +1,43 @@
 """Streaming an analysis's pieces into its tables."""
 
 import heapq
+import re
 import zipfile
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 from hapscan.errors import InputError
 from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
-from hapscan.formats.results import write_table
+from hapscan.formats.tabix import write_table
+from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
-from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_piece, verify_piece
+from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_blocks, verify_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.stack import stack_tables
 from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
+
+_LINES_OF_ONE_START = re.compile(r"(([^\t]*+\t(\d++)\t).*+\n(?:\2.*+\n)*+)")
+_STARTS_AT_ONCE = 500
+_DAMAGE = (FileNotFoundError, zipfile.BadZipFile, zlib.error, KeyError, EOFError, UnicodeDecodeError)
 
 
 def merge_analysis(layout: Layout, name: str) -> list[str]:
     """Returns an account of the units."""
     plan = AnalysisPlan.read(layout.analysis_plan(name))
-    statuses = _count_units(layout, name, plan.jobs)
-    for file, table, columns in ((TESTS, "tests", TEST_COLUMNS), (EFFECTS, "effects", EFFECT_COLUMNS)):
+    statuses = _count_units(layout, name, batches_of(plan))
+    # The effects go first, since their checksums are only checked as they are read.
+    for file, table, columns in ((EFFECTS, "effects", EFFECT_COLUMNS), (TESTS, "tests", TEST_COLUMNS)):
         lines = (line for job in plan.jobs for line in _rows_in_order(layout, job, table))
-        write_table(layout.result(name, file), columns, lines)
+        try:
+            write_table(layout.result(name, file), columns, lines)
+        except _DAMAGE:
+            _count_units(layout, name, batches_of(plan), verifies_effects=True)
+            raise
 
     rows = [(*key, *count) for key, counts in statuses.items() for count in sorted(counts.items())]
     lines_of_units = (
@@ -43,24 +56,27 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
     return [f"{name}: " + ", ".join(f"{count:,} {kind}" for kind, count in units.items()) + "."]
 
 
-def _count_units(layout: Layout, name: str, jobs: list[Job]) -> dict[tuple[str, str], Counter[str]]:
+def _count_units(
+    layout: Layout, name: str, batches: list[Batch], verifies_effects: bool = False
+) -> dict[tuple[str, str], Counter[str]]:
     statuses: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     faults = []
-    for job in jobs:
+    for receipt, job in [(layout.fitted(name, batch.name), job) for batch in batches for job in batch.jobs]:
         for scan, pieces in job.pieces.items():
             for method, key in pieces.items():
                 path, what = layout.cached("pieces", key), f"{job.name}, {scan}, {method}"
                 try:
-                    verify_piece(path)
-                    statuses[scan, method] += account_for(read_piece(path, "tests"), job.units[scan], what)
-                except (FileNotFoundError, zipfile.BadZipFile, zlib.error, KeyError, EOFError) as error:
+                    if verifies_effects:
+                        verify_piece(path)
+                    statuses[scan, method] += account_for(read_blocks(path, "tests"), job.units[scan], what)
+                except _DAMAGE as error:
                     faults.append(f"{what}: {error}")
                 except LostUnitsError as error:
                     faults.append(str(error))
                 else:
                     continue
                 path.unlink(missing_ok=True)
-                layout.fitted(name, job.name).unlink(missing_ok=True)
+                receipt.unlink(missing_ok=True)
     if faults:
         raise InputError(
             f"{name}: not merged, because cached results are lost or damaged in {len(faults)} places "
@@ -72,11 +88,21 @@ def _count_units(layout: Layout, name: str, jobs: list[Job]) -> dict[tuple[str, 
 def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[str]:
     """By position, then by scan and method as they are spelled, however the configuration lists them."""
     pieces = [
-        read_piece(layout.cached("pieces", key), table)
+        read_blocks(layout.cached("pieces", key), table)
         for _, by_method in sorted(job.pieces.items())
         for _, key in sorted(by_method.items())
     ]
-    return heapq.merge(*pieces, key=lambda line: int(line.split("\t", 2)[1]))
+    if len(pieces) == 1:
+        yield from pieces[0]
+        return
+    merged = map(itemgetter(1), heapq.merge(*map(_by_start, pieces), key=itemgetter(0)))
+    while block := "".join(islice(merged, _STARTS_AT_ONCE)):
+        yield block
+
+
+def _by_start(blocks: Iterator[str]) -> Iterator[tuple[int, str]]:
+    for block in blocks:
+        yield from [(int(start), lines) for lines, _, start in _LINES_OF_ONE_START.findall(block)]
 
 
 def _accounts(plan: AnalysisPlan) -> dict[str, Any]:

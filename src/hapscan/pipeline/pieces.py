@@ -1,6 +1,7 @@
 """The cached rows of one chunk, scan and method."""
 
 import io
+import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,6 +12,10 @@ from hapscan.scan.columns import FAILED, OK, SKIPPED, TEST_COLUMNS
 
 _TEST = list(TEST_COLUMNS).index("test")
 _STATUS = list(TEST_COLUMNS).index("status")
+_STATUS_OF_MAIN = re.compile(
+    rf"\n(?:[^\t]*+\t){{{_TEST}}}main\t(?:[^\t]*+\t){{{_STATUS - _TEST - 1}}}([^\t\n]*+)"
+)
+_CHARACTERS_AT_ONCE = 2**18
 
 
 class LostUnitsError(RuntimeError):
@@ -23,13 +28,21 @@ def write_piece(path: Path, tables: dict[str, list[str]]) -> None:
         atomic_path(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as piece,
     ):
-        for table, lines in tables.items():
-            piece.writestr(table, "".join(lines))
+        for table, texts in tables.items():
+            with piece.open(table, "w", force_zip64=True) as packed:
+                packed.writelines(text.encode() for text in texts)
 
 
 def read_piece(path: Path, table: str) -> Iterator[str]:
+    for block in read_blocks(path, table):
+        yield from io.StringIO(block, newline="\n")
+
+
+def read_blocks(path: Path, table: str) -> Iterator[str]:
+    """Many whole lines at a time."""
     with zipfile.ZipFile(path) as piece, io.TextIOWrapper(piece.open(table), "utf-8", newline="\n") as lines:
-        yield from lines
+        while block := lines.read(_CHARACTERS_AT_ONCE):
+            yield block + lines.readline()
 
 
 def verify_piece(path: Path) -> None:
@@ -40,8 +53,9 @@ def verify_piece(path: Path) -> None:
 
 def account_for(tests: Iterable[str], planned: int, what: str) -> Counter[str]:
     """Count the units by the status of their main test, and refuse unless they are all there."""
-    rows = (line.rstrip("\n").split("\t") for line in tests)
-    statuses = Counter(row[_STATUS] for row in rows if row[_TEST] == "main")
+    statuses: Counter[str] = Counter()
+    for lines in tests:
+        statuses.update(_STATUS_OF_MAIN.findall("\n" + lines))
     fitted, skipped, failed = outcomes(statuses).values()
     if not planned == fitted + skipped + failed == statuses.total():
         raise LostUnitsError(

@@ -6,6 +6,7 @@ from typing import Any
 from hapscan.config.report import Report
 from hapscan.errors import InputError
 from hapscan.formats.atomic import copy_file, write_json, write_text
+from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.layout import MERGED_FILES, Layout, read_json
 from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
 from hapscan.pipeline.request import Request, scans_of
@@ -32,7 +33,7 @@ def write_plan(request: Request) -> list[str]:
             _retire(layout, name)
         write_text(layout.analysis_plan(name), plan.model_dump_json())
         copy_file(layout.cached("subjects", plan.subjects), layout.subjects(name))
-        pending = [job for job in plan.jobs if not settle(layout, name, job)]
+        pending = [job for batch in batches_of(plan) for job in _settle(layout, name, batch)]
         lines += _describe(name, plan, pending, shown)
     write_json(request.planning("plan"), {name: plan.key for name, plan in plans.items()})
     return list(dict.fromkeys(lines))
@@ -68,15 +69,19 @@ def is_merged(layout: Layout, name: str, plan: AnalysisPlan) -> bool:
     return layout.merged(name).exists() and read_json(layout.merged(name))["plan"] == plan.key
 
 
-def settle(layout: Layout, name: str, job: Job) -> bool:
-    """Mark a job as fitted exactly if all its pieces are cached, whichever jobs made them."""
-    receipt = layout.fitted(name, job.name)
-    is_fitted = all(layout.cached("pieces", key).exists() for key in job.piece_keys)
-    if not is_fitted:
+def is_fitted(layout: Layout, job: Job) -> bool:
+    return all(layout.cached("pieces", key).exists() for key in job.piece_keys)
+
+
+def _settle(layout: Layout, name: str, batch: Batch) -> list[Job]:
+    """Mark a batch as fitted exactly if all its pieces are cached. Returns the chunks that are not."""
+    receipt = layout.fitted(name, batch.name)
+    pending = [job for job in batch.jobs if not is_fitted(layout, job)]
+    if pending:
         receipt.unlink(missing_ok=True)
     elif not receipt.exists():
         write_text(receipt, "")
-    return is_fitted
+    return pending
 
 
 def _retire(layout: Layout, name: str) -> None:

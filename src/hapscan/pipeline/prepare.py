@@ -3,7 +3,8 @@
 import gzip
 import logging
 import shutil
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ import pandas as pd
 from hapscan.config.reference import Reference
 from hapscan.formats.atomic import atomic_folder, atomic_path, write_json
 from hapscan.formats.layout import source_files
+from hapscan.formats.source import GenotypeSource
+from hapscan.formats.spelling import Cells, join_cells, number_cells, text_cells
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
@@ -28,6 +31,9 @@ from hapscan.study.genotypes import convert_study
 from hapscan.study.qc import run_qc
 from hapscan.study.subjects import load_subjects
 
+_QC_DIGITS = 6
+_ROWS_AT_ONCE = 20_000
+
 log = logging.getLogger(__name__)
 
 
@@ -38,17 +44,26 @@ def prepare_lane(request: Request, lane: int) -> None:
         download = read_json(request.planning("download"))
         study["checksums"] |= download["checksums"]
         references = {chrom: Reference(**local) for chrom, local in download["references"].items()}
-    plans = {}
+    config, plans = request.configuration, {}
+    # Opening a file may read through its list of SNPs, so the chromosomes share the opened one.
+    source = cache(partial(GenotypeSource, config.genotypes, config.calls))
     for chrom in study["chromosomes"][lane :: request.lanes]:
-        chromosome = _Chromosome(request, study, chrom, references.get(chrom))
-        plans[chrom] = {name: chromosome.plan(name).model_dump() for name in request.configuration.analyses}
+        chromosome = _Chromosome(request, study, chrom, references.get(chrom), source)
+        plans[chrom] = {name: chromosome.plan(name).model_dump() for name in config.analyses}
     write_json(request.planning(f"lane-{lane}"), plans)
 
 
 class _Chromosome:
-    def __init__(self, request: Request, study: dict[str, Any], chrom: str, reference: Reference | None):
+    def __init__(
+        self,
+        request: Request,
+        study: dict[str, Any],
+        chrom: str,
+        reference: Reference | None,
+        source: Callable[[], GenotypeSource],
+    ):
         self.config, self.layout, self.code = request.configuration, request.layout, request.code
-        self.study, self.chrom, self.reference = study, chrom, reference
+        self.study, self.chrom, self.reference, self.source = study, chrom, reference, source
 
     def plan(self, name: str) -> ChromosomePlan:
         aligned = self.aligned if "untyped" in scans_of(self.config, name) else None
@@ -80,7 +95,7 @@ class _Chromosome:
         if not target.exists():
             log.info("Chromosome %s: reading the study's genotypes.", self.chrom)
             with atomic_path(target) as temporary:
-                convert_study(config, self.chrom, temporary)
+                convert_study(config, self.chrom, temporary, self.source())
                 keys.require_unchanged(self.layout, checksums)
         return key
 
@@ -143,5 +158,19 @@ def _save_qc(folder: Path, store: Store, table: pd.DataFrame) -> None:
     write_json(folder / ACCOUNT, store.account | {"qc": statuses})
     left_out = store.left_out().rename(columns={"reason": "status"}).assign(chrom=store.chrom)
     with gzip.open(folder / TABLE, "wt", compresslevel=1, encoding="utf-8") as text:
+        text.write("\t".join(table.columns) + "\n")
         for rows in (table, left_out.reindex(columns=table.columns)):
-            rows.to_csv(text, sep="\t", index=False, header=rows is table, na_rep="NA", float_format="%.6g")
+            for first in range(0, len(rows), _ROWS_AT_ONCE):
+                block = rows[first : first + _ROWS_AT_ONCE]
+                text.write(join_cells([_cells(block[name]) for name in block]))
+
+
+def _cells(column: pd.Series) -> Cells:
+    """As pandas would write them, and read them back."""
+    if pd.api.types.is_float_dtype(column):
+        return number_cells(column.to_numpy(), _QC_DIGITS)
+    codes, values = pd.factorize(column)
+    texts = [
+        '"' + text.replace('"', '""') + '"' if '"' in text else text for text in map(str, values.tolist())
+    ]
+    return text_cells([*texts, None])[codes]

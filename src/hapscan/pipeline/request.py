@@ -22,6 +22,7 @@ from hapscan.pipeline.layout import Layout
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
 BYTES_PER_LANE = 10_000_000
+_BED_SPEED = 10  # Its calls are copied, not decoded.
 # A guess at how much larger than the study a panel is that has yet to be downloaded.
 REMOTE_PANEL_FACTOR = 100
 
@@ -44,7 +45,7 @@ class Request(BaseModel):
         if reference is not None:
             files += local_panel_files(reference)
         stamps = {str(path): keys.stamp_or_none(path) for path in files}
-        size = sum(stamp[0] for stamp in stamps.values() if stamp)
+        sizes = {path: stamp[0] for path, stamp in stamps.items() if stamp}
         return cls(
             configuration=config,
             version=metadata.version("hapscan"),
@@ -55,8 +56,8 @@ class Request(BaseModel):
                 [keys.stamp_or_none(path) for path in listed_files(config.report)],
                 keys.report_code(),
             ),
-            input_bytes=size,
-            lanes=_lanes(config, size),
+            input_bytes=sum(sizes.values()),
+            lanes=_lanes(config, sizes),
         )
 
     @classmethod
@@ -92,10 +93,11 @@ class Request(BaseModel):
         return self.layout.planning(self.scan_key, name)
 
 
-def _lanes(config: Config, input_bytes: int) -> int:
+def _lanes(config: Config, sizes: dict[str, int]) -> int:
+    input_bytes = sum(size / (_BED_SPEED if path.endswith(".bed") else 1) for path, size in sizes.items())
     reference = used_reference(config)
     if reference is not None and (reference.preset or is_url(reference.genotypes)):
-        input_bytes *= REMOTE_PANEL_FACTOR
+        input_bytes = sum(sizes.values()) * REMOTE_PANEL_FACTOR
     in_regions = {parse_region(region).chrom for region in config.regions}
     in_files = {files.chrom for files in file_sets(config.genotypes) if files.chrom}
     limits = (MAX_LANES, math.ceil(input_bytes / BYTES_PER_LANE), len(in_regions), len(in_files))

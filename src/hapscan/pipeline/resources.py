@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hapscan.pipeline.batches import expected_seconds
 from hapscan.pipeline.plans import AnalysisPlan, Job
 
 BASE_MB = 1000
 BASE_MINUTES = 15
 
-# Several times what a typical fit takes, since a job that runs out of time is wasted.
-_SECONDS_PER_UNIT_AND_SUBJECT = {"windows": 1e-4, "typed": 1e-5, "untyped": 2e-5}
-_SLOW_DESIGN_FACTOR = 3
+# A job that runs out of time is wasted, and some models take much longer than expected.
+_TIME_MARGIN = 30
 _FIT_MB_PER_OBSERVATION = 0.03
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
 _INPUT_MB_PER_MINUTE = 10
@@ -40,15 +40,11 @@ def for_reading(input_bytes: float) -> Needs:
     )
 
 
-def for_fit(plan: AnalysisPlan, job: Job) -> Needs:
-    analysis, observations = plan.analysis, plan.samples["observations"]
-    seconds = observations * sum(
-        _SECONDS_PER_UNIT_AND_SUBJECT[scan] * units * len(job.pieces[scan])
-        for scan, units in job.units.items()
+def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
+    seconds = _TIME_MARGIN * sum(expected_seconds(plan, job) for job in jobs)
+    return Needs(
+        BASE_MB + _FIT_MB_PER_OBSERVATION * plan.samples["observations"], BASE_MINUTES + seconds / 60
     )
-    if analysis.design != "case-control" or analysis.prevalence != "rare":
-        seconds *= _SLOW_DESIGN_FACTOR
-    return Needs(BASE_MB + _FIT_MB_PER_OBSERVATION * observations, BASE_MINUTES + seconds / 60)
 
 
 def for_summary(plan: AnalysisPlan, mem_mb: int) -> Needs:

@@ -14,7 +14,7 @@ def stack_tables(folders: Iterable[Path], target: Path) -> None:
     with (
         atomic_path(target) as temporary,
         temporary.open("wb") as raw,
-        gzip.GzipFile("", "wb", compresslevel=6, fileobj=raw, mtime=0) as joined,
+        gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw, mtime=0) as joined,
     ):
         for index, folder in enumerate(folders):
             with gzip.open(folder / TABLE) as part:

@@ -3,8 +3,9 @@
 from collections import Counter
 
 from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, unfinished
+from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.layout import MERGED_FILES, read_json
-from hapscan.pipeline.plan import is_merged
+from hapscan.pipeline.plan import is_fitted, is_merged
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
@@ -39,10 +40,16 @@ def _analysis(request: Request, name: str, states: dict[tuple[str, str], str]) -
     plan = AnalysisPlan.read(layout.analysis_plan(name))
     chunks: Counter[str] = Counter()
     fits_done = 0
-    for job in plan.jobs:
-        is_done = layout.fitted(name, job.name).exists()
-        chunks["done" if is_done else states.get(("fit", f"{name}/{job.name}"), "pending")] += 1
-        fits_done += job.fits * is_done
+    for batch in batches_of(plan):
+        has_receipt = layout.fitted(name, batch.name).exists()
+        state = states.get(("fit", f"{name}/{batch.name}"), "pending")
+        for job in batch.jobs:
+            if has_receipt or (len(batch.jobs) > 1 and is_fitted(layout, job)):
+                chunks["done"] += 1
+                fits_done += job.fits
+            else:
+                chunks[state] += 1
+                state = "pending"  # A batch fits its chunks in order.
     counts = ", ".join(f"{chunks[state]:,} {state}" for state in _STATES)
     lines = [name, f"  chunks: {counts} ({fits_done:,} of {sum(job.fits for job in plan.jobs):,} fits)"]
 

@@ -97,15 +97,8 @@ def _named_points(points: pd.DataFrame, loci: Sequence[Locus]) -> list[list[Any]
     numbers = np.zeros(len(points), int)
     for locus in reversed(loci):
         numbers[on[locus.chrom] & (ends >= locus.start) & (starts <= locus.end)] = locus.number
+    columns = (points[name].tolist() for name in ("x", "y", "unit", "scan", "chrom", "start", "neglog10p"))
     return [
-        [
-            round(point["x"], 4),
-            round(point["y"], 4),
-            point["unit"],
-            point["scan"],
-            f"{point['chrom']}:{point['start']:,}",
-            p_text(point["neglog10p"]),
-            number,
-        ]
-        for point, number in zip(points.to_dict("records"), numbers.tolist(), strict=True)
+        [round(x, 4), round(y, 4), unit, scan, f"{chrom}:{start:,}", p_text(neglog10p), number]
+        for x, y, unit, scan, chrom, start, neglog10p, number in zip(*columns, numbers.tolist(), strict=True)
     ]

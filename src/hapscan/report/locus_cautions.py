@@ -12,6 +12,7 @@ from hapscan.report.loci import Locus
 from hapscan.report.measures import listing, p_text
 from hapscan.report.thresholds import ALPHA
 from hapscan.report.units import Unit
+from hapscan.scan.columns import PANEL_OVERRULED
 
 REJECTS = -math.log10(ALPHA)
 GROUP_SHARE = 0.25  # Of `few_carriers`, for cases or controls alone.
@@ -32,7 +33,7 @@ def locus_cautions(
             "Genotype it, or look for support from the typed SNPs and windows of the locus.",
             locus.number,
         )
-    if "panel_overruled" in str(lead["note"]).split(";"):
+    if PANEL_OVERRULED in str(lead["note"]).split(";"):
         yield Caution(
             "panel_overruled",
             f"The fit of {lead['unit']} contradicts the panel",

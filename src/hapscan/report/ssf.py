@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import io
 import math
 import os
 import re
@@ -10,19 +11,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.formats.results import read_batches
+from hapscan.formats.results import NA, select_rows
 from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.report.thresholds import is_usable
-from hapscan.scan.columns import APPROXIMATE_POSITION, FEW_CARRIERS
+from hapscan.scan.columns import APPROXIMATE_POSITION, FEW_CARRIERS, OK
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -35,7 +36,37 @@ WRITTEN = "written"
 
 _BASES = re.compile("[ACGT]+")
 _RSID = re.compile("rs[0-9]+")
-_KEY = ["chrom", "start", "unit", "scan", "method"]
+_SNP_SCANS = "typed|untyped"
+_KEY_LENGTH = 5
+
+
+class _Test(NamedTuple):
+    """Cells of the table of tests, in its order. The first five are shared with `_Effect`."""
+
+    chrom: str
+    start: str
+    unit: str
+    scan: str
+    method: str
+    neglog10p: str
+    n: str
+    r2: str
+    status: str
+    n_cases: str
+    note: str
+
+
+class _Effect(NamedTuple):
+    chrom: str
+    start: str
+    unit: str
+    scan: str
+    method: str
+    term: str
+    baseline: str
+    frequency: str
+    beta: str
+    se: str
 
 
 def export_snps(folder: Path, target: Path, config: Config, analysis: Analysis) -> dict[str, Counter[str]]:
@@ -43,21 +74,21 @@ def export_snps(folder: Path, target: Path, config: Config, analysis: Analysis) 
     counts: dict[str, Counter[str]] = {method: Counter() for method in analysis.chosen_methods}
     if analysis.chosen_scans(config.reference is not None) == ("windows",):
         return {}
-    largest: dict[str, Any] = {}  # The fit with the most subjects, since a method may not use them all.
+    largest: dict[str, _Test] = {}  # The fit with the most subjects, since a method may not use them all.
     with ExitStack() as stack:
-        files: dict[str, gzip.GzipFile] = {}
+        files: dict[str, io.TextIOWrapper] = {}
         for test, effects in _snp_results(folder):
             fate = _obstacle(test, effects) or WRITTEN
             counts[test.method][fate] += 1
             if fate != WRITTEN:
                 continue
             if test.method not in files:
-                path = target / data_file(test.method)
-                files[test.method] = stack.enter_context(gzip.GzipFile(path, "wb", compresslevel=4, mtime=0))
-                files[test.method].write(("\t".join(COLUMNS) + "\n").encode())
-            if test.n >= largest.get(test.method, test).n:
+                packed = gzip.GzipFile(target / data_file(test.method), "wb", compresslevel=1, mtime=0)
+                files[test.method] = stack.enter_context(io.TextIOWrapper(packed, "utf-8", newline="\n"))
+                files[test.method].write("\t".join(COLUMNS) + "\n")
+            if int(test.n) >= int(largest.get(test.method, test).n):
                 largest[test.method] = test
-            files[test.method].write(_line(test, effects[0]).encode())
+            files[test.method].write(_line(test, effects[0]))
     for method in files:
         path = target / data_file(method)
         metadata = _metadata(path, folder / TESTS, largest[method], config, analysis)
@@ -71,79 +102,74 @@ def data_file(method: str) -> str:
     return f"{method}.tsv.gz"
 
 
-def _main_tests(path: Path) -> Iterator[Any]:
-    for rows in read_batches(path, [*_KEY, "test", "neglog10p", "n", "n_cases", "r2", "status", "note"]):
-        rows = rows[(rows["test"] == "main") & (rows["scan"] != "windows")]
-        yield from rows.assign(usable=is_usable(rows), note=rows["note"].fillna("")).itertuples(index=False)
-
-
-def _main_effects(path: Path) -> Iterator[Any]:
-    for rows in read_batches(path, [*_KEY, "model", "term", "baseline", "frequency", "beta", "se"]):
-        yield from rows[(rows["model"] == "main") & (rows["scan"] != "windows")].itertuples(index=False)
-
-
-def _snp_results(folder: Path) -> Iterator[tuple[Any, list[Any]]]:
+def _snp_results(folder: Path) -> Iterator[tuple[_Test, list[_Effect]]]:
     """Each main test with its effects. Both tables are in one order, and every unit has a test."""
-
-    def site(row: Any) -> tuple[str, int]:
-        return row.chrom, row.start
-
-    sites = ((place, list(rows)) for place, rows in groupby(_main_effects(folder / EFFECTS), site))
+    every_test = select_rows(folder / TESTS, _Test._fields, {"scan": _SNP_SCANS, "test": "main"})
+    every_effect = select_rows(folder / EFFECTS, _Effect._fields, {"scan": _SNP_SCANS, "model": "main"})
+    site = itemgetter(0, 1)
+    sites = ((place, list(rows)) for place, rows in groupby(every_effect, site))
     waiting = next(sites, None)
-    for place, tests in groupby(_main_tests(folder / TESTS), site):
-        effects: list[Any] = []
+    for place, tests in groupby(every_test, site):
+        effects: list[tuple[str, ...]] = []
         if waiting and waiting[0] == place:
             effects, waiting = waiting[1], next(sites, None)
         for test in tests:
-            yield test, [effect for effect in effects if effect[: len(_KEY)] == test[: len(_KEY)]]
+            key = test[:_KEY_LENGTH]
+            yield _Test(*test), [_Effect(*effect) for effect in effects if effect[:_KEY_LENGTH] == key]
     if waiting:
         raise RuntimeError(f"{folder / EFFECTS} has effects at {waiting[0]} that {TESTS} has no test for.")
 
 
-def _obstacle(test: Any, effects: list[Any]) -> str | None:
+def _number(cell: str) -> float:
+    return math.nan if cell == NA else float(cell)
+
+
+def _obstacle(test: _Test, effects: list[_Effect]) -> str | None:
     if FEW_CARRIERS in test.note:
         return "too few carriers"
-    if not test.usable or not effects or not (math.isfinite(effects[0].beta) and effects[0].se > 0):
+    if test.status != OK or test.neglog10p == NA or not effects:
+        return "no result"
+    if not (math.isfinite(_number(effects[0].beta)) and _number(effects[0].se) > 0):
         return "no result"
     if len(effects) > 1:
         return "two effects, where the format holds one"
     if test.chrom not in CHROMOSOMES:
         return "chromosome unknown to the format"
-    if not all(_BASES.fullmatch(str(allele)) for allele in (effects[0].term, effects[0].baseline)):
+    if not (_BASES.fullmatch(effects[0].term) and _BASES.fullmatch(effects[0].baseline)):
         return "alleles not spelled in bases"
     return "approximate position" if APPROXIMATE_POSITION in test.note else None
 
 
-def _line(test: Any, effect: Any) -> str:
+def _line(test: _Test, effect: _Effect) -> str:
     fields = (
-        CHROMOSOMES[test.chrom],
+        str(CHROMOSOMES[test.chrom]),
         test.start,
         effect.term,
         effect.baseline,
         effect.beta,
         effect.se,
-        effect.frequency,
-        p_text(test.neglog10p, digits=6),
+        MISSING if effect.frequency == NA else effect.frequency,
+        p_text(float(test.neglog10p), digits=6),
         test.unit if _RSID.fullmatch(test.unit) else MISSING,
-        MISSING if math.isnan(test.r2) else min(max(test.r2, 0), 1),
-        int(test.n),
+        MISSING if test.r2 == NA else str(min(max(float(test.r2), 0), 1)),
+        test.n,
         # A bare quote would make the Catalog's parser run several rows together.
         '"' + test.unit.replace('"', '""') + '"' if '"' in test.unit else test.unit,
         test.scan,
     )
-    return "\t".join(map(str, fields)) + "\n"
+    return "\t".join(fields) + "\n"
 
 
-def _metadata(path: Path, tests: Path, fit: Any, config: Config, analysis: Analysis) -> dict[str, Any]:
+def _metadata(path: Path, tests: Path, fit: _Test, config: Config, analysis: Analysis) -> dict[str, Any]:
     """`NR`, the Catalog's word for not reported, marks what the submitter must fill in."""
     with path.open("rb") as content:
         checksum = hashlib.file_digest(content, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
     sample = {"sample_ancestry_category": ["NR"], "sample_size": int(fit.n)}
-    if analysis.design in ("case-control", "triads") and fit.n_cases < fit.n:
+    if analysis.design in ("case-control", "triads") and _number(fit.n_cases) < int(fit.n):
         sample |= {
             "case_control_study": True,
             "case_count": int(fit.n_cases),
-            "control_count": int(fit.n - fit.n_cases),
+            "control_count": int(fit.n) - int(fit.n_cases),
         }
     measure = measure_of(analysis)
     beta = f"the log of the {measure.name}" if measure.is_ratio else f"the {measure.name}"

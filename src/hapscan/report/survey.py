@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hapscan.arrays import Floats, Ints
 from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.distribution import Distribution
@@ -18,6 +19,8 @@ SERIES = ["scan", "method", "test"]
 POINT_COLUMNS = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]
 BANDS = ("under 5%", "5% to 20%", "20% or more", "unknown")
 BAND_EDGES = (0.05, 0.2)
+
+_CATEGORICAL = [*SERIES, "status", "note"]  # Not `chrom`, whose categories would be read as numbers.
 
 BATCH_ROWS = 100_000
 BEST_KEPT = 1000  # Per series. These are never thinned.
@@ -46,10 +49,14 @@ class Survey:
         self.hits = pd.DataFrame()  # The best row of each series in each cell, with `first last hits`.
         self._cloud = pd.DataFrame()
         self._cell_width = 1
-        self._last_stretch: dict[Series, tuple[str, int]] = {}
-        for rows in read_batches(tests, rows=BATCH_ROWS):
+        self._series: dict[Series, int] = {}  # Numbered as they appear.
+        self._largest: dict[Series, Floats] = {}
+        self._last_stretch: dict[Series, int] = {}
+        for rows in read_batches(tests, rows=BATCH_ROWS, categorical=_CATEGORICAL):
             self._add(rows, settings.merge_distance)
-        self.points = _by_p(pd.concat([self.best[POINT_COLUMNS], self._cloud]).drop_duplicates())
+        self.points = _by_p(
+            pd.concat([self.best[POINT_COLUMNS], self._cloud[POINT_COLUMNS]]).drop_duplicates()
+        )
 
     @property
     def is_thinned(self) -> bool:
@@ -83,35 +90,51 @@ class Survey:
         for chrom, units in rows.groupby("chrom", sort=False)[["start", "end"]]:
             first, last = self.extents.get(str(chrom), (units["start"].min(), 0))
             self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
-        status = rows["status"].mask(has_note(rows, FEW_CARRIERS) & (rows["status"] == OK), FEW_CARRIERS)
-        counts = rows.assign(status=status).groupby([*SERIES, "status"]).size().reset_index()
-        for *series, reason, count in counts.itertuples(index=False):
-            self.statuses[Series(*series), reason] += count
-        rows = rows[is_usable(rows)]
-        self._count(rows)
-        self.best = _by_p(pd.concat([self.best, rows])).groupby(SERIES).head(BEST_KEPT)
-        self._thin(rows[POINT_COLUMNS])
-        self._keep_hits(rows, merge_distance)
+        flags = rows[[*SERIES, "status"]].assign(few=has_note(rows, FEW_CARRIERS) & (rows["status"] == OK))
+        counts = flags.groupby(list(flags), observed=True).size().reset_index()
+        for key, count in sorted(
+            ((Series(*names), FEW_CARRIERS if has_few else status), count)
+            for *names, status, has_few, count in counts.itertuples(index=False)
+        ):
+            self.statuses[key] += count
 
-    def _count(self, rows: pd.DataFrame) -> None:
-        values, frequency = rows["neglog10p"].to_numpy(), minor(rows["frequency"].to_numpy())
+        rows = rows[is_usable(rows)]
+        codes, present = pd.factorize(rows["chrom"])
+        chroms = pd.Index(list(self.extents)).get_indexer(pd.Index(present))[codes]
+        series = np.zeros(len(rows), dtype=np.int64)
+        values, may_be_best = rows["neglog10p"].to_numpy(), np.zeros(len(rows), dtype=bool)
+        stretches = chroms * 2**32 + rows["start"].to_numpy() // INDEPENDENT_BASES
+        frequency = minor(rows["frequency"].to_numpy())
+        for key, members in sorted(rows.groupby(SERIES, observed=True).indices.items()):
+            own = Series(*key)  # type: ignore[misc]
+            series[members] = self._series.setdefault(own, len(self._series))
+            self._count(own, values[members], frequency[members], stretches[members])
+            may_be_best[members] = values[members] >= self._least_of_best(own, values[members])
+
+        self.best = _by_p(pd.concat([self.best, _as_text(rows[may_be_best])])).groupby(SERIES).head(BEST_KEPT)
+        self._thin(rows[POINT_COLUMNS].assign(series=series, chrom_number=chroms))
+        self._keep_hits(_as_text(rows[values >= self.thresholds.suggestive]), merge_distance)
+
+    def _count(self, series: Series, values: Floats, frequency: Floats, stretches: Ints) -> None:
         bands = np.where(np.isnan(frequency), len(BANDS) - 1, np.digitize(frequency, BAND_EDGES))
-        chroms, stretches = rows["chrom"].to_numpy(), rows["start"].to_numpy() // INDEPENDENT_BASES
-        for key, members in rows.groupby(SERIES).indices.items():
-            series = Series(*key)  # type: ignore[misc]
-            known = self.bands.setdefault(series, {})
-            for band in np.unique(bands[members]):
-                added = Distribution.of(values[members][bands[members] == band])
-                known[BANDS[band]] = Distribution.pooled([known.get(BANDS[band], Distribution()), added])
-            places = list(zip(chroms[members], stretches[members].tolist(), strict=True))
-            self.independent_tests[series] += len(set(places) - {self._last_stretch.get(series)})
-            self._last_stretch[series] = places[-1]
+        known = self.bands.setdefault(series, {})
+        for band in np.unique(bands):
+            added = Distribution.of(values[bands == band])
+            known[BANDS[band]] = Distribution.pooled([known.get(BANDS[band], Distribution()), added])
+        changes = np.diff(stretches, prepend=self._last_stretch.get(series, -1))
+        self.independent_tests[series] += int(np.count_nonzero(changes))
+        self._last_stretch[series] = int(stretches[-1])
+
+    def _least_of_best(self, series: Series, values: Floats) -> float:
+        largest = np.sort(np.concatenate([self._largest.get(series, ()), values]))[-BEST_KEPT:]
+        self._largest[series] = largest
+        return float(largest[0])
 
     def _thin(self, points: pd.DataFrame) -> None:
         """Keep one point in each cell of a grid, whose cells widen as the genome grows."""
-        cloud = pd.concat([self._cloud, points], ignore_index=True)
-        series = cloud.groupby(SERIES).ngroup().to_numpy()
-        rows = cloud.groupby([*SERIES, "chrom"]).ngroup().to_numpy() * 2**10
+        cloud = pd.concat([self._cloud, _as_text(points)], ignore_index=True)
+        series = cloud["series"].to_numpy()
+        rows = (cloud["chrom_number"].to_numpy() * len(self._series) + series) * 2**10
         # Above 20 the plots' axis is logarithmic, and so are the cells.
         heights = cloud["neglog10p"].to_numpy().clip(0, 1e6)
         heights = np.minimum(heights, 20) + 3 * np.log(np.maximum(heights, 20) / 20)
@@ -126,7 +149,7 @@ class Survey:
 
     def _keep_hits(self, rows: pd.DataFrame, merge_distance: int) -> None:
         """Hits in one cell are sure to share a locus, so the best can stand for them all."""
-        hits = rows[rows["test"].isin(ASSOCIATION_TESTS) & (rows["neglog10p"] >= self.thresholds.suggestive)]
+        hits = rows[rows["test"].isin(ASSOCIATION_TESTS)]
         hits = hits.assign(first=hits["start"], last=hits["end"], hits=1)
         hits = pd.concat([self.hits, hits.assign(cell=hits["start"] // (merge_distance + 1))])
         self.hits = best_of_each(hits, ["chrom", "cell", *SERIES])
@@ -141,6 +164,11 @@ def best_of_each(hits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         last=groups["last"].transform("max"),
         hits=groups["hits"].transform("sum"),
     ).drop_duplicates(keys)
+
+
+def _as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each batch has categories of its own, so rows that outlive it cannot keep them."""
+    return rows.astype({name: "str" for name in _CATEGORICAL if name in rows})
 
 
 def _by_p(rows: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,8 @@ class Thresholds:
 
 
 def has_note(rows: pd.DataFrame, note: str) -> pd.Series:
-    return rows["note"].str.contains(note, regex=False, na=False)
+    notes = rows["note"]
+    return notes.isin([text for text in notes.dropna().unique() if note in text])
 
 
 def is_usable(rows: pd.DataFrame) -> pd.Series:
@@ -44,7 +45,7 @@ def choose_thresholds(tests: Path, settings: Report) -> Thresholds:
 def _count_tests(tests: Path, enough: float) -> int:
     """Association tests by the method that has the most."""
     counts: Counter[str] = Counter()
-    for rows in read_batches(tests, ["method", "test", "status", "neglog10p", "note"], rows=50_000):
+    for rows in read_batches(tests, ["method", "test", "status", "neglog10p", "note"], rows=20_000):
         counts.update(rows["method"][is_usable(rows) & rows["test"].isin(ASSOCIATION_TESTS)].tolist())
         if max(counts.values(), default=0) > enough:
             break

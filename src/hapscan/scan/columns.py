@@ -4,6 +4,7 @@ OK = "ok"
 
 # The notes that the scan writes and the report acts on.
 FEW_CARRIERS, APPROXIMATE_POSITION = "few_carriers", "approximate_position"
+PANEL_OVERRULED = "panel_overruled"
 
 _UNIT = {
     "chrom": "Chromosome.",
@@ -80,7 +81,7 @@ NOTES = {
     ),
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
-    "panel_overruled": "The fit puts the untyped allele on haplotypes against the panel's evidence.",
+    PANEL_OVERRULED: "The fit puts the untyped allele on haplotypes against the panel's evidence.",
     APPROXIMATE_POSITION: "The untyped SNP's position was estimated from its neighbours.",
     "flat_prevalence_profile": "The 95% interval of the prevalence covers all of `prevalence_bounds`.",
     "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",

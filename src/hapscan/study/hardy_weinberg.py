@@ -6,25 +6,52 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 
-# Counts of heterozygotes this many times sqrt(n) from their mean have no probability in double precision.
-_REACH = 25
 _TIE = 1e-7
+_NEGLIGIBLE = 1e-18  # Of the probability of the outcome seen.
+_STEPS_BETWEEN_CHECKS = 8
 
 
 def hardy_weinberg_p(counts: Ints) -> Floats:
-    """P-values for rows of three genotype counts: the mass of all outcomes no likelier than the one seen."""
-    rare = 2 * np.minimum(counts[:, 0], counts[:, 2]) + counts[:, 1]
-    totals = counts.sum(axis=1)
+    """P-values for rows of three genotype counts: the mass of all outcomes no likelier than the one seen.
+
+    Outcomes are weighed against the one at the mean, walking outwards by two heterozygotes a step.
+    """
+    copies, totals = 2 * np.minimum(counts[:, 0], counts[:, 2]) + counts[:, 1], counts.sum(axis=1)
     log_factorial = np.array([math.lgamma(number + 1) for number in range(int(totals.max(initial=0)) + 1)])
-    p_values = np.ones(len(counts))
-    for row in np.flatnonzero(rare > 1).tolist():
-        total, copies, seen = int(totals[row]), int(rare[row]), int(counts[row, 1])
-        mean, reach = copies - copies * copies // (2 * total), _REACH * math.isqrt(total) + 2
-        lowest = max(0, min(seen, mean - reach))
-        hets = np.arange(lowest + (lowest - copies) % 2, min(copies, max(seen, mean + reach)) + 1, 2)
-        rare_pairs = (copies - hets) // 2
-        logs = hets * math.log(2) - log_factorial[hets] - log_factorial[rare_pairs]
-        logs -= log_factorial[total - hets - rare_pairs]
-        weights = np.exp(logs - logs.max())
-        p_values[row] = weights[logs <= logs[(seen - hets[0]) // 2] + _TIE].sum() / weights.sum()
-    return p_values
+
+    def outcome(hets: Ints) -> Ints:
+        rare = (copies - hets) // 2
+        return np.stack([hets, rare, totals - hets - rare])
+
+    mean = copies - copies * copies // np.maximum(2 * totals, 1)
+    middle, seen = outcome(mean - (copies - mean) % 2), outcome(counts[:, 1])
+    logs = (seen[0] - middle[0]) * math.log(2) - (log_factorial[seen] - log_factorial[middle]).sum(axis=0)
+    limit = np.exp(logs + _TIE)
+    mass, tail = np.ones(len(counts)), (limit >= 1).astype(float)
+    for upwards in (True, False):
+        side_mass, side_tail = _walk(middle, limit, upwards)
+        mass, tail = mass + side_mass, tail + side_tail
+    return tail / mass
+
+
+def _walk(start: Ints, limit: Floats, upwards: bool) -> Floats:
+    """The weight of the outcomes on one side of `start`, and of those among them within `limit`."""
+    sums, rows = np.zeros((2, len(limit))), np.arange(len(limit))
+    (hets, rare, common), weight = start.astype(float), np.ones(len(limit))
+    while len(rows):
+        mass, tail = np.zeros((2, len(rows)))
+        for _ in range(_STEPS_BETWEEN_CHECKS):
+            # The first impossible outcome gets the weight 0, and so do all beyond it.
+            if upwards:
+                weight = weight * (4 * rare * common / ((hets + 1) * (hets + 2)))
+                hets, rare, common = hets + 2, rare - 1, common - 1
+            else:
+                weight = weight * (hets * (hets - 1) / (4 * (rare + 1) * (common + 1)))
+                hets, rare, common = hets - 2, rare + 1, common + 1
+            mass += weight
+            tail += weight * (weight <= limit)
+        sums[:, rows] += mass, tail
+        goes_on = weight > _NEGLIGIBLE * limit
+        rows, weight, limit = rows[goes_on], weight[goes_on], limit[goes_on]
+        hets, rare, common = hets[goes_on], rare[goes_on], common[goes_on]
+    return sums

@@ -6,6 +6,7 @@ import pandas as pd
 from hapscan.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Ints
 from hapscan.config.analysis import Analysis
 from hapscan.config.inputs import Qc
+from hapscan.formats.packing import pack, packed_counts
 from hapscan.formats.store import Store, blocks_of
 from hapscan.study.calls import clean_calls, pedigree_of
 from hapscan.study.hardy_weinberg import hardy_weinberg_p
@@ -36,15 +37,6 @@ def genotype_counts(calls: Calls, people: Bools) -> Ints:
     )
 
 
-def allele_counts(calls: Calls, people: Bools, sex: Ints, haploid_males: Bools) -> Ints:
-    """SNPs by 2: the copies of the other allele and of the effect allele. A haploid male gives one."""
-    counts = genotype_counts(calls, people)
-    alleles = 2 * counts[:, [0, 2]] + counts[:, [1]]
-    if haploid_males.any():
-        alleles[haploid_males] -= genotype_counts(calls[haploid_males], people & (sex == MALE))[:, [0, 2]]
-    return alleles
-
-
 def run_qc(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -> pd.DataFrame:
     """A row for each SNP of the store, with its statistics and its `status`."""
     pedigree = pedigree_of(subjects, store)
@@ -54,13 +46,20 @@ def run_qc(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -
     called, hets, errors = np.zeros((3, len(store)), dtype=np.int64)
     looks_diploid = np.zeros(len(store), dtype=bool)
     alleles, genotypes = (np.zeros((len(store), width), dtype=np.int64) for width in (2, 3))
+    has_parents = (pedigree.fathers >= 0).any() or (pedigree.mothers >= 0).any()
     for rows in blocks_of(np.arange(len(store)), store.sample_count):
-        calls, on_x = store.calls(rows), haploid[rows]
-        hets[rows], looks_diploid[rows], errors[rows] = clean_calls(calls, on_x, pedigree)
-        called[rows] = genotype_counts(calls, everyone).sum(axis=1)
-        alleles[rows] = allele_counts(calls, founders, pedigree.sex, on_x)
-        genotypes[rows] = genotype_counts(calls, controls)
-        genotypes[rows[on_x]] = genotype_counts(calls[on_x], controls & (pedigree.sex == FEMALE))
+        packed, on_x = store.packed_calls(rows), haploid[rows]
+        if has_parents or on_x.any():
+            calls = store.calls(rows)
+            hets[rows], looks_diploid[rows], errors[rows] = clean_calls(calls, on_x, pedigree)
+            packed = pack(calls)
+        of_everyone, of_founders, genotypes[rows] = packed_counts(packed, [everyone, founders, controls])
+        called[rows] = of_everyone.sum(axis=1)
+        alleles[rows] = 2 * of_founders[:, [0, 2]] + of_founders[:, [1]]
+        if on_x.any():
+            groups = [founders & (pedigree.sex == MALE), controls & (pedigree.sex == FEMALE)]
+            of_males, genotypes[rows[on_x]] = packed_counts(packed[on_x], groups)
+            alleles[rows[on_x]] -= of_males[:, [0, 2]]  # A haploid male gives one allele.
 
     call_rate = called / np.where(haploid, max(1, sexed.sum()), everyone.sum())
     total = alleles.sum(axis=1)
