@@ -92,11 +92,11 @@ class Survey:
             self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
         flags = rows[[*SERIES, "status"]].assign(few=has_note(rows, FEW_CARRIERS) & (rows["status"] == OK))
         counts = flags.groupby(list(flags), observed=True).size().reset_index()
-        for key, count in sorted(
+        for outcome, count in sorted(
             ((Series(*names), FEW_CARRIERS if has_few else status), count)
             for *names, status, has_few, count in counts.itertuples(index=False)
         ):
-            self.statuses[key] += count
+            self.statuses[outcome] += count
 
         rows = rows[is_usable(rows)]
         codes, present = pd.factorize(rows["chrom"])
