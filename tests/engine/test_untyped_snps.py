@@ -31,6 +31,23 @@ def test_the_search_finds_the_best_subset(seed):
     assert phased_r2(alleles[found], target) == pytest.approx(best)
 
 
+@pytest.mark.parametrize(("candidates", "size"), [(14, 4), (9, 6)])
+def test_the_earliest_best_subset_wins_among_linked_and_repeated_snps(candidates, size):
+    random = np.random.default_rng(size)
+    founders = random.random((candidates, 12)) < random.random((candidates, 1))
+    alleles = (founders[:, random.integers(12, size=150)] ^ (random.random((candidates, 150)) < 0.1)) * 1
+    alleles[-2:] = alleles[0], 1 - alleles[1]
+    weight = random.dirichlet(np.full(150, 0.5))
+    carried = weight * (random.random(150) < 0.2 + 0.6 * (alleles[0] ^ alleles[1]))
+
+    def explained(subset):
+        cell = 2 ** np.arange(size) @ alleles[list(subset)]
+        return round(np.sum(np.bincount(cell, carried) ** 2 / (np.bincount(cell, weight) + 1e-300)), 11)
+
+    best = max(combinations(range(candidates), size), key=explained)
+    assert tuple(best_tags(alleles, weight, carried, size)) == best
+
+
 def test_a_tag_that_adds_nothing_is_left_out():
     alleles = np.array(list(product((0, 1), repeat=5))).T.copy()
     weight = np.full(32, 1 / 32)

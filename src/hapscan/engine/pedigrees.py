@@ -10,6 +10,9 @@ from hapscan.engine.phases import Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import ONE, Polynomials
 
 _MOST_CONFIGURATIONS = 20_000
+_NO_BITS = np.zeros(1, dtype=np.int64)
+# Haploid: only the haplotype that was passed on is of any account.
+_ABSENT = Patterns(_NO_BITS, _NO_BITS, _NO_BITS, np.ones(1, dtype=bool), np.zeros(1))
 
 
 class Configurations(NamedTuple):
@@ -23,8 +26,9 @@ class Configurations(NamedTuple):
 
 def with_absent_parent(found: Patterns, pattern: Ints) -> tuple[Patterns, Ints]:
     """Add a last pattern for an absent parent, and give it to everyone who has no call."""
-    lasts = (0, 0, 0, True, 0)  # Haploid: only the haplotype that was passed on is of any account.
-    patterns = Patterns(*(np.append(column, last) for column, last in zip(found, lasts, strict=True)))
+    patterns = Patterns._make(map(np.concatenate, zip(found, _ABSENT, strict=True)))
+    if found.known.all():
+        return patterns, pattern
     return patterns, np.where(found.known[pattern] == 0, len(found.seen), pattern)
 
 

@@ -9,7 +9,7 @@ from hapscan.pipeline.keys import key_of
 from hapscan.pipeline.plans import AnalysisPlan, Job
 
 # A batch is expected to take between this and twice as long.
-BATCH_SECONDS = 20
+BATCH_SECONDS = 30
 
 _SECONDS_PER_UNIT = {"windows": 1e-3, "typed": 2e-4, "untyped": 6e-4}
 _SECONDS_PER_UNIT_AND_SUBJECT = {"windows": 3e-6, "typed": 3.5e-7, "untyped": 7e-7}
