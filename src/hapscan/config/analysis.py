@@ -61,7 +61,7 @@ class Analysis(Section):
     haplotypes: tuple[str, ...] = ()
     """Haplotypes of `window` to test against all others."""
     min_carriers: float = Field(5, ge=0)
-    """A test with fewer expected carriers of a term in a group is noted `few_carriers`, and is no top hit."""
+    """Expected carriers that a term needs in each group compared. A sparser one is pooled or noted."""
     prevalence: Literal["rare", "estimate"] | Probability = "rare"
     """Case-control: the share of the population with the disease."""
     prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)

@@ -1,6 +1,7 @@
 """Chen's model-free estimator (5): status given genotypes, phased by the controls' frequencies."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from hapscan.engine.solver import OK, Free, Solution, maximise
 _NONE = np.empty(0, dtype=np.int64)
 # A haplotype that only cases carry keeps this share of its pooled frequency, so that they stay in.
 _TRACE = 1e-6
+
+
+class Scores(NamedTuple):
+    """Each contribution's score, with the information."""
+
+    whole: Floats  # With its effect through the frequencies.
+    information: Floats
+    own: Floats  # Without that.
 
 
 class ModelFree:
@@ -107,13 +116,13 @@ class ModelFree:
             needs_information=False,
         )
 
-    def scores(self, model: str, x: Floats) -> tuple[Floats, Floats]:
-        """Each contribution's score, with its effect through the frequencies, and the information."""
+    def scores(self, model: str, x: Floats) -> Scores:
+        """The scores of the coefficients of `model`."""
         count = self.likelihood.free(model).slopes
         scores = self.sandwich.case_scores.copy()
         _, out = self.evaluate(model, x, scores)
         to_chart(out, self.likelihood.chart, x, NO_ROWS)
-        hessian = out.half[:, :count] + out.half[:count].T
-        return np.dot(self._frequency_influence, hessian[self._estimated]) + scores[:, :count], -hessian[
-            :count
-        ]
+        hessian, own = out.half[:, :count] + out.half[:count].T, scores[:, :count]
+        return Scores(
+            own + np.dot(self._frequency_influence, hessian[self._estimated]), -hessian[:count], own
+        )

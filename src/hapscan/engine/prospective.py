@@ -1,5 +1,7 @@
 """Spinka's modified prospective score (19), with the frequencies from the retrospective score."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -10,11 +12,13 @@ from hapscan.engine.outcome import log_density
 from hapscan.engine.polynomial import dense_slopes, differentiate
 from hapscan.engine.population import to_chart
 from hapscan.engine.sandwich import Sandwich
-from hapscan.engine.solver import NOT_CONVERGED, SEPARATED
+from hapscan.engine.solver import NOT_CONVERGED, SEPARATED, Free, maximise
 from hapscan.engine.starts import set_prevalence
 
 _LAST_STEP = 1e-5
+_LONGEST_STEP = 1.0
 _LARGEST_MOVE = 10.0
+_ITERATIONS, _HALVINGS = 20, 4
 
 
 class Prospective:
@@ -74,21 +78,46 @@ class Prospective:
         values[: self.count] = runs.counts @ scores
         return values[self.unknowns], jacobian[np.ix_(self.unknowns, self.unknowns)]
 
-    def solve(self) -> tuple[Floats, Floats] | str:
-        """The coefficients and each contribution's influence on them, or a status."""
-        from scipy.optimize import root
+    def _settled(self, unknowns: Floats) -> Floats:
+        """`unknowns` with the frequencies at their maximum, which may be at zero where a root is elusive."""
+        likelihood, own = self.sandwich.likelihood, self.unknowns[self.count :]
+        solution = maximise(
+            partial(likelihood.evaluate, self.sandwich.runs, self.model),
+            Free(own, own[:0], 0, likelihood.free(self.model).ridge),
+            self._point(unknowns),
+            needs_information=False,
+        )
+        return solution.x[self.unknowns]
 
-        start = self.start[self.unknowns]
-        unknowns = root(self.equations, start, jac=True, options={"factor": 1.0, "xtol": 1e-10}).x
-        if np.abs(unknowns - start).max() > _LARGEST_MOVE:
-            return SEPARATED
+    def _root(self) -> tuple[Floats, Floats] | str:
+        """The solution with the coefficients' rows of minus the inverse Jacobian there, or a status.
+
+        There is no objective to climb, so Newton's step is halved until it shortens the next one.
+        """
+        start = unknowns = self.start[self.unknowns]
         values, jacobian = self.equations(unknowns)
-        if not np.isfinite(jacobian).all():
-            return NOT_CONVERGED
-        inverse = np.linalg.pinv(-jacobian, rcond=1e-14)[: self.count]
-        if not np.abs(inverse @ values).max() < _LAST_STEP:
-            return NOT_CONVERGED
+        for _ in range(_ITERATIONS):
+            inverse = np.linalg.pinv(-jacobian, rcond=1e-14)[: self.count]
+            step = np.pad(inverse @ values, (0, len(start) - self.count))
+            if np.abs(step).max() < _LAST_STEP:
+                return unknowns + step, inverse
+            for length in min(1.0, _LONGEST_STEP / np.abs(step).max()) / 2 ** np.arange(_HALVINGS):
+                trial = self._settled(unknowns + length * step)
+                values, jacobian = self.equations(trial)
+                if np.isfinite(jacobian).all() and np.linalg.norm(inverse @ values) < np.linalg.norm(step):
+                    break
+            else:
+                break
+            if np.abs((unknowns := trial) - start).max() > _LARGEST_MOVE:
+                return SEPARATED
+        return NOT_CONVERGED
+
+    def solve(self) -> tuple[Floats, Floats, Floats] | str:
+        """The coefficients, each contribution's influence on them and its score (19), or a status."""
+        if isinstance(root := self._root(), str):
+            return root
+        unknowns, inverse = root
         x = self._point(unknowns)
         scores = self.sandwich.retrospective_scores(self.model, x)[:, self.unknowns]
         scores[: len(self.sandwich.status), : self.count] = self._scores(x)[0]
-        return unknowns[: self.count], scores @ inverse.T
+        return unknowns[: self.count], scores @ inverse.T, scores[:, : self.count]

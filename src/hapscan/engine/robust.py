@@ -21,10 +21,12 @@ class Linearised(NamedTuple):
 
     beta: Floats
     rows: Floats
+    scores: Floats | None = None  # The rows' own, in the regression of the status.
+    weight: Floats | None = None
 
-    def effects(self, weight: Floats | None = None) -> Effects:
+    def effects(self) -> Effects:
         """The coefficients with their covariance."""
-        return Effects(self.beta, self.rows.T @ self.rows, weight)
+        return Effects(self.beta, self.rows.T @ self.rows, self.weight)
 
 
 class RobustFits:
@@ -35,6 +37,7 @@ class RobustFits:
         self.sandwich = Sandwich(self.likelihood, independent.runs)
         self._model_free: dict[str, Linearised | str] = {}
         self._model_based: dict[str, Linearised] = {}
+        self._fits: dict[tuple[str, str], Linearised | Effects | str] = {}
 
     @cached_property
     def model_free(self) -> ModelFree:
@@ -54,10 +57,10 @@ class RobustFits:
                 solution = self.model_free.fit(model, self.independent.solutions[model].x)
                 self._model_free[model] = solution.status
                 if solution.status == OK:
-                    scores, information = self.model_free.scores(model, solution.x)
+                    scores, information, own = self.model_free.scores(model, solution.x)
                     scaling = self._scaling(model)
                     rows = self.sandwich.whiten(scores @ np.linalg.solve(information, scaling.T))
-                    self._model_free[model] = Linearised(scaling @ solution.x[: len(scaling)], rows)
+                    self._model_free[model] = Linearised(scaling @ solution.x[: len(scaling)], rows, own)
         return self._model_free[model]
 
     def _based_fit(self, model: str) -> Linearised:
@@ -79,7 +82,7 @@ class RobustFits:
         interacting = np.r_[1.0, sample.natural_units[list(sample.data.interacting[: modifiers - 1])]]
         return np.r_[units, np.repeat(interacting, self.likelihood.layout.columns)]
 
-    def _penalised(self, power: int, model: str, free: Linearised, based: Linearised) -> Effects | str:
+    def _penalised(self, power: int, model: str, free: Linearised, based: Linearised) -> Linearised | str:
         units = self._penalty_units(model)
         to_engine = np.linalg.inv(units[:, None] * self._scaling(model))
         x, count = self.model_free.at_control_frequencies(self.independent.solutions[model].x), len(units)
@@ -95,23 +98,39 @@ class RobustFits:
         if (beta := solve_penalised(quadratic, penalty)) is None:
             return NOT_CONVERGED
         x[:count] = to_engine @ beta
-        scores, information = self.model_free.scores(model, x)
+        scores, information, own = self.model_free.scores(model, x)
         scores, information = self.sandwich.whiten(scores @ to_engine), to_engine.T @ information @ to_engine
         rows = penalised_influence(penalty, beta, scores, information, based.rows * units, free.rows * units)
         moved = np.divide(
             beta - free.beta * units, penalty.difference, np.ones(count), where=penalty.difference != 0
         )
-        return Linearised(beta / units, rows / units).effects(moved)
+        return Linearised(beta / units, rows / units, own, moved)
 
-    def _prospective(self, model: str) -> Effects | str:
+    def _prospective(self, model: str) -> Linearised | str:
         solved = Prospective(self.sandwich, model, self.independent.solutions[model].x).solve()
         if isinstance(solved, str):
             return solved
-        scaling = self._scaling(model)
-        return Linearised(scaling @ solved[0], self.sandwich.whiten(solved[1] @ scaling.T)).effects()
+        (beta, influence, own), scaling = solved, self._scaling(model)
+        return Linearised(scaling @ beta, self.sandwich.whiten(influence @ scaling.T), own)
 
     def estimate(self, method: str, model: str) -> Effects | str:
         """The coefficients of `model`, or the status that says why there are none."""
+        if (method, model) not in self._fits:
+            self._fits[method, model] = self._fit(method, model)
+        fit = self._fits[method, model]
+        return fit.effects() if isinstance(fit, Linearised) else fit
+
+    def small_sample_covariance(self, method: str, model: str) -> Floats | None:
+        """That of an estimate already made, with each squared residual divided by 1 - its leverage (HC2).
+
+        The empirical-Bayes estimators have none: their variances are too large as it is.
+        """
+        fit = self._fits.get((method, model))
+        if not isinstance(fit, Linearised) or fit.scores is None:
+            return None
+        return (fit.rows.T / (1 - self.sandwich.leverage(fit.scores))) @ fit.rows
+
+    def _fit(self, method: str, model: str) -> Linearised | Effects | str:
         if (status := self.independent.solutions[model].status) != OK:
             return status
         if method == "prospective":
@@ -119,7 +138,7 @@ class RobustFits:
         if isinstance(free := self._free_fit(model), str):
             return free
         if method == "model-free":
-            return free.effects()
+            return free
         based = self._based_fit(model)
         if method in ("lasso", "ridge"):
             return self._penalised(1 if method == "lasso" else 2, model, free, based)

@@ -13,6 +13,8 @@ from hapscan.engine.mixture import add_mixture
 from hapscan.engine.polynomial import dense_slopes, differentiate
 from hapscan.engine.population import to_chart
 
+_MOST_LEVERAGE = 0.99  # A subject who alone decides a coefficient has a leverage of 1, and no residual.
+
 
 class Sandwich:
     """The independent contributions to a case-control fit: the rows of `runs`, then the panel's families."""
@@ -62,6 +64,19 @@ class Sandwich:
                 design.take(self.runs.profile, axis=1) * self.status
             ).T
         return scores
+
+    def leverage(self, scores: Floats) -> Floats:
+        """Each contribution's leverage in a regression of the status, given the rows' own `scores`.
+
+        A row's score is its residual times a gradient, and the intercept's gradient is 1.
+        """
+        own = scores[: len(self.status)]
+        residual = np.clip(np.abs(own[:, :1]), 1e-12, 1.0)
+        scaled = own * np.sqrt((1 - residual) / residual)
+        inverse = np.linalg.pinv((scaled.T * self.runs.counts) @ scaled, hermitian=True)
+        leverage = np.zeros(len(self._root))
+        leverage[: len(own)] = np.sum(scaled @ inverse * scaled, axis=1)
+        return np.minimum(leverage, _MOST_LEVERAGE)
 
     def whiten(self, influence: Floats) -> Floats:
         """Rows whose cross-product is the variance of the sum of `influence`.

@@ -5,6 +5,8 @@ OK = "ok"
 # The notes that the scan writes and the report acts on.
 FEW_CARRIERS, APPROXIMATE_POSITION = "few_carriers", "approximate_position"
 PANEL_OVERRULED = "panel_overruled"
+RARE_HOMOZYGOTES, RARE_POOLED = "rare_homozygotes_pooled", "rare_terms_pooled"
+RARE_UNTESTED = "rare_terms_untested"
 
 _UNIT = {
     "chrom": "Chromosome.",
@@ -74,11 +76,11 @@ FAILED = {
 
 NOTES = {
     FEW_CARRIERS: (
-        "A term has fewer than `min_carriers` expected carriers in a group that the test compares."
+        "A tested term has fewer expected carriers than `min_carriers` asks in a group that is compared."
     ),
-    "rare_homozygotes_pooled": (
-        "The fit is without the recessive terms of haplotypes that have few homozygotes."
-    ),
+    RARE_HOMOZYGOTES: "The fit is without the recessive terms of haplotypes that have few homozygotes.",
+    RARE_POOLED: "The fit failed with every term, so those with few carriers have joined the baseline.",
+    RARE_UNTESTED: "The Wald test leaves out the terms with few carriers. They stay in the model.",
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
     PANEL_OVERRULED: "The fit puts the untyped allele on haplotypes against the panel's evidence.",

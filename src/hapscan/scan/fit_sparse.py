@@ -1,23 +1,21 @@
-"""Guards on a unit's results: terms with too few carriers, and linkage to a `condition` SNP."""
+"""Keeping terms with few carriers from spoiling a unit's tests."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hapscan.arrays import Ints
-from hapscan.engine.fitter import LIKELIHOOD_METHODS
-from hapscan.engine.model import Observations
-from hapscan.engine.results import Result
-from hapscan.engine.solver import SEPARATED, SINGULAR
+from hapscan.arrays import Bools, Floats
+from hapscan.engine.fitter import LIKELIHOOD_METHODS, UnitFits
+from hapscan.engine.results import Result, wald
 from hapscan.engine.unit import Unit
-from hapscan.scan.columns import FEW_CARRIERS
+from hapscan.scan.columns import FAILED, FEW_CARRIERS, RARE_HOMOZYGOTES, RARE_POOLED, RARE_UNTESTED
+from hapscan.scan.fit_carriers import certainty
 
-RARE_HOMOZYGOTES = "rare_homozygotes_pooled"
-# The others take the unit to be independent of a `condition` SNP, or to be passed on independently of it.
-_ALLOW_LINKAGE = ("dependent", "stratified", "prospective", "model-free", "unrelated")
+# The Wald test of an interaction needs this many times `min_carriers` to hold its level.
+_WALD_FACTOR = 8
 
 
 class Fits(Protocol):
@@ -27,85 +25,111 @@ class Fits(Protocol):
         """The result of a method, or its status."""
 
 
-def smallest_groups(data: Observations, status: Ints) -> dict[str, int]:
-    """For each test, the fewest subjects in a group that it compares.
+class Limits(NamedTuple):
+    """What is sparse in one analysis."""
 
-    The groups are the statuses, and for an interaction each level of a two-valued covariate within them.
-    """
-    first_rows = slice(None) if data.subject is None else np.unique(data.subject, return_index=True)[1]
-    sizes = [np.unique(status, return_counts=True)[1].min()]
-    for column in data.covariates[first_rows][:, data.interacting].T:
-        levels, level = np.unique(column, return_inverse=True)
-        if len(levels) == 2:
-            sizes.append(
-                np.bincount(2 * status + level, minlength=2 * status.max() + 2)[2 * status.min() :].min()
-            )
-    return dict.fromkeys(("interaction", "joint", "heterogeneity"), min(sizes)) | {"main": sizes[0]}
+    min_carriers: float
+    groups: dict[str, int]  # For each test, the size of the smallest group that it compares.
+    may_pool: bool  # Not if the user chose the terms.
+
+    @property
+    def least_share(self) -> float:
+        """The share of carriers that gives every group `min_carriers`."""
+        return self.min_carriers / max(self.groups["joint"], 1)
 
 
+@dataclass
 class Screened:
-    """A unit's fits, with a note on each test that rests on fewer than `least` expected carriers.
+    """A unit's fits, without the columns that are too sparse for a method, and noted if sparse ones remain.
 
-    `shares` is the part of the subjects who carry each genetic column. A window's recessive columns are
-    mostly of haplotypes too rare to have homozygotes. A Wald test does without them, since
-    they can make it absurd, and a likelihood ratio does if they spoil its fit.
+    `shares` is the part of the subjects who carry each genetic column. The recessive ones come last.
     """
 
-    def __init__(
-        self,
-        prepare: Callable[[Unit], Fits | str],
-        unit: Unit,
-        shares: list[float],
-        recessive: range,
-        groups: dict[str, int],
-        least: float,
-        is_linked: bool,
-    ) -> None:
-        self.prepare, self.unit, self.shares, self.recessive = prepare, unit, shares, recessive
-        self.groups, self.least, self.is_linked = groups, least, is_linked
-        self.whole = prepare(unit)
+    prepare: Callable[[Unit], Fits | str]
+    unit: Unit
+    shares: list[float]
+    first_recessive: int
+    limits: Limits
+    _prepared: dict[tuple[int, ...], Fits | str] = field(default_factory=dict)
+
+    @property
+    def _may_pool(self) -> bool:
+        return self.limits.may_pool and self.unit.structure.terms > 1
 
     @cached_property
-    def _reduced(self) -> tuple[Fits | str, list[int]] | None:
-        fewest = self.least / max(self.groups["joint"], 1)
-        omitted = tuple(k for k in self.recessive if self.shares[k] < fewest)
-        if not 0 < len(omitted) < len(self.shares):
-            return None
-        structure = replace(self.unit.structure, omitted=omitted, derived={})
-        return self.prepare(self.unit._replace(structure=structure)), [
-            k for k in range(len(self.shares)) if k not in omitted
-        ]
+    def _few_homozygotes(self) -> tuple[int, ...]:
+        """The recessive columns with under `min_carriers`, unless no other column would remain."""
+        fewest = self.limits.least_share
+        sparse = tuple(k for k in range(self.first_recessive, len(self.shares)) if self.shares[k] < fewest)
+        return sparse if len(sparse) < len(self.shares) else ()
+
+    @cached_property
+    def _wald_support(self) -> Floats:
+        """Each column's carriers, over the number that the Wald test of its interaction needs."""
+        groups, shares = self.limits.groups, np.array(self.shares)
+        known = np.resize(certainty(self.unit), len(shares)) * groups["main"] / _WALD_FACTOR
+        support = shares * np.minimum(known, groups["joint"])
+        support[list(self._few_homozygotes) * self._may_pool] = 0.0
+        return support / max(self.limits.min_carriers, 1e-300)
+
+    @property
+    def _is_thin(self) -> Bools:
+        """Whether a Wald test does without each column. It keeps the best one in any case."""
+        return (self._wald_support < min(1, self._wald_support.max())) & self._may_pool
+
+    def _fit(self, name: str, omitted: tuple[int, ...]) -> tuple[Fits | str, Result | str]:
+        """A method's fit without some columns."""
+        if omitted not in self._prepared:
+            whole = self.unit.structure
+            structure = replace(whole, omitted=omitted, derived={}) if omitted else whole
+            self._prepared[omitted] = self.prepare(self.unit._replace(structure=structure))
+        fits = self._prepared[omitted]
+        result = fits if isinstance(fits, str) else fits.result(name)
+        if omitted and not isinstance(result, str):
+            result.columns = [k for k in range(len(self.shares)) if k not in omitted]
+            result.notes.append(RARE_HOMOZYGOTES if omitted == self._few_homozygotes else RARE_POOLED)
+        return fits, result
+
+    def _first_sound_fit(self, name: str) -> tuple[Fits | str, Result | str]:
+        """A likelihood ratio bears sparser columns than a Wald test, and each does with fewer if it fails."""
+        if not self._may_pool:
+            return self._fit(name, ())
+        is_likelihood = name in LIKELIHOOD_METHODS
+        first = () if is_likelihood else self._few_homozygotes
+        fits, result = self._fit(name, first)
+        if isinstance(result, str) or not any(test.status in FAILED for test in result.tests.values()):
+            return fits, result
+        second = self._few_homozygotes if is_likelihood else tuple(np.flatnonzero(self._is_thin).tolist())
+        return self._fit(name, second) if len(second) > len(first) else (fits, result)
+
+    def _retest(self, name: str, fits: UnitFits, result: Result, columns: list[int]) -> None:
+        """Replace the Wald tests of the interaction model by ones that hold their level."""
+        beta, covariance, _ = result.effects["interaction"]
+        if (corrected := fits.robust.small_sample_covariance(name, "interaction")) is not None:
+            covariance = corrected[-len(beta) :, -len(beta) :]
+        is_tested = ~self._is_thin[columns]
+        notes = [RARE_UNTESTED] * (not is_tested.all())
+        notes += [FEW_CARRIERS] * bool(self._wald_support[columns][is_tested].min() < 1)
+        rows = np.flatnonzero(np.resize(is_tested, len(beta)))
+        for test, own in (("interaction", rows[rows >= len(columns)]), ("joint", rows)):
+            result.tests[test] = wald(beta[own], covariance[np.ix_(own, own)])
+            result.test_notes.setdefault(test, []).extend(notes)
 
     def choose(self, name: str) -> tuple[Fits | str, Result | str]:
         """The fits that a method's result comes from, and that result."""
-        if self.is_linked and name not in _ALLOW_LINKAGE:
-            return self.whole, "linked_to_condition"
-        reduced = self._reduced if self.recessive else None
-        fits = reduced[0] if reduced and name not in LIKELIHOOD_METHODS else self.whole
-        result = _result_of(fits, name)
-        if reduced and fits is self.whole and _is_spoilt(result):
-            fits, result = reduced[0], _result_of(reduced[0], name)
+        fits, result = self._first_sound_fit(name)
         if isinstance(result, str):
             return fits, result
-        if reduced and fits is not self.whole:
-            result.columns = reduced[1]
-            result.notes.append(RARE_HOMOZYGOTES)
-        share = min(self.shares if result.columns is None else [self.shares[k] for k in result.columns])
-        for test, size in self.groups.items():
-            if share * size < self.least and test in result.tests:
+        columns, groups = result.columns or list(range(len(self.shares))), self.limits.groups
+        if isinstance(fits, UnitFits) and name not in LIKELIHOOD_METHODS and "interaction" in result.effects:
+            self._retest(name, fits, result, columns)
+            groups = {"main": groups["main"]}
+        share = min([self.shares[k] for k in columns])
+        for test, size in groups.items():
+            if share * size < self.limits.min_carriers and test in result.tests:
                 result.test_notes.setdefault(test, []).append(FEW_CARRIERS)
         return fits, result
 
     def result(self, name: str) -> Result | str:
         """The result of a method, or its status."""
         return self.choose(name)[1]
-
-
-def _result_of(fits: Fits | str, name: str) -> Result | str:
-    return fits if isinstance(fits, str) else fits.result(name)
-
-
-def _is_spoilt(result: Result | str) -> bool:
-    return not isinstance(result, str) and any(
-        test.status in (SEPARATED, SINGULAR) for test in result.tests.values()
-    )

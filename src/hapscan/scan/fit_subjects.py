@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +11,36 @@ from hapscan.config.analysis import Analysis
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import Haplotypes
 from hapscan.engine.phases import Patterns
+from hapscan.engine.results import Result
 from hapscan.engine.terms import SnpUnits, chosen_terms, common_terms, expected_carriers
 from hapscan.engine.unit import Structure, Unit
+from hapscan.scan.fit_carriers import column_shares, smallest_groups
 from hapscan.scan.fit_labels import Alleles, describe_terms, parse, spell, term_names
 from hapscan.scan.fit_setup import engine_model, observations
-from hapscan.scan.fit_sparse import Fits, Screened, smallest_groups
+from hapscan.scan.fit_sparse import Fits, Limits, Screened
 from hapscan.scan.tables import Label
 from hapscan.study.subjects import Subjects
 
 _LINKED = 2_000_000  # Bases within which two SNPs cannot be taken as independent.
+# The others take the unit to be independent of a `condition` SNP, or to be passed on independently of it.
+_ALLOW_LINKAGE = ("dependent", "stratified", "prospective", "model-free", "unrelated")
 
-Outcome = Screened | str  # Or the status of a unit that no method can fit.
+
+class NearCondition(NamedTuple):
+    """The fits of a unit that may be linked to a `condition` SNP."""
+
+    fits: Screened
+
+    def choose(self, name: str) -> tuple[Fits | str, Result | str]:
+        """The fits that a method's result comes from, and that result."""
+        return self.fits.choose(name) if name in _ALLOW_LINKAGE else ("linked_to_condition",) * 2
+
+    def result(self, name: str) -> Result | str:
+        """The result of a method, or its status."""
+        return self.choose(name)[1]
+
+
+Outcome = Screened | NearCondition | str  # Or the status of a unit that no method can fit.
 
 
 def usable_subjects(subjects: Subjects, haploid_males: bool) -> Bools:
@@ -43,7 +63,8 @@ class SubjectScan:
         self.status = (self.data.outcome if has_status else np.zeros(len(self.columns))).astype(np.int64)
         self.cases = int(self.status.sum()) if has_status else None
         self._condition_sites = [position for site, position in subjects.condition_sites if site == chrom]
-        self.groups = smallest_groups(self.data, self.status)
+        groups = smallest_groups(self.data, self.status)
+        self.limits = Limits(analysis.min_carriers, groups, may_pool=not analysis.haplotypes)
         self._snp_units = SnpUnits(self.haploid)
 
     @cached_property
@@ -58,33 +79,13 @@ class SubjectScan:
         describe_terms(label, names, frequency, expected_carriers(unit, self.status), self.analysis.mode)
         return unit
 
-    def screen(self, label: Label, unit: Unit, prepare: Callable[[Unit], Fits | str]) -> Screened:
-        """The unit's fits, watched for terms with few carriers."""
-        mode, terms = self.analysis.mode, label.terms[: unit.structure.terms]
-        carriers = [(term.cases + term.others) / label.n for term in terms]
-        # A common term leaves few subjects to be compared with.
-        shares = [
-            min(share, 1 - share if mode == "dominant" else label.carriers / label.n) for share in carriers
-        ] * (mode != "recessive")
-        first = len(shares)
-        if mode in ("recessive", "codominant"):
-            rarest = [min(term.frequency, 1 - term.frequency) ** 2 for term in terms]
-            shares += (
-                rarest
-                if mode == "codominant"
-                else [min(term.frequency**2, 1 - term.frequency**2) for term in terms]
-            )
+    def screen(self, label: Label, unit: Unit, prepare: Callable[[Unit], Fits | str]) -> Outcome:
+        """The unit's fits, watched for terms with few carriers and for linkage to a `condition` SNP."""
+        mode, terms = self.analysis.mode, unit.structure.terms
+        first_recessive = 0 if mode == "recessive" else terms
+        fits = Screened(prepare, unit, column_shares(label, terms, mode), first_recessive, self.limits)
         is_linked = any(label.start - _LINKED < site < label.end + _LINKED for site in self._condition_sites)
-        may_omit = len(terms) > 1 and not self.analysis.haplotypes
-        return Screened(
-            prepare,
-            unit,
-            shares,
-            range(first, len(shares) * may_omit),
-            self.groups,
-            self.analysis.min_carriers,
-            is_linked,
-        )
+        return NearCondition(fits) if is_linked else fits
 
     def snp_unit(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Unit | None:
         """The unit of a typed SNP, given its calls in all samples; None if it is monomorphic."""

@@ -115,7 +115,7 @@ class TriadScan(SubjectScan):
         if phases is None:
             return "too_many_haplotypes"
         # Triad studies are small, and a term needs carriers on both sides of each comparison.
-        min_frequency = max(min_frequency, self.analysis.min_carriers / 2 / max(self.groups["joint"], 1))
+        min_frequency = max(min_frequency, self.limits.least_share / 2)
         unit = self.window_unit(
             label, *snp_patterns(own, self.haploid), phases.haplotypes, alleles, min_frequency
         )

@@ -92,7 +92,7 @@ def stretches(settings: Settings, rng: np.random.Generator) -> Iterator[Stretch]
     ends: dict[str, int] = {}
     numbered = 0
     for index, ((chrom, typed), untyped) in enumerate(zip(layout, untyped_counts, strict=True)):
-        stretch = _draw_stretch(
+        stretch = draw_stretch(
             rng, chrom, ends.get(chrom, 1_000_000), numbered, typed, untyped, roles.get(index)
         )
         ends[chrom] = int(stretch.positions[-1])
@@ -109,7 +109,7 @@ def _arc(first: int | Ints, length: int | Ints) -> Calls:
     return (distance < np.asarray(length)[..., None]).astype(np.int8)
 
 
-def _draw_stretch(
+def draw_stretch(
     rng: np.random.Generator,
     chrom: str,
     after: int,
@@ -117,7 +117,9 @@ def _draw_stretch(
     n_typed: int,
     n_untyped: int,
     role: Role | None,
+    rarest: float = 0.04,
 ) -> Stretch:
+    """A stretch whose minor alleles have frequencies from `rarest` to a half."""
     size = n_typed + n_untyped
     typed = rng.permutation(size) < n_typed
     gaps = 1 + rng.exponential(BASES_PER_TYPED_SNP * n_typed / size, size).astype(np.int64)
@@ -134,7 +136,7 @@ def _draw_stretch(
 
     arcs = (blocks[-1] + 1, ARCS_PER_BLOCK)
     firsts = rng.integers(ANCESTORS, size=arcs)
-    lengths = (ANCESTORS * (0.04 + 0.46 * rng.random(arcs))).astype(np.int64)
+    lengths = (ANCESTORS * (rarest + (0.5 - rarest) * rng.random(arcs))).astype(np.int64)
     chosen = rng.integers(ARCS_PER_BLOCK, size=size)
     ancestors = _arc(firsts[blocks, chosen], lengths[blocks, chosen])
     ancestors ^= (rng.random((size, 1)) < 0.25).astype(np.int8)

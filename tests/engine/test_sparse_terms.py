@@ -1,0 +1,80 @@
+"""Terms with few carriers: which are tested, pooled or noted."""
+
+import made_up
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import hapscan
+
+WALD = ["model-free", "prospective", "eb"]
+
+
+def window(seed, frequencies, n=2000):
+    """A null study of SNPs `a` and `b`, whose haplotypes AA, GA, AG and GG have these frequencies."""
+    random = np.random.default_rng(seed)
+    pairs = random.choice(4, (n, 2), p=frequencies)
+    calls = {"a": (pairs % 2).sum(axis=1), "b": (pairs // 2).sum(axis=1)}
+    return pd.DataFrame(calls).assign(
+        dose=random.gamma(2, size=n), male=random.integers(2, size=n), case=np.arange(n) % 2
+    )
+
+
+def notes(tests):
+    return tests["note"].fillna("").tolist()
+
+
+@pytest.mark.parametrize("method", WALD)
+def test_a_wald_test_of_interaction_leaves_out_a_rare_haplotype_and_keeps_its_estimate(method):
+    table = window(1, [0.5, 0.3, 0.185, 0.015])
+    result = made_up.scan_table(table, "windows", methods=[method])
+    assert result.tests["df"].tolist() == [3, 2, 4]
+    assert notes(result.tests) == ["", "rare_terms_untested", "rare_terms_untested"]
+    assert "GG:dose" in result.effects["term"].tolist()
+    for whole in ({"min_carriers": 0}, {"window": ["a", "b"], "haplotypes": ["GA", "AG", "GG"]}):
+        found = made_up.scan_table(table, "windows", methods=[method], **whole)
+        assert found.tests["df"].tolist() == [3, 3, 6]
+        assert found.effects["beta"].to_numpy() == pytest.approx(result.effects["beta"], abs=1e-4)
+    assert notes(found.tests) == ["", "few_carriers", "few_carriers"]
+
+
+def test_carriers_count_for_less_where_their_phase_is_uncertain():
+    # Most carriers of GG have the genotypes of GA with AG.
+    uncertain, certain = window(2, [0.4, 0.3, 0.272, 0.028]), window(2, [0.64, 0.332, 0.0, 0.028])
+    found = [made_up.scan_table(table, "windows", methods=["model-free"]) for table in (uncertain, certain)]
+    assert [own.tests["frequency"][0] for own in found] == pytest.approx([0.028] * 2, abs=0.005)
+    assert [notes(own.tests)[1] for own in found] == ["rare_terms_untested", ""]
+
+
+def test_a_wald_test_of_interaction_needs_more_carriers_than_a_likelihood_ratio():
+    table = window(3, [0.9, 0.1, 0, 0]).assign(case=lambda own: (own.index < 60) * 1)
+    tests = made_up.scan_table(table, "typed", ("a",), methods=["independent", "model-free"]).tests
+    assert notes(tests) == [""] * 4 + ["few_carriers"] * 2
+
+
+@pytest.mark.parametrize("method", ["model-free", "prospective"])
+def test_the_sandwich_of_an_interaction_test_is_hc2(method):
+    table = window(4, [0.8, 0.2, 0, 0], n=150)
+    fit = hapscan.fit(["a"], "case", ["dose"], data=table, interactions=["dose"], method=method)
+    design = np.column_stack([np.ones(len(table)), table["dose"], table["a"], table["a"] * table["dose"]])
+    status, beta = table["case"].to_numpy(), np.zeros(4)
+    for _ in range(20):
+        risk = expit(design @ beta)
+        inverse = np.linalg.inv(design.T * (risk * (1 - risk)) @ design)
+        beta += inverse @ design.T @ (status - risk)
+    leverage = risk * (1 - risk) * np.sum(design @ inverse * design, axis=1)
+    influence = (status - risk) * (design @ inverse[3])
+    expected = beta[3] ** 2 / np.sum(influence**2 / (1 - leverage))
+    tests = made_up.scan_table(table, "typed", ("a",), covariates=["dose"], methods=[method]).tests
+    assert tests["statistic"][1] == pytest.approx(expected, rel=2e-3)
+    assert fit.tests.loc["interaction", "statistic"] > 1.03 * expected
+
+
+def test_a_haplotype_that_only_cases_carry_joins_the_baseline_of_a_wald_method():
+    table = window(5, [0.6, 0.4, 0, 0], n=1000)
+    table["b"] = ((table["a"] == 0) & (table["case"] == 1) & (table.index < 150)) * 1
+    result = made_up.scan_table(table, "windows", methods=["model-free", "independent"])
+    assert result.tests["status"].tolist() == ["ok"] * 3 + ["separated"] * 3
+    assert notes(result.tests)[:3] == ["rare_terms_pooled"] * 3
+    assert result.effects["term"].tolist() == ["GA", "GA", "GA:dose"]
