@@ -135,8 +135,14 @@ def test_figures_are_print_ready_and_reproducible(tmp_path):
         ),
         (Results().add("a", 1, main=0.0), "These came closest"),
         (Results().add("a", 1, main=30, row={"note": "few_carriers"}), "We set aside 1 result that"),
+        (
+            Results()
+            .add("a", 1, main=30, scan="untyped", row={"note": "panel_overruled"})
+            .add("b", 2, main=30, scan="untyped", row={"note": "approximate_position;panel_mismatch"}),
+            "differs from the controls. We set aside 1 result that rested on a fit that contradicts",
+        ),
     ],
-    ids=["nothing planned", "nothing fitted", "no hit", "only a flagged hit"],
+    ids=["nothing planned", "nothing fitted", "no hit", "only a flagged hit", "only hits against the panel"],
 )
 def test_a_scan_without_loci_has_a_report(tmp_path, results, phrase):
     folder = results.report(tmp_path, loci=5)
@@ -180,7 +186,6 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
     case("", {"main": 9})
     case("", {"main": 9, "scan": "untyped"})
     case("low_r2", {"main": 9, "scan": "untyped", "row": {"r2": 0.4}})
-    case("panel_overruled", {"main": 9, "scan": "untyped", "row": {"note": "panel_overruled"}})
     case("few_carriers", {"main": 9, "effect": {"carriers": 12}})
     case("few_carriers", {"main": 9, "effect": {"control_carriers": 2}})
     case(

@@ -100,7 +100,7 @@ class Prospective:
             inverse = np.linalg.pinv(-jacobian, rcond=1e-14)[: self.count]
             step = np.pad(inverse @ values, (0, len(start) - self.count))
             if np.abs(step).max() < _LAST_STEP:
-                return unknowns + step, inverse
+                return unknowns + step, inverse.astype(float)
             for length in min(1.0, _LONGEST_STEP / np.abs(step).max()) / 2 ** np.arange(_HALVINGS):
                 trial = self._settled(unknowns + length * step)
                 values, jacobian = self.equations(trial)

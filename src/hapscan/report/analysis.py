@@ -24,7 +24,7 @@ from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.units import read_unit
-from hapscan.scan.columns import FEW_CARRIERS
+from hapscan.scan.columns import SET_ASIDE
 from hapscan.study.subjects import load_subjects
 
 MOST_LOCI_ON_PAGE = 300
@@ -68,7 +68,10 @@ def report_analysis(config: Config, name: str) -> None:
         tests = [illustrator.test_figures(test, listed) for test in survey.tests]
         figures = {locus.number: illustrator.locus_figures(locus) for locus in loci[: settings.loci]}
 
-    flagged = sum(count for (_, status), count in survey.statuses.items() if status == FEW_CARRIERS)
+    flagged = {
+        reason: sum(count for (_, status), count in survey.statuses.items() if status == note)
+        for note, reason in SET_ASIDE.items()
+    }
     paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds, flagged)
     general = [*scan_cautions(survey, analysis, settings), *gene_cautions(genes, survey, settings)]
     content = {

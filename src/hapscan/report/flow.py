@@ -8,10 +8,17 @@ from hapscan.formats import screening
 from hapscan.panel import align
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import Survey
-from hapscan.scan.columns import FAILED, FEW_CARRIERS, OK, SKIPPED
+from hapscan.scan.columns import FAILED, OK, SET_ASIDE, SKIPPED
 from hapscan.study import qc
 
-STATUSES = SKIPPED | FAILED | {FEW_CARRIERS: "Fitted, but on too few carriers to be plotted or ranked."}
+STATUSES = (
+    SKIPPED
+    | FAILED
+    | {
+        note: f"Fitted, but not plotted or ranked: it rests on {reason}."
+        for note, reason in SET_ASIDE.items()
+    }
+)
 FAMILIES = {
     "triads": "cases with both parents",
     "dyads": "cases with one parent",

@@ -12,7 +12,6 @@ from hapscan.report.loci import Locus
 from hapscan.report.measures import listing, p_text
 from hapscan.report.thresholds import ALPHA
 from hapscan.report.units import Unit
-from hapscan.scan.columns import PANEL_OVERRULED
 
 REJECTS = -math.log10(ALPHA)
 GROUP_SHARE = 0.25  # Of `few_carriers`, for cases or controls alone.
@@ -31,15 +30,6 @@ def locus_cautions(
             f"It is untyped, and its tags predict it with R² = {lead['r2']:.2f}, "
             "so its effect leans heavily on the panel.",
             "Genotype it, or look for support from the typed SNPs and windows of the locus.",
-            locus.number,
-        )
-    if PANEL_OVERRULED in str(lead["note"]).split(";"):
-        yield Caution(
-            "panel_overruled",
-            f"The fit of {lead['unit']} contradicts the panel",
-            "To explain a signal at its tags, the fit puts its allele on haplotypes that the "
-            "panel says lack it.",
-            "The region's signal may be real, but do not report this SNP's effect. Look at its tags.",
             locus.number,
         )
     heterogeneity = locus.unit.neglog10p(lead["method"], "heterogeneity")

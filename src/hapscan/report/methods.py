@@ -65,7 +65,11 @@ def software() -> str:
 
 
 def methods_paragraph(
-    config: Config, analysis: Analysis, samples: dict[str, Any], thresholds: Thresholds, flagged: int = 0
+    config: Config,
+    analysis: Analysis,
+    samples: dict[str, Any],
+    thresholds: Thresholds,
+    flagged: dict[str, int] | None = None,
 ) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
     paragraph = " ".join(
@@ -75,7 +79,11 @@ def methods_paragraph(
             *_units(config, analysis),
             *_model(analysis),
             *_tests(config, analysis, thresholds),
-            *[f"We set aside {counted(flagged, 'result')} that rested on too few carriers."] * bool(flagged),
+            *(
+                f"We set aside {counted(count, 'result')} that rested on {reason}."
+                for reason, count in (flagged or {}).items()
+                if count
+            ),
         ]
     )
     return paragraph, [reference for key, reference in REFERENCES.items() if key in paragraph]

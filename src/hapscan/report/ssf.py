@@ -23,7 +23,8 @@ from hapscan.formats.results import NA, select_rows
 from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.scan.columns import APPROXIMATE_POSITION, FEW_CARRIERS, OK
+from hapscan.report.thresholds import note_against
+from hapscan.scan.columns import APPROXIMATE_POSITION, OK, SET_ASIDE
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -125,8 +126,8 @@ def _number(cell: str) -> float:
 
 
 def _obstacle(test: _Test, effects: list[_Effect]) -> str | None:
-    if FEW_CARRIERS in test.note:
-        return "too few carriers"
+    if test.note != NA and (note := note_against(test.note)):
+        return SET_ASIDE[note]
     if test.status != OK or test.neglog10p == NA or not effects:
         return "no result"
     if not (math.isfinite(_number(effects[0].beta)) and _number(effects[0].se) > 0):

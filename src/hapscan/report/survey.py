@@ -12,8 +12,8 @@ from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.distribution import Distribution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
-from hapscan.report.thresholds import Thresholds, has_note, is_usable
-from hapscan.scan.columns import FEW_CARRIERS, OK
+from hapscan.report.thresholds import Thresholds, is_set_aside, is_usable, note_against
+from hapscan.scan.columns import OK
 
 SERIES = ["scan", "method", "test"]
 POINT_COLUMNS = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]
@@ -90,11 +90,12 @@ class Survey:
         for chrom, units in rows.groupby("chrom", sort=False)[["start", "end"]]:
             first, last = self.extents.get(str(chrom), (units["start"].min(), 0))
             self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
-        flags = rows[[*SERIES, "status"]].assign(few=has_note(rows, FEW_CARRIERS) & (rows["status"] == OK))
+        notes = rows["note"].astype(object).where(is_set_aside(rows) & (rows["status"] == OK), "")
+        flags = rows[[*SERIES, "status"]].assign(note=notes)
         counts = flags.groupby(list(flags), observed=True).size().reset_index()
         for outcome, count in sorted(
-            ((Series(*names), FEW_CARRIERS if has_few else status), count)
-            for *names, status, has_few, count in counts.itertuples(index=False)
+            ((Series(*names), note_against(note) or status), count)
+            for *names, status, note, count in counts.itertuples(index=False)
         ):
             self.statuses[outcome] += count
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.measures import ASSOCIATION_TESTS
-from hapscan.scan.columns import FEW_CARRIERS, OK
+from hapscan.scan.columns import OK, SET_ASIDE
 
 ALPHA = 0.05
 USUAL_SUGGESTIVE = 1e-5
@@ -24,14 +24,19 @@ class Thresholds:
     suggestive: float
 
 
-def has_note(rows: pd.DataFrame, note: str) -> pd.Series:
+def note_against(notes: str) -> str | None:
+    """The first of a result's notes that sets it aside."""
+    return next((note for note in SET_ASIDE if note in notes), None)
+
+
+def is_set_aside(rows: pd.DataFrame) -> pd.Series:
     notes = rows["note"]
-    return notes.isin([text for text in notes.dropna().unique() if note in text])
+    return notes.isin([text for text in notes.dropna().unique() if note_against(text)])
 
 
 def is_usable(rows: pd.DataFrame) -> pd.Series:
     """Whether a test has a p-value that may be plotted and ranked."""
-    return (rows["status"] == OK) & rows["neglog10p"].notna() & ~has_note(rows, FEW_CARRIERS)
+    return (rows["status"] == OK) & rows["neglog10p"].notna() & ~is_set_aside(rows)
 
 
 def choose_thresholds(tests: Path, settings: Report) -> Thresholds:

@@ -4,9 +4,15 @@ OK = "ok"
 
 # The notes that the scan writes and the report acts on.
 FEW_CARRIERS, APPROXIMATE_POSITION = "few_carriers", "approximate_position"
-PANEL_OVERRULED = "panel_overruled"
+PANEL_OVERRULED, PANEL_MISMATCH = "panel_overruled", "panel_mismatch"
 RARE_HOMOZYGOTES, RARE_POOLED = "rare_homozygotes_pooled", "rare_terms_pooled"
 RARE_UNTESTED = "rare_terms_untested"
+# A result with one of these notes is never plotted, ranked or exported. The report gives the reason.
+SET_ASIDE = {
+    FEW_CARRIERS: "too few carriers",
+    PANEL_MISMATCH: "a panel that differs from the controls",
+    PANEL_OVERRULED: "a fit that contradicts the panel",
+}
 
 _UNIT = {
     "chrom": "Chromosome.",
@@ -84,6 +90,7 @@ NOTES = {
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
     PANEL_OVERRULED: "The fit puts the untyped allele on haplotypes against the panel's evidence.",
+    PANEL_MISMATCH: "The untyped allele's frequency differs between the controls and the panel (p < 0.001).",
     APPROXIMATE_POSITION: "The untyped SNP's position was estimated from its neighbours.",
     "flat_prevalence_profile": "The 95% interval of the prevalence covers all of `prevalence_bounds`.",
     "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",

@@ -40,19 +40,23 @@ def column_shares(label: Label, terms: int, mode: str) -> list[float]:
     return additive + [min(frequency, 1 - frequency) ** 2 for frequency in frequencies]
 
 
-def certainty(unit: Unit) -> Floats:
-    """For each term, the share of the variance of its copies that the genotypes explain."""
+def expected_copies(unit: Unit) -> Floats:
+    """Genotype patterns by terms: the copies expected at the pooled frequencies. A haploid has 0 or 2."""
     structure, pairs = unit.structure, unit.structure.pairs
-    groups, patterns = structure.terms + 1, len(pairs.start) - 1
+    groups, pattern = structure.terms + 1, structure.pair_pattern
     is_alone = pairs.second == ALONE
     second = np.where(is_alone, pairs.first, pairs.second)
     weight = pairs.ways * unit.frequency[pairs.first] * np.where(is_alone, 1.0, unit.frequency[second])
-    weight /= np.maximum(np.bincount(structure.pair_pattern, weight), 1e-300)[structure.pair_pattern]
-    copies = np.zeros(patterns * groups)
+    weight /= np.maximum(np.bincount(pattern, weight), 1e-300)[pattern]
+    copies = np.zeros((len(pairs.start) - 1) * groups)
     for haplotype in (pairs.first, second):
-        cell = structure.pair_pattern * groups + structure.group[haplotype]
-        copies += np.bincount(cell, weight, len(copies))
-    expected = copies.reshape(patterns, groups)[:, 1:]
-    subjects = np.bincount(unit.pattern, minlength=patterns) / len(unit.pattern)
+        copies += np.bincount(pattern * groups + structure.group[haplotype], weight, len(copies))
+    return copies.reshape(-1, groups)[:, 1:]
+
+
+def certainty(unit: Unit) -> Floats:
+    """For each term, the share of the variance of its copies that the genotypes explain."""
+    expected = expected_copies(unit)
+    subjects = np.bincount(unit.pattern, minlength=len(expected)) / len(unit.pattern)
     mean = subjects @ expected
     return np.minimum(subjects @ (expected - mean) ** 2 / np.maximum(mean * (1 - mean / 2), 1e-300), 1.0)

@@ -90,17 +90,25 @@ class Screened:
             result.notes.append(RARE_HOMOZYGOTES if omitted == self._few_homozygotes else RARE_POOLED)
         return fits, result
 
+    def _last_resort(self, name: str) -> tuple[int, ...]:
+        """The columns that a method does without after a failed fit. None, if all are as sparse."""
+        if name in LIKELIHOOD_METHODS:
+            is_sparse = np.multiply(self.shares, self.limits.groups["main"]) < self.limits.min_carriers
+            is_sparse[list(self._few_homozygotes)] = True
+        else:
+            is_sparse = self._wald_support < 1
+        return () if is_sparse.all() else tuple(np.flatnonzero(is_sparse).tolist())
+
     def _first_sound_fit(self, name: str) -> tuple[Fits | str, Result | str]:
-        """A likelihood ratio bears sparser columns than a Wald test, and each does with fewer if it fails."""
+        """A Wald test never has recessive columns with few homozygotes, since they can make it absurd."""
         if not self._may_pool:
             return self._fit(name, ())
-        is_likelihood = name in LIKELIHOOD_METHODS
-        first = () if is_likelihood else self._few_homozygotes
-        fits, result = self._fit(name, first)
+        omitted = () if name in LIKELIHOOD_METHODS else self._few_homozygotes
+        fits, result = self._fit(name, omitted)
         if isinstance(result, str) or not any(test.status in FAILED for test in result.tests.values()):
             return fits, result
-        second = self._few_homozygotes if is_likelihood else tuple(np.flatnonzero(self._is_thin).tolist())
-        return self._fit(name, second) if len(second) > len(first) else (fits, result)
+        more = self._last_resort(name)
+        return self._fit(name, more) if len(more) > len(omitted) else (fits, result)
 
     def _retest(self, name: str, fits: UnitFits, result: Result, columns: list[int]) -> None:
         """Replace the Wald tests of the interaction model by ones that hold their level."""
@@ -129,7 +137,3 @@ class Screened:
             if share * size < self.limits.min_carriers and test in result.tests:
                 result.test_notes.setdefault(test, []).append(FEW_CARRIERS)
         return fits, result
-
-    def result(self, name: str) -> Result | str:
-        """The result of a method, or its status."""
-        return self.choose(name)[1]

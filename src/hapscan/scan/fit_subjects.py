@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from hapscan.config.analysis import Analysis
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import Haplotypes
 from hapscan.engine.phases import Patterns
-from hapscan.engine.results import Result
 from hapscan.engine.terms import SnpUnits, chosen_terms, common_terms, expected_carriers
 from hapscan.engine.unit import Structure, Unit
 from hapscan.scan.fit_carriers import column_shares, smallest_groups
+from hapscan.scan.fit_guards import Guarded
 from hapscan.scan.fit_labels import Alleles, describe_terms, parse, spell, term_names
 from hapscan.scan.fit_setup import engine_model, observations
 from hapscan.scan.fit_sparse import Fits, Limits, Screened
@@ -22,25 +21,8 @@ from hapscan.scan.tables import Label
 from hapscan.study.subjects import Subjects
 
 _LINKED = 2_000_000  # Bases within which two SNPs cannot be taken as independent.
-# The others take the unit to be independent of a `condition` SNP, or to be passed on independently of it.
-_ALLOW_LINKAGE = ("dependent", "stratified", "prospective", "model-free", "unrelated")
 
-
-class NearCondition(NamedTuple):
-    """The fits of a unit that may be linked to a `condition` SNP."""
-
-    fits: Screened
-
-    def choose(self, name: str) -> tuple[Fits | str, Result | str]:
-        """The fits that a method's result comes from, and that result."""
-        return self.fits.choose(name) if name in _ALLOW_LINKAGE else ("linked_to_condition",) * 2
-
-    def result(self, name: str) -> Result | str:
-        """The result of a method, or its status."""
-        return self.choose(name)[1]
-
-
-Outcome = Screened | NearCondition | str  # Or the status of a unit that no method can fit.
+Outcome = Guarded | str  # Or the status of a unit that no method can fit.
 
 
 def usable_subjects(subjects: Subjects, haploid_males: bool) -> Bools:
@@ -79,13 +61,13 @@ class SubjectScan:
         describe_terms(label, names, frequency, expected_carriers(unit, self.status), self.analysis.mode)
         return unit
 
-    def screen(self, label: Label, unit: Unit, prepare: Callable[[Unit], Fits | str]) -> Outcome:
+    def screen(self, label: Label, unit: Unit, prepare: Callable[[Unit], Fits | str]) -> Guarded:
         """The unit's fits, watched for terms with few carriers and for linkage to a `condition` SNP."""
         mode, terms = self.analysis.mode, unit.structure.terms
         first_recessive = 0 if mode == "recessive" else terms
         fits = Screened(prepare, unit, column_shares(label, terms, mode), first_recessive, self.limits)
         is_linked = any(label.start - _LINKED < site < label.end + _LINKED for site in self._condition_sites)
-        return NearCondition(fits) if is_linked else fits
+        return Guarded(fits, is_linked)
 
     def snp_unit(self, label: Label, calls: Calls, alleles: tuple[str, str]) -> Unit | None:
         """The unit of a typed SNP, given its calls in all samples; None if it is monomorphic."""

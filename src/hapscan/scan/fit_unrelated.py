@@ -1,14 +1,17 @@
 """Windows, typed SNPs and untyped SNPs of unrelated subjects."""
 
-from functools import partial
+from functools import cached_property, partial
 
-from hapscan.arrays import Calls
+import numpy as np
+
+from hapscan.arrays import Calls, Floats
 from hapscan.engine.fitter import UnitFits
 from hapscan.engine.frequencies import pooled_frequencies
 from hapscan.engine.phases import snp_masks, snp_patterns
 from hapscan.engine.reference import Tagged, untyped_unit
 from hapscan.engine.terms import MOST_HAPLOTYPES
 from hapscan.engine.unit import Unit
+from hapscan.scan.fit_guards import is_foreign_panel
 from hapscan.scan.fit_labels import Alleles
 from hapscan.scan.fit_subjects import Outcome, SubjectScan
 from hapscan.scan.tables import Label
@@ -44,4 +47,14 @@ class UnrelatedScan(SubjectScan):
         )
         if not 1e-6 < unit.frequency @ unit.structure.group < 1 - 1e-6:
             return "monomorphic"
-        return self._fit(label, self.describe(label, unit, label.alleles[-1][0], [label.alleles[-1][1]]))
+        self.describe(label, unit, label.alleles[-1][0], [label.alleles[-1][1]])
+        fits = self.screen(label, unit, partial(UnitFits, self.fitter))
+        if self.analysis.design != "case-control":  # No other design compares frequencies.
+            return fits
+        return fits._replace(has_foreign_panel=is_foreign_panel(unit, tagged, self._population_weights))
+
+    @cached_property
+    def _population_weights(self) -> Floats:
+        """The controls stand for the population, with the cases if the prevalence is known."""
+        prevalence = 0.0 if isinstance(self.analysis.prevalence, str) else self.analysis.prevalence
+        return np.array([1 - prevalence, prevalence])[self.status] / np.bincount(self.status)[self.status]

@@ -1,4 +1,4 @@
-"""Terms with few carriers: which are tested, pooled or noted."""
+"""Terms with few carriers, and a panel unlike the controls: what is tested, pooled or noted."""
 
 import made_up
 import numpy as np
@@ -78,3 +78,30 @@ def test_a_haplotype_that_only_cases_carry_joins_the_baseline_of_a_wald_method()
     assert result.tests["status"].tolist() == ["ok"] * 3 + ["separated"] * 3
     assert notes(result.tests)[:3] == ["rare_terms_pooled"] * 3
     assert result.effects["term"].tolist() == ["GA", "GA", "GA:dose"]
+
+
+def test_a_likelihood_does_without_a_haplotype_that_none_of_a_few_cases_carries():
+    table = window(6, [0.6, 0.38, 0.02, 0]).sort_values("b", kind="stable")
+    result = made_up.scan_table(table.assign(case=np.arange(len(table)) < 40), "windows", correlated=["dose"])
+    assert result.tests[["status", "note"]].drop_duplicates().to_numpy().tolist() == [
+        ["ok", "rare_terms_pooled"]
+    ]
+    assert set(result.effects["term"]) == {"GA", "GA:dose"}
+
+
+def test_a_panel_that_differs_from_the_controls_is_noted_where_it_would_pass_for_an_effect():
+    table, (calls, parents) = made_up.study(1, n=1000), made_up.panel(1, trios=0, duos=0, singles=400)
+    same = calls.assign(u=calls["a"])
+    enriched = same[(same["a"] > 0) | (same.index % 3 == 0)]
+
+    def found(table, panel, **options):
+        reference = panel, parents[: len(panel)]
+        tests = made_up.scan_table(table, "untyped", reference=reference, **options).tests
+        return tests.loc[tests["note"] == "panel_mismatch", ["method", "test"]].to_numpy().tolist()
+
+    methods = {"methods": ["dependent", "model-free"]}
+    null = table.assign(case=table.index % 2)
+    assert found(null, enriched, **methods) == [["dependent", "main"], ["dependent", "joint"]]
+    assert found(null, enriched, design="cross-sectional", family="binomial") == []
+    # Cases that differ from the panel are a signal.
+    assert found(null[(null["case"] == 0) | (null["a"] > 0) | (null.index % 3 == 0)], same, **methods) == []
