@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.attempts import attempt
 from hapscan.pipeline.layout import Layout
-from hapscan.pipeline.runtime import compile_kernels, use_one_thread
+from hapscan.pipeline.runtime import compile_kernels, keep_freed_memory, use_one_thread
 
 if TYPE_CHECKING:
     from hapscan.pipeline.request import Request
@@ -42,6 +42,7 @@ def _read(request_file: Path) -> "Request":
 def _job(layout: Layout, step: str, job: str = "all") -> Iterator[list[str]]:
     """Yields a list for the lines that the user should see."""
     use_one_thread()
+    keep_freed_memory()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)

@@ -140,13 +140,13 @@ def _restrict(probability: Polynomials, counts: Floats, tag_haplotype: Ints, kep
     start, remaining = np.zeros(len(counts) + 1, np.int64), np.empty(len(counts))
     coefficient, factors = (
         np.empty(len(probability.coefficient)),
-        np.empty(probability.factors.shape, np.int64),
+        np.empty((len(probability.coefficient), 4), np.int64),
     )
     found = filled = 0
     for family in range(len(counts)):
         for row in range(probability.start[family], probability.start[family + 1]):
             coefficient[filled], is_possible = probability.coefficient[row], True
-            for place in range(factors.shape[1]):
+            for place in range(4):
                 factor = probability.factors[row, place]
                 factors[filled, place] = ONE if factor == ONE else position[factor] - 1
                 is_possible &= factor == ONE or position[factor] > 0

@@ -2,6 +2,7 @@
 
 import json
 import math
+import mmap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,7 +65,9 @@ class ArrayFile:
     """Opening one reads only its index."""
 
     def __init__(self, path: Path) -> None:
-        self._bytes = np.asarray(np.memmap(path, dtype=np.uint8, mode="r"))
+        with path.open("rb") as file:
+            self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self._bytes = np.frombuffer(self._map, dtype=np.uint8)
         if self._bytes[-_WORD:].tobytes() != _MARK:
             raise InputError(f"{path}: is not a complete working file of this version of hapscan. Delete it.")
         length = int.from_bytes(self._bytes[-2 * _WORD : -_WORD].tobytes(), "little")
@@ -79,6 +82,12 @@ class ArrayFile:
         start, dtype, shape = self._index[name]
         size = math.prod(shape) * np.dtype(dtype).itemsize
         return self._bytes[start : start + size].view(dtype).reshape(shape)
+
+    def take(self, name: str, rows: Ints) -> np.ndarray:
+        """A copy of some rows. The pages are let go, or all that was ever read would count as memory."""
+        taken = self[name][rows]
+        self._map.madvise(mmap.MADV_DONTNEED)
+        return taken
 
     def text(self, name: str, rows: slice | Ints = slice(None)) -> list[str]:
         """Some of the strings of `add_text`. Only the stretch that holds them is decoded."""

@@ -15,7 +15,7 @@ from hapscan.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Int
 from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.chromosomes import has_haploid_males
 from hapscan.formats.lists import SnpLists
-from hapscan.formats.packing import Packed, pack, packed_counts, packed_width
+from hapscan.formats.packing import Packed, missing_counts, pack, packed_width
 from hapscan.formats.records import UNKNOWN_ALLELE, Genotypes, Record, UndeclaredAlleleError
 from hapscan.formats.screening import name_uniquely, screen_alleles, screen_positions, spell_bases
 from hapscan.formats.source import GenotypeSource, sample_digest
@@ -126,10 +126,9 @@ class _Packer:
         self._step = max(1, BLOCK_CALLS // (2 * samples))
 
     def calls(self, rows: Iterator[Genotypes | bytes]) -> Iterator[Packed]:
-        everyone = np.ones(self.samples, dtype=bool)
         while block := list(islice(rows, min(self._step, 4096))):
             packed = self._pack(block)
-            self.missing.append(self.samples - packed_counts(packed, [everyone])[0].sum(axis=1))
+            self.missing.append(missing_counts(packed))
             yield packed
 
     def _pack(self, block: list[Genotypes | bytes]) -> Packed:

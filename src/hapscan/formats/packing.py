@@ -12,6 +12,7 @@ Packed = NDArray[np.uint8]
 _CALL_OF_CODE = np.array([2, MISSING, 1, 0], dtype=np.int8)
 # The four calls of each byte as one word, so that unpacking is a single look-up.
 _WORD_OF_BYTE = _CALL_OF_CODE[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3].view(np.uint32).ravel()
+_LOW_BITS = np.uint64(0x5555_5555_5555_5555)
 
 
 def packed_width(count: int) -> int:
@@ -37,15 +38,23 @@ def packed_counts(packed: Packed, groups: Sequence[Bools]) -> list[Ints]:
     """For each group of samples, rows by 3: how many of them have 0, 1 and 2 copies."""
     words = _as_words(packed)
     high = words >> 1
-    both, counts = words & high, []
-    for group in groups:
+    both, counts = words & high, {}
+    for key, group in {group.tobytes(): group for group in groups}.items():
         members = _as_words(pack(np.where(group, np.int8(MISSING), np.int8(2))))  # The low bit of each.
-        none, at_most_one, none_or_missing = (
-            np.bitwise_count(bits & members).sum(axis=1, dtype=np.int64) for bits in (both, high, words)
-        )
+        none, at_most_one, none_or_missing = (_bits_by_row(bits & members) for bits in (both, high, words))
         two = np.count_nonzero(group) - at_most_one - none_or_missing + none
-        counts.append(np.column_stack([none, at_most_one - none, two]))
-    return counts
+        counts[key] = np.column_stack([none, at_most_one - none, two])
+    return [counts[group.tobytes()] for group in groups]
+
+
+def missing_counts(packed: Packed) -> Ints:
+    """The missing calls in each row."""
+    words = _as_words(packed)
+    return _bits_by_row(words & ~(words >> 1) & _LOW_BITS)
+
+
+def _bits_by_row(words: np.ndarray) -> Ints:
+    return np.bitwise_count(words).sum(axis=1, dtype=np.uint32).astype(np.int64)
 
 
 def _as_words(packed: Packed) -> NDArray[np.uint64]:

@@ -76,17 +76,17 @@ class Store:
         return self._unpack("calls", rows, self.sample_count)
 
     def packed_calls(self, rows: Rows) -> Packed:
-        return self._file["calls"][self._file["slots"][rows]]
+        return self._file.take("calls", self._file["slots"][rows])
 
     def haplotypes(self, rows: Rows = slice(None)) -> Calls | None:
         """SNPs by haplotypes, two adjacent columns a sample, if the phase is known."""
         return self._unpack("haplotypes", rows, 2 * self.sample_count) if self.is_phased else None
 
     def _unpack(self, name: str, rows: Rows, width: int) -> Calls:
-        slots, packed = self._file["slots"][rows], self._file[name]
+        slots = self._file["slots"][rows]
         unpacked = np.empty((len(slots), width), dtype=np.int8)
         for block in blocks_of(np.arange(len(slots)), width):
-            unpacked[block] = unpack(packed[slots[block]], width)
+            unpacked[block] = unpack(self._file.take(name, slots[block]), width)
         return unpacked
 
     def _table(self, name: str, rows: Rows) -> pd.DataFrame:

@@ -94,7 +94,9 @@ class Request(BaseModel):
 
 
 def _lanes(config: Config, sizes: dict[str, int]) -> int:
-    input_bytes = sum(size / (_BED_SPEED if path.endswith(".bed") else 1) for path, size in sizes.items())
+    input_bytes = sum(
+        size / (_BED_SPEED if path.endswith((".bed", ".bim")) else 1) for path, size in sizes.items()
+    )
     reference = used_reference(config)
     if reference is not None and (reference.preset or is_url(reference.genotypes)):
         input_bytes = sum(sizes.values()) * REMOTE_PANEL_FACTOR

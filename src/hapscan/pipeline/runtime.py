@@ -1,5 +1,6 @@
-"""The numerical libraries' threads, locks, and compiling the kernels once."""
+"""The numerical libraries' threads and memory, locks, and compiling the kernels once."""
 
+import ctypes
 import errno
 import fcntl
 import logging
@@ -19,6 +20,8 @@ THREAD_VARIABLES = (
     "NUMEXPR_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 2**25
 _NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 log = logging.getLogger(__name__)
@@ -27,6 +30,13 @@ log = logging.getLogger(__name__)
 def use_one_thread() -> None:
     """Call before numpy is imported. Threads would also change the order of sums, and so the last digits."""
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system at once, which then has to clear their pages again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _KEPT_BYTES)
 
 
 @contextmanager
