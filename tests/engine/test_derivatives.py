@@ -14,6 +14,7 @@ from hapscan.engine import nodes, outcome
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.model import Model, Observations
+from hapscan.engine.newton import newton_step
 from hapscan.engine.tails import chi_squared_tail
 
 MODELS = {
@@ -74,23 +75,55 @@ def test_gradient_and_hessian(name, method, variant):
     assert np.abs((hessian - differences[1:]) / np.outer(scale, scale)).max() < 1e-6
 
 
+@pytest.mark.parametrize("slope", [0.0, 0.05, 0.3, 0.85, 1.6])
 @pytest.mark.parametrize("name", ["rare", "gaussian"])
-def test_sums_at_nodes_equal_sums_over_subjects(name, monkeypatch):
+def test_sums_at_nodes_equal_sums_over_subjects(name, slope, monkeypatch):
     evaluate, x, likelihood = prepared(name, "dependent", n=3000)
-    layout, loadings = likelihood.layout, likelihood.loadings("interaction")
-    x[layout.tilts] = 0.85  # A homozygote's slope is close to the steepest that the nodes take.
+    layout, normaliser = likelihood.layout, likelihood.method.normaliser("interaction")
+    x[layout.tilts] = slope
     x[layout.multipliers : layout.scale] += 1e-3
-    placed = likelihood.method.normaliser._nodes_for(loadings.used if name == "rare" else loadings.tilts)[0]
-    assert placed.continuous.any()
-    assert nodes.resolves(placed.continuous, loadings, x)
-    assert not nodes.resolves(placed.continuous, loadings, 1.3 * x)
+    placed, steep = (
+        nodes.place_nodes(normaliser.levels, likelihood.loadings("interaction"), at) for at in (x, x + 50)
+    )
+    assert np.diff(placed.start).max() >= nodes.FEWEST_POINTS
+    assert slope < 1 or len(placed.start) > len(normaliser.levels.rows)
+    assert not steep.start.any()
     fast = evaluate(x)
-    monkeypatch.setattr(nodes, "resolves", lambda *_: False)
+    subjects = normaliser._replace(levels=normaliser.levels._replace(rows=np.zeros(1, dtype=np.int64)))
+    monkeypatch.setattr(likelihood.method, "normaliser", lambda _: subjects)
+    likelihood.method.design.cache_clear()
     plain = evaluate(x)
-    assert fast[0] != plain[0]
+    assert (fast[2] != plain[2]).any()
     assert fast[0] == pytest.approx(plain[0], abs=1e-7)
     assert fast[1] == pytest.approx(plain[1], abs=1e-6)
     assert np.abs(fast[2] - plain[2]).max() < 1e-8 * np.abs(plain[2]).max()
+
+
+@pytest.mark.parametrize("on_x", [False, True])
+@pytest.mark.parametrize("design", ["case-control", "cross-sectional", "cohort"])
+def test_a_step_from_factored_derivatives_is_the_plain_step(design, on_x):
+    table = made_up.study(7, 1500, continuous=True, on_x=on_x)
+    column = {"case-control": "case", "cross-sectional": "level", "cohort": "event"}[design]
+    data = Observations(
+        table[column].to_numpy(float),
+        table[["dose", "male"]].to_numpy(),
+        (0,),
+        (0,),
+        time=table["years"].to_numpy() if design == "cohort" else None,
+        haploid=table["male"].to_numpy() == 1 if on_x else None,
+    )
+    fitter = Fitter(data, Model(design))
+    unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.001).unit
+    likelihood = fitter.method("dependent").likelihood(unit.structure)
+    runs, free = fitter.sample.runs(unit.pattern, likelihood.patterns), likelihood.free("interaction")
+    x = fitter.starts(likelihood, unit)
+    x[likelihood.layout.tilts : likelihood.layout.normalisers] = 0.02
+    _, factored = likelihood.objective(runs, "interaction")(x)
+    _, whole = likelihood.evaluate(runs, "interaction", x)
+    assert len(factored.nodes) > len(whole.nodes) == 0
+    direction = np.full(len(free.outer), 0.01)
+    for fast, plain in zip(*(newton_step(out, free, direction) for out in (factored, whole)), strict=True):
+        assert fast == pytest.approx(plain, rel=1e-7, abs=1e-8)
 
 
 def test_vectorised_exp_and_log():

@@ -90,7 +90,7 @@ def test_a_copied_covariate_is_singular():
 
 def test_a_fit_that_runs_out_of_steps_or_raises_does_not_end_the_scan(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("hapscan.engine.solver._ITERATIONS", 1)
+        patch.setattr("hapscan.engine.solver.ITERATIONS", 1)
         assert statuses(TABLE)["joint"] == "not_converged"
     result = UnitFits.result
     monkeypatch.setattr(

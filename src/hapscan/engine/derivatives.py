@@ -14,16 +14,22 @@ class Derivatives(NamedTuple):
     of each pure one. In a cohort the log cumulative hazards follow the dense parameters. Their own
     block is tridiagonal, so each has one row of `hazard`: its mixed derivatives with the dense
     parameters, then its gradient, its second derivative and that with the hazard before it.
+
+    Derivatives may be *factored*: the Hessian then lacks the curvature that comes through the normaliser's a
+    at the `nodes`. The first half of those rows are the gradients of a. The second are the mixed derivatives
+    in a and each parameter, followed by the second derivative in a.
     """
 
     gradient: Floats
     half: Floats
     hazard: Floats
+    nodes: Floats
 
 
 HAZARD_GRADIENT, HAZARD_DIAGONAL, HAZARD_BEFORE = -3, -2, -1
+_NO_NODES = np.empty((0, 0))
 
 
 def zero_derivatives(dense: int, hazards: int = 0) -> Derivatives:
     """Empty totals for that many parameters."""
-    return Derivatives(np.zeros(dense), np.zeros((dense, dense)), np.zeros((hazards, dense + 3)))
+    return Derivatives(np.zeros(dense), np.zeros((dense, dense)), np.zeros((hazards, dense + 3)), _NO_NODES)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Bools, Floats, Ints
-from hapscan.engine.jit import kernel, loop
+from hapscan.engine.jit import as_int, kernel, loop, part
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 
 _LISTED_IN_FULL = 32
@@ -29,29 +29,52 @@ class Haplotypes(NamedTuple):
 NO_MARKERS = Haplotypes(np.zeros(1, dtype=np.int64), np.ones(1))
 
 
-@loop
+@part
 def _em_steps(
     pairs: Pairs, count: Floats, frequency: Floats, growth: Floats, steps: int, tolerance: float
 ) -> bool:
     """Update `frequency`, whose last element is 1 and serves haploid patterns. True if it has settled."""
+    size, room = len(frequency), len(pairs.ways)
+    # The copies in patterns with one pair never change. The others' pairs are listed flat, to spare branches.
+    known, ways, table, listed = np.zeros(size), np.empty(room), np.empty((room, 3), np.uint64), 0
+    for p in range(len(count)):
+        for j in range(pairs.start[p], pairs.start[p + 1]):
+            first, second = pairs.first[j], pairs.second[j] % size
+            if pairs.start[p + 1] - pairs.start[p] == 1:
+                known[first] += count[p]
+                known[second] += count[p]
+            else:
+                table[listed, 0], table[listed, 1], table[listed, 2], ways[listed] = (
+                    p,
+                    first,
+                    second,
+                    pairs.ways[j],
+                )
+                listed += 1
+    weight, probability, copies = np.empty(len(count)), np.empty(listed), np.empty((2, size))
     for _ in range(steps):
-        growth[:] = 0.0
         for p in range(len(count)):
-            total = 0.0
-            for j in range(pairs.start[p], pairs.start[p + 1]):
-                total += pairs.ways[j] * frequency[pairs.first[j]] * frequency[pairs.second[j]]
-            weight = count[p] / total
-            for j in range(pairs.start[p], pairs.start[p + 1]):
-                growth[pairs.first[j]] += weight * pairs.ways[j] * frequency[pairs.second[j]]
-                growth[pairs.second[j]] += weight * pairs.ways[j] * frequency[pairs.first[j]]
-        copies = change = 0.0
-        for k in range(len(frequency) - 1):
-            copies += growth[k] * frequency[k]
-        for k in range(len(frequency) - 1):
-            growth[k] /= copies
-            change = max(change, abs(growth[k] - 1) * frequency[k] * copies)
-            frequency[k] = max(frequency[k] * growth[k], 1e-100)
-        growth[-1] = copies
+            weight[p] = 0.0
+        for j in range(listed):
+            probability[j] = ways[j] * frequency[table[j, 1]] * frequency[table[j, 2]]
+            weight[table[j, 0]] += probability[j]
+        for p in range(len(count)):
+            weight[p] = count[p] / weight[p]
+        for k in range(size):
+            copies[0, k], copies[1, k] = known[k], 0.0
+        for j in range(listed):
+            expected = weight[table[j, 0]] * probability[j]
+            copies[0, table[j, 1]] += expected
+            copies[1, table[j, 2]] += expected
+        whole = change = 0.0
+        for k in range(size - 1):
+            copies[0, k] += copies[1, k]
+            whole += copies[0, k]
+        for k in range(size - 1):
+            growth[k] = copies[0, k] / (whole * frequency[k])
+            change = max(change, abs(copies[0, k] - frequency[k] * whole))
+            frequency[k] = max(copies[0, k] / whole, 1e-100)
+        growth[-1] = whole
         if change < tolerance:
             return True
     return False
@@ -79,7 +102,7 @@ def _refine(
     frequency, growth, needed = np.ones(size + 1), np.empty(size + 1), np.empty(size + 1, np.bool_)
     for k in range(size):
         frequency[k] = found.frequency[k]
-    pairs, steps = list_pairs(patterns, bits, covered), 8
+    pairs, steps = list_pairs(patterns, bits, covered), as_int(8)
     for _ in range(9):
         settled = _em_steps(
             pairs, patterns.counts, frequency[: size + 1], growth[: size + 1], steps, tolerance

@@ -4,7 +4,7 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
-from hapscan.engine.jit import kernel
+from hapscan.engine.jit import loop
 from hapscan.engine.sample import Sample
 
 
@@ -20,7 +20,7 @@ def starting_hazard(sample: Sample) -> Floats:
     return np.log(cumulative) if r == 0 else r * cumulative + np.log(-np.expm1(-r * cumulative) / r)
 
 
-@kernel
+@loop
 def add_jumps(out: Derivatives, events: Floats, x: Floats) -> float:
     """Add Σ events × log(jump of Λ / Λ). The outcome's density supplies the factor Λ that remains."""
     dense, value = len(out.gradient), 0.0

@@ -1,14 +1,17 @@
 """Numba's settings, in one place."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.experimental import structref
+from numba.extending import register_jitable
 
 from hapscan.caches import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Content = TypeVar("Content")
 
 _njit: Any = numba.njit
 
@@ -16,14 +19,14 @@ _njit: Any = numba.njit
 as_int = cast(Callable[[int], int], np.int64)
 as_bool = cast(Callable[[bool], bool], np.bool_)
 
-# Callees are inlined. Otherwise a call goes to whichever kernel's copy was loaded first, and the copies
-# round differently.
-_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
+# No `fastmath`: arithmetic stays in the order written, so every compiled copy of a function rounds alike and
+# results are the same to the last digit. Sums that must be fast are written in `lanes`.
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 
-# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning. A loop that sums must
-# not also write to one short array while it reads another: whether it vectorises, and so its last digit,
-# would depend on their addresses.
-_REORDER = {"reassoc", "contract", "nsz"}
+
+# Kernels allocate and free megabytes on every call. Once glibc has seen a block this large freed, it keeps
+# such memory instead of asking the system for it each time, which would double the time of a window.
+np.empty(30 << 20, np.uint8)
 
 
 def kernel(function: Function) -> Function:
@@ -31,22 +34,49 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
-        compile_ = _njit(cache=True, fastmath=_REORDER, **_SHARED)
-        return cast(Function, compile_(function))
+        return cast(Function, _njit(cache=True, **_SHARED)(function))
     finally:
         config.CACHE_DIR = previous
 
 
-def _private(function: Function, fastmath: set[str]) -> Function:
-    compile_ = _njit(no_cpython_wrapper=True, _nrt=False, fastmath=fastmath, **_SHARED)
-    return cast(Function, compile_(function))
+def part(function: Function) -> Function:
+    """Compile a large part of a kernel, which Python does not call."""
+    return cast(Function, _njit(no_cpython_wrapper=True, **_SHARED)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a part with a single caller as if it were written there.
+
+    Each level of calls compiles all that is below it again, which for the largest parts takes long.
+    """
+    return cast(Function, _njit(inline="always", **_SHARED)(function))
+
+
+def either(function: Function) -> Function:
+    """Leave a function as it is for Python, and compile it for kernels."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_SHARED)(function))
 
 
 def loop(function: Function) -> Function:
-    """Compile a step of a kernel. It may not allocate, which spares it reference counting."""
-    return _private(function, _REORDER)
+    """Compile a step into its callers. It may not allocate, which spares it reference counting."""
+    return cast(Function, _njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_SHARED)(function))
 
 
-def scalar(function: Function) -> Function:
-    """Compile a small step, with its arithmetic in the order written."""
-    return _private(function, {"contract"})
+@structref.register
+class _BoxType(numba.types.StructRef):
+    pass
+
+
+class Box(structref.StructRefProxy, Generic[Content]):
+    """A tuple of arrays in numba's own form. Kernels open it at no cost, but Python cannot."""
+
+    content: Content
+
+
+structref.define_proxy(Box, _BoxType, ["content"])
+
+
+@kernel
+def box(content: Content) -> Box[Content]:
+    """Convert `content` once, to spare each call of a kernel a microsecond an array."""
+    return Box(content)

@@ -1,23 +1,32 @@
 """The one likelihood of Hu, Spinka and Graham: outcome × population × tilt × panel."""
 
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine import mixture
 from hapscan.engine.cells import Loadings, Profiles, Runs
 from hapscan.engine.coding import classes
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
-from hapscan.engine.hazard import add_jumps
-from hapscan.engine.layout import lay_out
-from hapscan.engine.mixture import NO_ROWS, add_mixture
-from hapscan.engine.normaliser import Normaliser, NormaliserEntries, list_entries
-from hapscan.engine.polynomial import ONE, Polynomials, add_logarithms, differentiate
-from hapscan.engine.population import Chart, diplotype_monomials, from_chart, genotype_states, to_chart
+from hapscan.engine.evaluation import CompiledLikelihood, Design, Parts
+from hapscan.engine.jit import Box, box
+from hapscan.engine.layout import Layout, lay_out
+from hapscan.engine.mixture import NO_ROWS
+from hapscan.engine.normaliser import Normaliser, normaliser_entries, prepare_normaliser
+from hapscan.engine.polynomial import ONE, Polynomials, differentiate
+from hapscan.engine.population import (
+    Chart,
+    Monomials,
+    diplotype_monomials,
+    from_chart,
+    genotype_states,
+    list_entries,
+    to_chart,
+)
 from hapscan.engine.repeated import add_repeated
+from hapscan.engine.rows import Kinds, find_kinds, merge_rows
 from hapscan.engine.sample import Sample
-from hapscan.engine.solver import Free
+from hapscan.engine.solver import Free, Objective
 from hapscan.engine.unit import Structure
 
 NULL, MAIN, INTERACTION = "null", "main", "interaction"
@@ -25,6 +34,10 @@ NULL, MAIN, INTERACTION = "null", "main", "interaction"
 # Two rare haplotypes can explain a subject equally well. This much curvature per subject, a
 # millionth of the usual, keeps such a flat direction from making the whole fit singular.
 _FREQUENCY_RIDGE = 1e-5
+_NO_LOGARITHMS = (
+    Polynomials(np.zeros(1, dtype=np.int64), np.empty(0), np.empty((0, 1), dtype=np.int64)),
+    np.empty(0),
+)
 
 
 class Method:
@@ -38,7 +51,7 @@ class Method:
         self.stratified = name == "stratified" and self.correlated > 0
         tilt = [sample.modifiers[:1]] * self.dependent + [sample.tilting[: self.correlated]]
         features = np.vstack([*tilt, sample.modifiers])
-        self.normaliser = Normaliser(sample, features, len(features) - len(sample.modifiers))
+        self.tilts = len(features) - len(sample.modifiers)
         # For a rare disease the covariates factor out of the sum over phases.
         design = sample.design[:0] if model.is_rare else sample.design
         self.profiles = Profiles(features, design, sample.outcome, sample.hazard, sample.law)
@@ -48,6 +61,20 @@ class Method:
         share = (in_population @ sample.is_haploid + 0.5) / (in_population.sum() + 1)
         self.haploid_share = float(share if len(sample.ploidies) == 2 else sample.ploidies[0])
         self.models = (NULL, MAIN, INTERACTION) if sample.data.interacting else (NULL, MAIN)
+        self.is_normalised = model.population in ("hwe", "free") and len(sample.ploidies) == 1
+        self.normaliser, self.kinds = cache(self._normaliser), cache(self._kinds)
+        self.design = lru_cache(maxsize=512)(self._design)
+
+    def _normaliser(self, model: str) -> Normaliser:
+        features = self.profiles.features
+        return prepare_normaliser(self.sample, features, self.tilts, self.tilts + self.modifiers_in(model))
+
+    def _kinds(self, model: str) -> Kinds:
+        return find_kinds(self.profiles, self.tilts, self.tilts + self.modifiers_in(model))
+
+    def _design(self, layout: Layout, model: str) -> Box[Design]:
+        loadings = layout.loadings._replace(used=self.tilts + self.modifiers_in(model))
+        return box(Design(loadings, self.normaliser(model)))
 
     def modifiers_in(self, model: str) -> int:
         """How many of the modifiers, the 1 included, multiply the genetic terms in `model`."""
@@ -82,14 +109,14 @@ class Likelihood:
             structure, layout, model.population, method.stratified, 1 - method.haploid_share
         )
         self.patterns = patterns = len(structure.patterns.seen)
-        is_own = monomials.pattern < patterns
-        is_anyone = monomials.pattern == patterns + sample.ploidies[0]
-        if len(sample.ploidies) == 2:
-            is_anyone = ~is_own
-        self.entries = list_entries(monomials.take(np.flatnonzero(is_own)), layout, patterns)
-        anyone = monomials.take(np.flatnonzero(is_anyone))
-        self.anyone = anyone._replace(pattern=anyone.pattern - patterns)
-        self.normaliser_entries = NormaliserEntries(sample, layout, self.anyone, method.dependent)
+        self.entries = list_entries(monomials, len(coded.haploid), patterns)
+        ploidy = monomials.pattern - patterns
+        is_anyone = ploidy >= 0 if len(sample.ploidies) == 2 else ploidy == sample.ploidies[0]
+        self.anyone = Monomials(ploidy, *monomials[1:]).take(is_anyone.nonzero()[0])
+        is_constant = method.is_normalised and not method.correlated
+        self.normaliser_entries = normaliser_entries(
+            sample, layout, self.anyone, method.dependent, is_constant
+        )
 
         self.states = genotype_states(structure)[0] if model.population == "free" else None
         chosen = slice(0) if self.states is None else self.states
@@ -108,12 +135,13 @@ class Likelihood:
         parts: list[tuple[Polynomials, Floats]] = []
 
         def single(coefficient: Floats, factors: Ints, count: float) -> None:
-            parts.append((Polynomials(np.array([0, len(factors)]), coefficient, factors), np.array([count])))
+            parts.append(
+                (Polynomials(np.array([0, len(factors)]), coefficient, factors), np.array([float(count)]))
+            )
 
-        is_normalised = sample.model.population in ("hwe", "free") and len(sample.ploidies) == 1
         if len(sample.entry):
             single(np.ones(1), np.array([[layout.scale]]), sample.size)
-        elif method.dependent and not is_normalised:
+        elif method.dependent and not method.is_normalised:
             single(self.anyone.coefficient, self.anyone.factors, -method.mass)
         if sample.model.is_gaussian:
             single(np.ones(1), np.array([[layout.effects - 1]]), len(sample.data.outcome))
@@ -168,7 +196,9 @@ class Likelihood:
         if method.dependent:
             # F's scale is arbitrary, so the baseline class of each ploidy keeps u = 0.
             moves = np.flatnonzero(layout.classes.copies.any(axis=1))
-            inner += (layout.normalisers + moves).tolist() + list(range(layout.multipliers, layout.scale))
+            stays = np.flatnonzero(~layout.classes.copies.any(axis=1))
+            paired = [layout.multipliers + moves, layout.normalisers + moves, layout.multipliers + stays]
+            inner += np.concatenate(paired).tolist()
         if sample.model.has_prevalence:
             inner += [0, layout.scale]  # The constraint fixes the intercept.
         elif len(sample.entry) and method.dependent:
@@ -182,7 +212,8 @@ class Likelihood:
             stop = layout.effects + self.method.modifiers_in(model) * layout.columns
             slopes = np.concatenate([np.arange(self.sample.model.has_prevalence, stop), self.tilt_parameters])
             outer = np.concatenate([slopes, population])
-            self._free[model] = Free(outer, inner, len(slopes), _FREQUENCY_RIDGE * self.sample.size)
+            pairs = (layout.scale - layout.multipliers - len(self.sample.ploidies)) * self.method.dependent
+            self._free[model] = Free(outer, inner, len(slopes), _FREQUENCY_RIDGE * self.sample.size, pairs)
         return self._free[model]
 
     def loadings(self, model: str) -> Loadings:
@@ -205,28 +236,41 @@ class Likelihood:
         with_kept, with_own = (differentiate(self.panel.probability, at).value for at in (kept, own))
         return float(self.panel.counts @ np.log(with_kept / with_own))
 
-    def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
-        """The log-likelihood at `x` with its derivatives. It is NaN outside its domain."""
-        method, layout, sample = self.method, self.layout, self.sample
-        natural, loadings = self.natural(x), self.loadings(model)
-        out = zero_derivatives(self.dense, len(sample.events))
-        value = self._add_subjects(out, natural, runs, loadings)
-        value += method.normaliser.add(out, natural, self.normaliser_entries, loadings)
-        if sample.model.is_rare:
-            value += method.case_totals @ x[: layout.effects]
-            out.gradient[: layout.effects] += method.case_totals
-        if method.dependent:
-            value += method.mass * x[layout.multipliers : layout.scale].sum()
-            out.gradient[layout.multipliers : layout.scale] += method.mass
-        if self.logarithms is not None:
-            value += add_logarithms(out, *self.logarithms, natural)
-        if len(sample.events):
-            value += add_jumps(out, sample.events, x)
-        to_chart(out, self.chart, x, NO_ROWS)
-        return value, out
+    @cached_property
+    def _parts(self) -> Box[Parts]:
+        method, layout, linear = self.method, self.layout, np.zeros(self.dense)
+        if self.sample.model.is_rare:
+            linear[: layout.effects] = method.case_totals
+        linear[layout.multipliers : layout.scale] = method.mass
+        logarithms = self.logarithms or _NO_LOGARITHMS
+        return box(
+            Parts(self.chart, self.entries, self.normaliser_entries, linear, *logarithms, self.sample.events)
+        )
 
-    def _add_subjects(self, out: Derivatives, x: Floats, runs: Runs, loadings: Loadings) -> float:
-        profiles = self.method.profiles
-        if self.sample.data.subject is not None:
-            return add_repeated(out, x, self.sample, profiles, runs, self.entries, loadings)
-        return add_mixture(out, x, profiles, runs, self.entries, loadings, mixture.LOGARITHM, NO_ROWS)
+    def objective(self, runs: Runs, model: str, factored: bool = True) -> Objective:
+        """The log-likelihood with its derivatives, as a function of x. It is NaN outside its domain.
+
+        Only the solver can use derivatives that are `factored`.
+        """
+        method, parts, design = self.method, self._parts, self.method.design(self.layout, model)
+        is_repeated, pairs = self.sample.data.subject is not None, self.free(model).pairs * factored
+        if self.sample.model.is_rare:
+            rows = merge_rows(runs, method.kinds(model), self.entries.start)
+        else:
+            rows = box((method.profiles, runs._replace(start=runs.start[:1]) if is_repeated else runs))
+        compiled = CompiledLikelihood(parts, design, rows, pairs)
+
+        def with_repeated(x: Floats) -> tuple[float, Derivatives]:
+            (value, out), own = compiled(x), zero_derivatives(self.dense)
+            loadings = self.loadings(model)
+            value += add_repeated(
+                own, self.natural(x), self.sample, method.profiles, runs, self.entries, loadings
+            )
+            to_chart(own, self.chart, x, NO_ROWS)
+            return value, out._replace(gradient=out.gradient + own.gradient, half=out.half + own.half)
+
+        return with_repeated if is_repeated else compiled
+
+    def evaluate(self, runs: Runs, model: str, x: Floats) -> tuple[float, Derivatives]:
+        """The log-likelihood at `x`, with its whole Hessian."""
+        return self.objective(runs, model, factored=False)(x)

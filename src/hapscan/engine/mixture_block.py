@@ -1,202 +1,250 @@
 """The steps of `mixture`, each on one block of rows that share a genotype pattern.
 
-Every inner loop runs over the rows of the block, so that it vectorises.
+A block is filled to whole vectors with copies of its last row, which count for nothing.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
-from hapscan.engine.jit import as_bool, loop
-from hapscan.engine.outcome import add_log_density
+from hapscan.engine.jit import as_bool, as_int, loop
+from hapscan.engine.lanes import WIDTH, add_to, fma, if_less, load, padded, splat, store, total
+from hapscan.engine.mixture_work import (
+    COUNT,
+    CURVE,
+    OFFSET,
+    OUTCOME,
+    SLOPE,
+    SPARE,
+    TOTAL,
+    WEIGHT,
+    Block,
+    Items,
+    Moments,
+)
+from hapscan.engine.outcome import Law, log_density_lanes
 from hapscan.engine.polynomial import Slopes
-from hapscan.engine.vector_math import add_products, at, exp, log
+from hapscan.engine.vector_math import add_products, at, clear, exp, log
 
-BLOCK = 128
 _NO_HAZARD = -700.0  # log Λ before the first event.
-
-# Rows of `Block.line`. SLOPE and CURVE are derivatives with respect to the row's own η.
-COUNT, OFFSET, TOTAL, SHIFT, WEIGHT, SLOPE, CURVE, SPARE, LINES = range(9)
-
-
-class Block(NamedTuple):
-    """Working memory. The last axis of the first group of arrays is the row."""
-
-    outcome: Floats
-    eta: Floats
-    line: Floats
-    feature: Floats
-    covariate: Floats
-    cell: Floats  # [k, entry]: the k-th derivative in η of the cell, without Q.
-    gradient: Floats  # [local parameter]: the gradient of the row's total.
-    cross: Floats  # [local parameter]: its derivative in η.
-    scaled: Floats
-
-    square: Floats  # Sums of products of the above, by local parameter or covariate.
-    mixed: Floats
-    covariate_square: Floats
-    local: Ints  # Position of a parameter among those that the pattern touches, or -1.
-    touched: Ints
-    coefficient: Floats  # [class, feature]
-    moment: Floats  # [class, feature, feature]
-    entry_weight: Floats  # The derivative of the sum with respect to each Q.
 
 
 @loop
 def gather(
-    block: Block, profiles: Profiles, runs: Runs, used: int, x: Floats, dense: int, first: int, width: int
+    block: Block, profiles: Profiles, runs: Runs, moments: Moments, x: Floats, first: int, width: int
 ) -> None:
-    """Copy the rows' data into the block, and work out the non-genetic part of η."""
-    line = block.line
-    for i in range(width):
-        line[COUNT, i] = runs.counts[at(first, i)]
+    """Copy the rows' data into the block."""
+    line, product, used = block.line, block.product, len(moments.place) - 1
+    hazards = len(block.local)
+    for i in range(padded(width)):
+        row = at(first, min(i, width - 1))
+        profile = at(runs.profile[row], 0)
+        line[COUNT, i] = runs.counts[row] if i < width else 0.0
+        line[OUTCOME, i] = profiles.outcome[profile]
         line[OFFSET, i] = 0.0
-        block.outcome[i] = profiles.outcome[at(runs.profile[at(first, i)], 0)]
-    for f in range(used):
-        for i in range(width):
-            block.feature[f, i] = profiles.features[f, at(runs.profile[at(first, i)], 0)]
-    for j in range(profiles.covariates.shape[0]):
-        coefficient = x[j]
-        for i in range(width):
-            value = profiles.covariates[j, at(runs.profile[at(first, i)], 0)]
-            block.covariate[j, i] = value
-            line[OFFSET, i] += coefficient * value
-    if len(profiles.hazard):
-        for i in range(width):
-            index = profiles.hazard[runs.profile[first + i]]
-            line[OFFSET, i] += x[dense + index] if index >= 0 else _NO_HAZARD
+        if len(profiles.hazard):
+            index = profiles.hazard[profile]
+            line[OFFSET, i] = x[at(hazards, index)] if index >= 0 else _NO_HAZARD
+        for f in range(used):
+            store(product, moments.place[0, f + 1], i, profiles.features[f, profile])
+        for j in range(profiles.covariates.shape[0]):
+            block.covariate[j, i] = profiles.covariates[j, profile]
+
+
+@loop
+def complete(block: Block, moments: Moments, tilts: int, covariates: int, x: Floats, width: int) -> None:
+    """Work out the non-genetic part of η, and the products of the features."""
+    line, product, place = block.line, block.product, moments.place
+    for j in range(covariates):
+        for i in range(0, width, WIDTH):
+            store(line, OFFSET, i, fma(x[j], load(block.covariate, j, i), load(line, OFFSET, i)))
+    for f in range(1, len(place)):
+        own = place[0, f]
+        for i in range(0, width if tilts < f <= moments.linear else 0, WIDTH):
+            store(product, own, i, load(product, own, i) * load(line, OUTCOME, i))
+        for g in range(1, f + 1):
+            both, other = place[f, g], place[0, g]
+            for i in range(0, width, WIDTH):
+                store(product, both, i, load(product, own, i) * load(product, other, i))
 
 
 @loop
 def fill_log_cells(
-    block: Block, profiles: Profiles, entries: Entries, loadings: Loadings, low: int, high: int, width: int
+    block: Block,
+    law: Law,
+    entries: Entries,
+    loadings: Loadings,
+    items: Items,
+    moments: Moments,
+    low: int,
+    high: int,
+    width: int,
+    orders: int,
 ) -> None:
     """Put log(tilt × density) and its derivatives in η into `block.cell`."""
-    cell, eta = block.cell, block.eta
+    cell, product, outer = block.cell, block.product, moments.start[1] - moments.linear
     for e in range(high - low):
-        c = entries.klass[low + e]
-        for i in range(width):
-            cell[0, e, i] = 0.0
-            eta[i] = block.line[OFFSET, i]
-        for f in range(loadings.tilts):
-            coefficient = block.coefficient[c, f]
-            for i in range(width):
-                cell[0, e, i] += coefficient * block.feature[f, i]
-        if not entries.has_outcome[low + e]:
-            for i in range(width):
-                cell[1, e, i] = cell[2, e, i] = 0.0
-            continue
-        for f in range(loadings.tilts, loadings.used):
-            coefficient = block.coefficient[c, f]
-            for i in range(width):
-                eta[i] += coefficient * block.feature[f, i]
-        add_log_density(profiles.law, block.outcome, eta, cell, e, width)
+        c, has_outcome = at(entries.klass[at(low, e)], 0), entries.has_outcome[at(low, e)]
+        for i in range(0, width, WIDTH):
+            value = slope = curve = splat(0.0)
+            for f in range(moments.linear if has_outcome else loadings.tilts):
+                value = fma(items.coefficient[c, f], load(product, 1 + f, i), value)
+            if orders > 1 and has_outcome:
+                eta = load(block.line, OFFSET, i)
+                for f in range(moments.linear, loadings.used):
+                    eta = fma(items.coefficient[c, at(f, 0)], load(product, outer + f, i), eta)
+                density, slope, curve = log_density_lanes(law, load(block.line, OUTCOME, i), eta)
+                value += density
+            store(cell, 0, e, i, value)
+            if orders > 1:
+                store(cell, 1, e, i, slope)
+                store(cell, 2, e, i, curve)
 
 
 @loop
-def sum_cells(block: Block, slopes: Slopes, low: int, high: int, width: int, rescale: bool) -> None:
-    """Turn log-cells into cells and total them. With `rescale`, a row's largest cell becomes 1."""
-    cell, line = block.cell, block.line
-    for i in range(width):
-        line[SHIFT, i] = cell[0, 0, i] if rescale else 0.0
-        line[TOTAL, i] = 0.0
-    for e in range(1, high - low if rescale else 0):
-        for i in range(width):
-            line[SHIFT, i] = cell[0, e, i] if cell[0, e, i] > line[SHIFT, i] else line[SHIFT, i]
-    for e in range(high - low):
-        probability = slopes.value[low + e]
-        for i in range(width):
-            value, slope = exp(cell[0, e, i] - line[SHIFT, i]), cell[1, e, i]
-            cell[0, e, i] = value
-            cell[1, e, i] = value * slope
-            cell[2, e, i] = value * (cell[2, e, i] + slope * slope)
-            line[TOTAL, i] += probability * value
+def sum_cells(
+    block: Block, slopes: Slopes, low: int, high: int, width: int, orders: int, is_logged: bool
+) -> float:
+    """Turn log-cells into cells and total them. Returns Σ count × log(total), or NaN.
 
-
-@loop
-def take_logarithm(block: Block, width: int) -> float:
-    """Σ count × log(total), or NaN if a total is not positive. Sets each row's weight."""
-    line = block.line
-    value, invalid = 0.0, 0
-    for i in range(width):
-        invalid += not 1e-290 < line[TOTAL, i] < 1e290
-        value += line[COUNT, i] * (log(line[TOTAL, i]) + line[SHIFT, i])
-        line[WEIGHT, i] = line[COUNT, i] / line[TOTAL, i]
-    return np.nan if invalid else value
-
-
-@loop
-def add_cell_derivatives(
-    out: Derivatives,
-    block: Block,
-    loadings: Loadings,
-    slopes: Slopes,
-    entry: int,
-    e: int,
-    c: int,
-    features: int,
-    width: int,
-    linear: int,
-) -> None:
-    """Add the weighted first and second derivatives of one entry's cells, all but those in η alone.
-
-    The first `linear` features get no second derivatives, nor does Q if there is just one class.
+    If the total `is_logged`, a row's largest cell becomes 1. The row's weight is the slope of its term.
     """
-    cell, line, feature = block.cell, block.line, block.feature
-    probability = slopes.value[entry]
-    total = 0.0
-    for i in range(width):
-        total += line[WEIGHT, i] * cell[0, e, i]
-    block.entry_weight[entry] += total
-    for f in range(features):
-        order = int(f >= loadings.tilts)
-        total = 0.0
-        for i in range(width):
-            total += line[WEIGHT, i] * cell[order, e, i] * feature[f, i]
-        for k in range(loadings.load.shape[2]):
-            load, parameter = loadings.load[c, f, k], loadings.parameter[c, f, k]
-            if load != 0:
-                out.gradient[parameter] += probability * load * total
-                for item in range(slopes.start[entry], slopes.start[entry + 1] if linear < 0 else 0):
-                    out.half[slopes.parameter[item], parameter] += slopes.slope[item] * load * total
-        for g in range(max(linear, 0), f + 1):
-            both = order + int(g >= loadings.tilts)
-            total = 0.0
-            for i in range(width):
-                total += line[WEIGHT, i] * cell[both, e, i] * feature[f, i] * feature[g, i]
-            block.moment[c, f, g] += probability * total
+    cell, line = block.cell, block.line
+    value = splat(0.0)
+    for i in range(0, width, WIDTH):
+        shift = load(cell, 0, 0, i) if is_logged else splat(0.0)
+        for e in range(1, high - low if is_logged else 0):
+            shift = if_less(shift, load(cell, 0, e, i), load(cell, 0, e, i), shift)
+        whole = splat(0.0)
+        for e in range(high - low):
+            own = exp(load(cell, 0, e, i) - shift)
+            store(cell, 0, e, i, own)
+            whole = fma(slopes.value[at(low, e)], own, whole)
+            if orders > 1:
+                slope = load(cell, 1, e, i)
+                store(cell, 1, e, i, own * slope)
+                store(cell, 2, e, i, own * fma(slope, slope, load(cell, 2, e, i)))
+        store(line, TOTAL, i, whole)
+        store(line, SPARE, i, shift)
+    for i in range(0, width, WIDTH):
+        weight = load(line, COUNT, i)
+        if is_logged:
+            value = fma(weight, log(load(line, TOTAL, i)) + load(line, SPARE, i), value)
+            weight /= load(line, TOTAL, i)
+        store(line, WEIGHT, i, weight)
+    return total(value)
 
 
 @loop
-def add_row_gradient(
+def take_known_class(block: Block, probability: float, width: int) -> float:
+    """With a single class the logarithm of the cell is at hand. Returns its sum, and sets the weights."""
+    cell, line = block.cell, block.line
+    value, logarithm = splat(0.0), log(splat(probability))
+    for i in range(0, width, WIDTH):
+        count = load(line, COUNT, i)
+        value = fma(count, load(cell, 0, 0, i) + logarithm, value)
+        store(cell, 0, 0, i, splat(1.0))
+        store(line, WEIGHT, i, count * (1 / probability))
+    return total(value)
+
+
+@loop
+def add_entry_moments(
+    block: Block, moments: Moments, low: int, high: int, width: int, orders: int, is_known: bool
+) -> None:
+    """Sum each entry's weighted cells against the products. A known class is curved in η alone."""
+    used, linear = len(moments.place) - 1, moments.linear
+    for order in range(orders):
+        first, count = moments.start[order], moments.start[order + 1] - moments.start[order]
+        if is_known and order < 2:
+            count = used - linear if order else linear + 1
+        for i in range(0, width, WIDTH):
+            weight = load(block.line, WEIGHT, i)
+            for e in range(high - low):
+                store(block.scaled, e, i, weight * load(block.cell, order, e, i))
+        weighted, products = block.scaled[: high - low], block.product[first:]
+        add_products(block.entry_moment[low:], first, weighted, products, count, width, as_bool(False))
+
+
+@loop
+def fill_row_gradients(
     target: Floats,
     block: Block,
-    loadings: Loadings,
+    entries: Entries,
+    items: Items,
+    moments: Moments,
     slopes: Slopes,
-    entry: int,
-    e: int,
-    c: int,
-    features: int,
+    low: int,
+    high: int,
     width: int,
     raised: int,
 ) -> None:
-    """Add the gradient of one entry's cells to `target`, differentiated `raised` more times in η."""
+    """Put the gradient of each row's total into `target`, differentiated `raised` more times in η."""
     cell = block.cell
-    for item in range(slopes.start[entry], slopes.start[entry + 1]):
-        a, slope = block.local[slopes.parameter[item]], slopes.slope[item]
-        for i in range(width):
-            target[a, i] += slope * cell[raised, e, i]
-    for f in range(features):
-        order = raised + int(f >= loadings.tilts)
-        for k in range(loadings.load.shape[2]):
-            if loadings.load[c, f, k] != 0:
-                a, load = block.local[loadings.parameter[c, f, k]], loadings.load[c, f, k]
-                load *= slopes.value[entry]
-                for i in range(width):
-                    target[a, i] += load * cell[order, e, i] * block.feature[f, i]
+    clear(target, width)
+    for e in range(high - low):
+        entry = at(low, e)
+        c, has_outcome = at(entries.klass[entry], 0), as_int(entries.has_outcome[entry])
+        if raised > has_outcome:
+            continue
+        for item in range(slopes.start[entry], slopes.start[at(low, e + 1)]):
+            a, slope = block.local[at(slopes.parameter[at(item, 0)], 0)], slopes.slope[at(item, 0)]
+            for i in range(0, width, WIDTH):
+                store(target, a, i, fma(slope, load(cell, raised, e, i), load(target, a, i)))
+        for item in range(items.stop[c, has_outcome]):
+            a, f = block.local[at(items.parameter[c, item], 0)], items.feature[c, item]
+            order, row = raised + (f >= moments.linear), moments.place[0, at(f, 1)]
+            weight = items.load[c, item] * slopes.value[entry]
+            for i in range(0, width, WIDTH):
+                own = load(cell, order, e, i) * load(block.product, row, i)
+                store(target, a, i, fma(weight, own, load(target, a, i)))
+
+
+@loop
+def subtract_squares(out: Derivatives, block: Block, size: int, width: int) -> None:
+    """The logarithm's own curvature: minus the outer product of each row's gradient."""
+    for i in range(0, width, WIDTH):
+        weight = -1.0 * load(block.line, WEIGHT, i) / load(block.line, TOTAL, i)
+        store(block.line, SPARE, i, weight)
+        for a in range(size):
+            store(block.scaled, a, i, weight * load(block.gradient, a, i))
+    clear(block.square[:size], size)
+    add_products(block.square, as_int(0), block.scaled[:size], block.gradient, size, width, as_bool(True))
+    for a in range(size):
+        parameter = block.touched[a]
+        block.square[a, a] *= 0.5
+        for b in range(a + 1):
+            add_to(out.half, parameter, block.touched[b], block.square[a, b])
+
+
+@loop
+def fill_offset_lines(block: Block, slopes: Slopes, low: int, high: int, size: int, width: int) -> None:
+    """After `subtract_squares`: fill in SLOPE and CURVE, and pass `cross` through the logarithm."""
+    line = block.line
+    for i in range(0, width, WIDTH):
+        slope = curve = splat(0.0)
+        for e in range(high - low):
+            slope = fma(slopes.value[at(low, e)], load(block.cell, 1, e, i), slope)
+            curve = fma(slopes.value[at(low, e)], load(block.cell, 2, e, i), curve)
+        weight, spare = load(line, WEIGHT, i), load(line, SPARE, i) * slope
+        store(line, SLOPE, i, weight * slope)
+        store(line, CURVE, i, fma(spare, slope, weight * curve))
+        for a in range(size):
+            store(block.cross, a, i, fma(spare, load(block.gradient, a, i), weight * load(block.cross, a, i)))
+
+
+@loop
+def fill_known_offset_lines(block: Block, items: Items, moments: Moments, c: int, width: int) -> int:
+    """The same for a known class. Returns the number of its outcome's parameters, which it lists."""
+    line, first = block.line, items.stop[c, 0]
+    for i in range(0, width, WIDTH):
+        store(line, SLOPE, i, load(line, COUNT, i) * load(block.cell, 1, 0, i))
+        store(line, CURVE, i, load(line, COUNT, i) * load(block.cell, 2, 0, i))
+    for a in range(items.stop[c, 1] - first):
+        block.touched[a] = items.parameter[c, first + a]
+        weight, row = items.load[c, first + a], moments.place[0, items.feature[c, first + a] + 1]
+        for i in range(0, width, WIDTH):
+            store(block.cross, a, i, weight * load(line, CURVE, i) * load(block.product, row, i))
+    return items.stop[c, 1] - first
 
 
 @loop
@@ -204,21 +252,28 @@ def add_offset_derivatives(
     out: Derivatives, block: Block, profiles: Profiles, runs: Runs, size: int, first: int, width: int
 ) -> None:
     """Pass each row's SLOPE, CURVE and `cross` on to the covariates and the cumulative hazard."""
-    line, count = block.line, profiles.covariates.shape[0]
+    line, count, covariate = block.line, profiles.covariates.shape[0], block.covariate
     for j in range(count):
-        total = 0.0
-        for i in range(width):
-            total += line[SLOPE, i] * block.covariate[j, i]
-            block.scaled[j, i] = line[CURVE, i] * block.covariate[j, i]
-        out.gradient[j] += total
-    add_products(block.covariate_square, block.scaled, count, block.covariate, count, width, as_bool(True))
-    add_products(block.mixed, block.cross, size, block.covariate, count, width, as_bool(False))
+        slope = splat(0.0)
+        for i in range(0, width, WIDTH):
+            slope = fma(load(line, SLOPE, i), load(covariate, j, i), slope)
+            store(block.scaled, j, i, load(line, CURVE, i) * load(covariate, j, i))
+        out.gradient[j] += total(slope)
+    add_products(
+        block.covariate_square, as_int(0), block.scaled[:count], covariate, count, width, as_bool(True)
+    )
+    clear(block.square[:size], count)
+    add_products(block.square, as_int(0), block.cross[:size], covariate, count, width, as_bool(False))
+    for a in range(size):
+        for j in range(count):
+            add_to(out.half, block.touched[a], j, block.square[a, j])
+    columns = out.hazard.shape[1]
     for i in range(width if len(profiles.hazard) else 0):
-        index = profiles.hazard[runs.profile[first + i]]
+        index = profiles.hazard[at(runs.profile[at(first, i)], 0)]
         if index >= 0:
-            out.hazard[index, HAZARD_GRADIENT] += line[SLOPE, i]
-            out.hazard[index, HAZARD_DIAGONAL] += line[CURVE, i]
+            add_to(out.hazard, index, columns + HAZARD_GRADIENT, line[SLOPE, i])
+            add_to(out.hazard, index, columns + HAZARD_DIAGONAL, line[CURVE, i])
             for j in range(count):
-                out.hazard[index, j] += block.scaled[j, i]
+                add_to(out.hazard, index, j, block.scaled[j, i])
             for a in range(size):
-                out.hazard[index, block.touched[a]] += block.cross[a, i]
+                add_to(out.hazard, index, block.touched[a], block.cross[a, i])

@@ -1,11 +1,10 @@
 """The null, main and interaction models of one likelihood, and the tests between them."""
 
-from functools import partial
-
 import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.engine.cells import Runs
+from hapscan.engine.elimination import invert
 from hapscan.engine.likelihood import INTERACTION, MAIN, NULL, Likelihood
 from hapscan.engine.prevalence import profile_prevalence
 from hapscan.engine.results import Effects, Result, Statistic, wald
@@ -15,6 +14,7 @@ PANEL_OVERRULED = "panel_overruled"
 
 _OVERRULED = 5.41  # In log-likelihood: half the 99.9% point of chi-squared on one degree of freedom.
 _COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
+_FEW_COLUMNS = 2
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 
 
@@ -26,32 +26,33 @@ class NestedFits:
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
         self._covariances: dict[str, Floats] = {}
-        sample = likelihood.sample
-        for model in likelihood.method.models:
+        sample, models = likelihood.sample, likelihood.method.models
+        # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
+        shared = likelihood.objective(runs, models[-1]) if likelihood.layout.columns <= _FEW_COLUMNS else None
+        last = None
+        for model in models:
             if sample.model.has_prevalence and sample.model.prevalence == "estimate":
                 solution, self.notes = profile_prevalence(likelihood, runs, model, start)
             else:
-                solution = maximise(
-                    partial(likelihood.evaluate, runs, model), likelihood.free(model), start, model != NULL
-                )
+                objective = shared or likelihood.objective(runs, model)
+                solution = maximise(objective, likelihood.free(model), last or start, model != NULL)
             self.solutions[model] = solution
             if solution.status != OK:  # A larger model has the same fault.
-                self.solutions = dict.fromkeys(likelihood.method.models, solution) | self.solutions
+                self.solutions = dict.fromkeys(models, solution) | self.solutions
                 break
-            start = solution.x
+            start, last = solution.x, solution.last if shared else None
 
     def covariance(self, model: str) -> Floats:
         """That of the model's outer parameters."""
         if model not in self._covariances:
-            self._covariances[model] = np.asarray(np.linalg.inv(self.solutions[model].information), float)
+            self._covariances[model] = invert(self.solutions[model].information)
         return self._covariances[model]
 
     def effect_slopes(self, model: str) -> tuple[Floats, Floats]:
         """The genetic coefficients on the user's scale, and their slopes in the outer parameters."""
         likelihood, solution = self.likelihood, self.solutions[model]
         layout, sample = likelihood.layout, likelihood.sample
-        scaling = sample.to_user_scale(likelihood.method.modifiers_in(model), layout.columns)
-        scaling = scaling[layout.effects :, layout.effects :]
+        scaling = sample.genetic_scaling(likelihood.method.modifiers_in(model), layout.columns)
         first = layout.effects - sample.model.has_prevalence
         beta = scaling @ solution.x[layout.effects : layout.effects + len(scaling)]
         slopes = np.zeros((len(beta), len(solution.information)))
@@ -64,8 +65,18 @@ class NestedFits:
 
     def effects(self, model: str) -> Effects:
         """The genetic coefficients of a model that was fitted."""
-        beta, slopes = self.effect_slopes(model)
-        return Effects(beta, slopes @ self.covariance(model) @ slopes.T)
+        likelihood, solution = self.likelihood, self.solutions[model]
+        layout, sample = likelihood.layout, likelihood.sample
+        if sample.model.is_gaussian:
+            beta, slopes = self.effect_slopes(model)
+            return Effects(beta, slopes @ self.covariance(model) @ slopes.T)
+        scaling = sample.genetic_scaling(likelihood.method.modifiers_in(model), layout.columns)
+        own = slice(
+            layout.effects - sample.model.has_prevalence,
+            layout.effects - sample.model.has_prevalence + len(scaling),
+        )
+        beta = scaling.dot(solution.x[layout.effects : layout.effects + len(scaling)])
+        return Effects(beta, scaling.dot(self.covariance(model)[own, own]).dot(scaling.T))
 
     def tilt_rows(self, model: str) -> slice:
         """Where ζ is among the outer parameters."""

@@ -4,162 +4,211 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
-from hapscan.engine.jit import as_bool, kernel, loop
-from hapscan.engine.nodes import POINTS, Stretches
-from hapscan.engine.vector_math import add_products, at, exp, log
+from hapscan.engine.jit import as_bool, as_int, kernel, loop, part
+from hapscan.engine.lanes import WIDTH, fma, load, padded, splat, store, total
+from hapscan.engine.mixture_work import BLOCK, ROOM
+from hapscan.engine.nodes import MOST_POINTS, Levels, Nodes, span
+from hapscan.engine.vector_math import add_products, add_sparse_product, clear, exp, in_strips, log
 
-_BLOCK = 256
-
-# Rows of the sums at the nodes, each over subjects of the node's share of: 1/D, e/D, 1/D², e²/D² and
-# then x e/D² for each covariate, where e = exp(α'x) and the first covariate is 1.
-_PLAIN, _SCALED, _PLAIN_SQUARE, _SCALED_SQUARE, _MIXED = range(5)
+# Sums at the nodes, each over subjects of the node's share of: 1/D, 1/D², e/D, e²/D² and then x e/D² for
+# each covariate, where e = exp(α'x) and the first covariate is 1.
+_PLAIN, _PLAIN_SQUARE, _SCALED, _SCALED_SQUARE, _MIXED = range(5)
+_A, _B, _FACTOR, _INVERSE = range(4)  # Rows of a block's `line`: a, b, e and 1/D.
 
 
 @loop
-def _weigh_block(
-    out: Derivatives,
+def _to_series(series: Floats, levels: Levels, nodes: Nodes, s: int, values: Floats) -> int:
+    """The Chebyshev coefficients, [a or b, degree, column], of `values` in a stretch. Returns its points."""
+    first, points = nodes.start[s], nodes.start[s + 1] - nodes.start[s]
+    transform = levels.chebyshev.transform[points]
+    for side in range(2 if len(levels.covariates) else 1):
+        for j in range(points):
+            for column in range(values.shape[1]):
+                coefficient = 0.0
+                for k in range(points):
+                    coefficient += transform[j, k] * values[nodes.row[side, first + k], column]
+                series[side, j, column] = coefficient
+    return points
+
+
+@loop
+def _interpolate(
+    line: Floats,
+    basis: Floats,
+    levels: Levels,
+    series: Floats,
     x: Floats,
-    stretches: Stretches,
-    totals: Floats,
-    node: int,
-    points: int,
+    nodes: Nodes,
+    s: int,
     first: int,
     width: int,
+) -> None:
+    """Fill in the Chebyshev polynomials and the lines of a block."""
+    covariates, points = levels.covariates, nodes.start[s + 1] - nodes.start[s]
+    middle, half_width = span(levels, nodes.rows[s], nodes.rows[s + 1])
+    for i in range(0, width, WIDTH):
+        position = (load(levels.position, first + i) - middle) * (1 / max(half_width, 1e-300))
+        before, now, twice = position, splat(1.0), 2.0 * position
+        a = b = splat(0.0)
+        for j in range(points):
+            store(basis, j, i, now)
+            a, b = fma(series[0, j, 0], now, a), fma(series[1, j, 0], now, b)
+            before, now = now, fma(twice, now, -1.0 * before)
+        store(line, _A, i, a)
+        store(line, _B, i, b)
+    for i in range(0, width, WIDTH):
+        eta = splat(0.0)
+        for j in range(len(covariates)):
+            eta = fma(x[j], load(covariates, j, first + i), eta)
+        factor = exp(eta) if len(covariates) else eta
+        store(line, _FACTOR, i, factor)
+        store(line, _INVERSE, i, 1.0 / fma(factor, load(line, _B, i), load(line, _A, i)))
+
+
+@loop
+def _weigh(
+    gradient: Floats,
     weights: Floats,
-    basis: Floats,
-    covariate: Floats,
     work: Floats,
+    line: Floats,
+    levels: Levels,
+    first: int,
+    width: int,
 ) -> float:
-    covariates, nodes = stretches.covariates.shape[0], stretches.nodes[-1]
-    for i in range(width):
-        work[0, i] = work[1, i] = work[2, i] = 0.0
-    for k in range(points):
-        plain, scaled = totals[node + k, 0], totals[nodes + node + k, 0] if covariates else 0.0
-        for i in range(width):
-            share = basis[k, i] = stretches.basis[k, at(first, i)]
-            work[0, i] += plain * share
-            work[1, i] += scaled * share
-    for j in range(covariates):
-        coefficient = x[j]
-        for i in range(width):
-            covariate[j, i] = stretches.covariates[j, at(first, i)]
-            work[2, i] += coefficient * covariate[j, i]
-    for i in range(width if covariates else 0):
-        work[2, i] = exp(work[2, i])
-    for i in range(width):
-        weights[_PLAIN, i] = stretches.counts[at(first, i)]
-    value, invalid = 0.0, 0
-    for i in range(width):
-        total = work[0, i] + work[2, i] * work[1, i]
-        invalid += not 1e-290 < total < 1e290
-        value -= weights[_PLAIN, i] * log(total)
-        work[0, i] = 1 / total
-    for i in range(width):
-        weights[_PLAIN, i] *= work[0, i]
-        weights[_PLAIN_SQUARE, i] = weights[_PLAIN, i] * work[0, i]
-    for i in range(width):
-        weights[_SCALED, i] = weights[_PLAIN, i] * work[2, i]
-        weights[_SCALED_SQUARE, i] = weights[_PLAIN_SQUARE, i] * work[2, i] * work[2, i]
-    for j in range(covariates):
-        slope = 0.0
-        for i in range(width):
-            weights[_MIXED + j, i] = weights[_PLAIN_SQUARE, i] * work[2, i] * covariate[j, i]
-            slope += weights[_SCALED, i] * work[1, i] * covariate[j, i]
-        out.gradient[j] -= slope
-    for i in range(width):
-        work[0, i] = weights[_SCALED, i] * work[1, i] * (work[2, i] * work[1, i] * work[0, i] - 1)
-    for j in range(covariates):
-        for i in range(width):
-            work[3 + j, i] = work[0, i] * covariate[j, i]
-    return np.nan if invalid else value
+    """Fill in the terms of the sums at the nodes, and of α's derivatives. Returns -Σ log D."""
+    covariates, room = levels.covariates, len(work) // 2
+    value = splat(0.0)
+    for i in range(0, width, WIDTH):
+        value = fma(load(levels.counts, first + i), log(load(line, _INVERSE, i)), value)
+    for i in range(0, width, WIDTH):
+        inverse = load(line, _INVERSE, i)
+        plain, share = load(levels.counts, first + i) * inverse, load(line, _FACTOR, i) * inverse
+        scaled, mixed = plain * load(line, _FACTOR, i), plain * share
+        store(weights, _PLAIN, i, plain)
+        store(weights, _PLAIN_SQUARE, i, plain * inverse)
+        store(weights, _SCALED, i, scaled)
+        store(weights, _SCALED_SQUARE, i, scaled * share)
+        curve = -1.0 * mixed * load(line, _A, i) * load(line, _B, i)
+        for j in range(len(covariates)):
+            covariate = load(covariates, j, first + i)
+            store(weights, _MIXED + j, i, mixed * covariate)
+            store(work, j, i, covariate)
+            store(work, room + j, i, curve * covariate)
+        store(line, _B, i, scaled * load(line, _B, i))
+    for j in range(len(covariates)):
+        slope = splat(0.0)
+        for i in range(0, width, WIDTH):
+            slope = fma(load(line, _B, i), load(work, j, i), slope)
+        gradient[j] -= total(slope)
+    return total(value)
 
 
-@kernel
+@part
 def weigh_nodes(
-    out: Derivatives, x: Floats, stretches: Stretches, totals: Floats
-) -> tuple[float, Floats, Floats]:
-    """Given a and then b at the nodes, add the derivatives of -Σ log D in α alone.
+    out: Derivatives, x: Floats, levels: Levels, nodes: Nodes, totals: Floats
+) -> tuple[float, Floats]:
+    """Given a and b at the nodes, add the derivatives of -Σ log D in α alone.
 
-    Returns -Σ log D, its derivatives with respect to `totals`, and the sums for `add_node_squares`.
+    Returns -Σ log D and the sums at the nodes. The counts of the nodes' runs become its slopes in `totals`.
     """
-    covariates, nodes, room = stretches.covariates.shape[0], stretches.nodes[-1], _BLOCK + 4
-    sums, square = np.zeros((nodes, _MIXED + covariates)), np.zeros((covariates, covariates))
-    weights, basis = np.empty((_MIXED + covariates, room)), np.empty((POINTS, room))
-    covariate, work = np.empty((covariates, room)), np.empty((3 + covariates, room))
+    covariates = as_int(len(levels.covariates))
+    columns, room = padded(_MIXED + covariates), padded(covariates)
+    sums, moments = np.zeros((nodes.start[-1], columns)), np.empty((MOST_POINTS, columns))
+    square, series = np.zeros((room, room)), np.zeros((2, MOST_POINTS, 1))
+    line, basis = np.empty((4, ROOM)), np.empty((MOST_POINTS, ROOM))
+    weights, work = np.empty((columns, ROOM)), np.empty((2 * room, ROOM))
     value = 0.0
-    for s in range(len(stretches.rows) - 1):
-        node, stop = stretches.nodes[s], stretches.rows[s + 1]
-        points = stretches.nodes[s + 1] - node
-        for first in range(stretches.rows[s], stop, _BLOCK):
-            width = min(_BLOCK, stop - first)
-            value += _weigh_block(
-                out, x, stretches, totals, node, points, first, width, weights, basis, covariate, work
+    for s in range(len(nodes.rows) - 1):
+        points = _to_series(series, levels, nodes, s, totals)
+        clear(moments[:points], columns)
+        for first in range(nodes.rows[s], nodes.rows[s + 1], BLOCK):
+            width = min(BLOCK, nodes.rows[s + 1] - first)
+            _interpolate(line, basis, levels, series, x, nodes, s, first, width)
+            value += _weigh(out.gradient, weights, work, line, levels, first, width)
+            add_products(moments, as_int(0), basis[:points], weights, columns, width, as_bool(False))
+            add_products(
+                square, as_int(0), work[room : room + covariates], work, covariates, width, as_bool(True)
             )
-            add_products(sums[node:], basis, points, weights, _MIXED + covariates, width, as_bool(False))
-            add_products(square, work[3:], covariates, covariate, covariates, width, as_bool(True))
+        for k in range(points):
+            node = nodes.start[s] + k
+            for column in range(0, columns, WIDTH):
+                own = splat(0.0)
+                for j in range(points):
+                    own = fma(levels.chebyshev.transform[points, j, k], load(moments, j, column), own)
+                store(sums, node, column, own)
+            nodes.runs.counts[nodes.row[0, node]] = -sums[node, _PLAIN]
+            if covariates:
+                nodes.runs.counts[nodes.row[1, node]] = -sums[node, _SCALED]
     for j in range(covariates):
         for k in range(j + 1):
             out.half[j, k] += square[j, k] * (0.5 if j == k else 1.0)
-    slopes = np.empty(len(totals))
-    for row in range(len(totals)):
-        slopes[row] = -sums[row, _PLAIN] if row < nodes else -sums[row - nodes, _SCALED]
-    return value, slopes, sums
+    return value, sums
+
+
+@part
+def add_node_squares(
+    out: Derivatives,
+    nodes: Nodes,
+    totals: Floats,
+    gradients: Floats,
+    sums: Floats,
+    covariates: int,
+    factored: bool,
+) -> Floats:
+    """Add Σ ∇D ∇D' / D², and the mixed derivatives of α, given the gradients of a and b.
+
+    If `factored`, the part that comes through a is not added, but returned as `Derivatives.nodes`.
+    """
+    size, dense = len(sums), len(out.gradient)
+    left, right = np.zeros((2 * size, dense + 1)), np.zeros((2 * size, in_strips(dense + 1)))
+    for node in range(size):
+        plain, scaled = gradients[nodes.row[0, node]], gradients[nodes.row[1 if covariates else 0, node]]
+        # ∇a and ∇b are on the left, and on the right what the Hessian multiplies them by.
+        for p in range(dense):
+            left[node, p] = plain[p]
+            right[node, p] = 0.0 if factored else 0.5 * sums[node, _PLAIN_SQUARE] * plain[p]
+        right[node, dense] = sums[node, _PLAIN_SQUARE]
+        for p in range(dense if covariates else 0):
+            left[size + node, p] = scaled[p]
+            right[node, p] += sums[node, _MIXED] * scaled[p]
+            right[size + node, p] = 0.5 * sums[node, _SCALED_SQUARE] * scaled[p]
+        for j in range(covariates):
+            right[node, j] += sums[node, _MIXED + j] * totals[nodes.row[1, node], 0]
+            right[size + node, j] -= sums[node, _MIXED + j] * totals[nodes.row[0, node], 0]
+    first, stop = size * factored, size * (2 if covariates else 1)
+    add_sparse_product(out.half, left[first:stop], right[first:stop])
+    for node in range(first):
+        for p in range(dense + 1):
+            left[size + node, p] = right[node, p]
+    return left[: 2 * first]
 
 
 @kernel
-def add_node_squares(out: Derivatives, totals: Floats, gradients: Floats, sums: Floats) -> None:
-    """Add Σ ∇D ∇D' / D², and the mixed derivatives of α, given the gradients of a and b."""
-    nodes, dense = len(sums), len(out.gradient)
-    weighted = np.empty((len(totals), dense))
-    for g in range(nodes):
-        if len(totals) == nodes:
-            for a in range(dense):
-                weighted[g, a] = sums[g, _PLAIN_SQUARE] * gradients[g, a]
-            continue
-        for a in range(dense):
-            plain, scaled = gradients[g, a], gradients[nodes + g, a]
-            weighted[g, a] = sums[g, _PLAIN_SQUARE] * plain + sums[g, _MIXED] * scaled
-            weighted[nodes + g, a] = sums[g, _MIXED] * plain + sums[g, _SCALED_SQUARE] * scaled
-        for j in range(sums.shape[1] - _MIXED):
-            by_plain, by_scaled = (
-                sums[g, _MIXED + j] * totals[nodes + g, 0],
-                sums[g, _MIXED + j] * totals[g, 0],
-            )
-            for a in range(dense):
-                out.half[j, a] += by_plain * gradients[g, a] - by_scaled * gradients[nodes + g, a]
-    square = np.dot(gradients.T, weighted)
-    for a in range(dense):
-        for b in range(dense):
-            out.half[a, b] += 0.5 * square[a, b]
-
-
-@kernel
-def expand_scores(stretches: Stretches, x: Floats, totals: Floats, gradients: Floats) -> Floats:
-    """The gradient of -log D for a rare disease, with a column for each row of the stretches."""
-    nodes, covariates, size = stretches.nodes[-1], stretches.covariates, len(stretches.counts)
-    scores, (plain, scaled, factor) = np.zeros((gradients.shape[1], size)), np.zeros((3, size))
-    for j in range(covariates.shape[0]):
-        for i in range(size):
-            factor[i] += x[j] * covariates[j, i]
-    for i in range(size):
-        factor[i] = exp(factor[i])
-    for s in range(len(stretches.rows) - 1):
-        rows = range(at(stretches.rows[s], 0), at(stretches.rows[s + 1], 0))
-        for g in range(stretches.nodes[s], stretches.nodes[s + 1]):
-            basis, a, b = stretches.basis[g - stretches.nodes[s]], totals[g, 0], totals[nodes + g, 0]
-            for row in rows:
-                plain[row] += a * basis[row]
-                scaled[row] += b * basis[row]
-            for parameter in range(gradients.shape[1]):
-                a, b = gradients[g, parameter], gradients[nodes + g, parameter]
-                if a != 0 or b != 0:
-                    for row in rows:
-                        scores[parameter, row] += basis[row] * (a + factor[row] * b)
-    for i in range(size):
-        plain[i] = -1 / (plain[i] + factor[i] * scaled[i])
-    for parameter in range(gradients.shape[1]):
-        for i in range(size if parameter < covariates.shape[0] else 0):
-            scores[parameter, i] += factor[i] * scaled[i] * covariates[parameter, i]
-        for i in range(size):
-            scores[parameter, i] *= plain[i]
+def expand_scores(levels: Levels, nodes: Nodes, x: Floats, totals: Floats, gradients: Floats) -> Floats:
+    """The gradient of -log D for a rare disease, with a column for each row of the levels."""
+    dense, covariates = gradients.shape[1], levels.covariates
+    scores = np.zeros((dense, len(levels.counts)))
+    series, slopes = np.zeros((2, MOST_POINTS, 1)), np.zeros((2, MOST_POINTS, dense))
+    line, basis = np.empty((4, ROOM)), np.empty((MOST_POINTS, ROOM))
+    for s in range(len(nodes.rows) - 1):
+        points = _to_series(series, levels, nodes, s, totals)
+        _to_series(slopes, levels, nodes, s, gradients)
+        for first in range(nodes.rows[s], nodes.rows[s + 1], BLOCK):
+            width = min(BLOCK, nodes.rows[s + 1] - first)
+            _interpolate(line, basis, levels, series, x, nodes, s, first, width)
+            for p in range(dense):
+                for i in range(0, width, WIDTH):
+                    a = splat(0.0)
+                    b = load(line, _B, i) * load(covariates, p, first + i) if p < len(covariates) else a
+                    for j in range(0 if p < len(covariates) else points):
+                        a, b = (
+                            fma(slopes[0, j, p], load(basis, j, i), a),
+                            fma(slopes[1, j, p], load(basis, j, i), b),
+                        )
+                    store(
+                        scores,
+                        p,
+                        first + i,
+                        -1.0 * fma(load(line, _FACTOR, i), b, a) * load(line, _INVERSE, i),
+                    )
     return scores

@@ -3,113 +3,190 @@
 For a rare disease and for the prospective designs, D_i = a(m_i) + exp(α'x_i) b(m_i), where m_i
 holds just the tilted and interacting covariates. So a and b, which sum over the classes, are
 evaluated at a few *nodes*: the distinct values of m or, along one continuous covariate, Chebyshev
-points. a and b are sums of exponentials, and short stretches of them are polynomials to within
-1e-9. Nothing is discretised, and `resolves` says when a slope is too steep for that bound.
+points. a and b are sums of exponentials, and so polynomials to within 1e-9, given more points the steeper
+they are. Nothing is discretised, and a slope that is too steep for that bound gets no nodes.
 """
 
-from typing import Any, NamedTuple
+import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.arrays import Bools, Floats, Ints
-from hapscan.engine.cells import Loadings
-from hapscan.engine.jit import kernel
+from hapscan.engine.cells import Loadings, Profiles, Runs
+from hapscan.engine.jit import kernel, loop
+from hapscan.engine.lanes import WIDTH, padded
+from hapscan.engine.outcome import RARE, Law
+from hapscan.engine.rows import distinct_columns
 
-POINTS = 10
-_HALF_WIDTH = 0.5  # Of a stretch, in standard deviations.
-_STEEPEST = 1.0 / _HALF_WIDTH  # The error of exp(sm) is below 2 (s × half-width / 2)^points / points!.
+FEWEST_POINTS, MOST_POINTS = 8, 28
+_ERROR = 1e-9
+_CURVATURE_ERROR = 1e-5  # A bound; the Hessian's actual error is about a thousandth of it.
+_VECTOR_SPAN = 0.5  # In standard deviations. Stretches end between vectors, so none may reach further.
 
 
-class Stretches(NamedTuple):
-    """Stretch s has the rows `rows[s]:rows[s + 1]` and the nodes `nodes[s]:nodes[s + 1]`."""
+class Chebyshev(NamedTuple):
+    """Tables by the number of points."""
+
+    position: Floats  # [points, k], between -1 and 1.
+    transform: Floats  # [points, j, k] takes the value at point k to the coefficient of T_j.
+    reach: Floats  # The largest s for which they interpolate exp(s × position) to the relative error.
+
+
+class Levels(NamedTuple):
+    """Level l has the rows `rows[l]:rows[l + 1]`, in whole vectors. Diploid subjects come first.
+
+    A level's rows differ only in the interpolated covariate, and are in its order.
+    """
 
     rows: Ints
-    nodes: Ints
-    basis: Floats  # [k, row]: the weight of the stretch's k-th node.
+    diploid: int
+    features: Floats  # [feature, level]
+    continuous: Bools  # The features that are that covariate.
+    position: Floats  # Its value in each row.
     covariates: Floats  # Empty where b is absent.
     counts: Floats
+    most: int  # More nodes than this would save nothing.
+    chebyshev: Chebyshev
 
 
 class Nodes(NamedTuple):
-    """Nodes for one set of features."""
+    """Stretch s has the rows `rows[s]:rows[s + 1]` of a level, and the nodes `start[s]:start[s + 1]`."""
 
-    stretches: Stretches
-    features: Floats
-    diploid: int  # The diploid subjects' nodes come first.
-    continuous: Bools  # The features that are interpolated.
-    row: Ints  # Of each profile, in the stretches.
-
-
-def _split(values: Floats, interpolate: bool) -> list[tuple[Ints, Floats, Floats]]:
-    """Stretches of one covariate: each one's rows, nodes and basis."""
-    stretch = np.floor((values - values.min()) / (2 * _HALF_WIDTH))
-    found: list[tuple[Ints, Floats, Any]] = []
-    for label in np.unique(stretch):
-        rows = np.flatnonzero(stretch == label)
-        distinct = np.unique(values[rows])
-        if len(distinct) <= POINTS or not interpolate:
-            own = (rows[values[rows] == value] for value in distinct)
-            found += [(same, values[same[:1]], np.ones((1, len(same)))) for same in own]
-            continue
-        middle, half = (distinct[-1] + distinct[0]) / 2, (distinct[-1] - distinct[0]) / 2
-        points = np.polynomial.chebyshev.chebpts1(POINTS)
-        vander = np.polynomial.chebyshev.chebvander
-        basis = np.linalg.solve(
-            vander(points, POINTS - 1).T, vander((values[rows] - middle) / half, POINTS - 1).T
-        )
-        found.append((rows, middle + half * points, basis))
-    return found
+    rows: Ints
+    start: Ints
+    profiles: Profiles
+    runs: Runs  # A row for a, and one for b, at each node.
+    row: Ints  # [0 for a and 1 for b, node]
 
 
-def place_nodes(features: Floats, covariates: Floats, haploid: Bools, count: Floats) -> Nodes | None:
-    """Nodes for these profiles, or None if they would be no cheaper than the profiles themselves."""
-    table, which = np.unique(np.vstack([haploid, features, covariates]), axis=1, return_inverse=True)
-    count, stop = np.bincount(which, count).astype(float), 1 + len(features)
-    keys, covariates = table[:stop], table[stop:]
-    most = max(table.shape[1] // 3, 64)
-    widest = keys[np.argmax([len(np.unique(row)) for row in keys])]
-    is_widest = (keys == widest).all(axis=1)
-    is_widest[0] = False
-    levels, level = np.unique(keys[~is_widest], axis=1, return_inverse=True)
-    if levels.shape[1] > most:
-        return None
-
-    order: list[Ints] = []
-    at_nodes, bases = [], []
-    for index in range(levels.shape[1]):
-        members = np.flatnonzero(level == index)
-        for rows, points, basis in _split(widest[members], interpolate=is_widest.any()):
-            order.append(members[rows])
-            at_nodes.append(np.where(is_widest[:, None], points, keys[:, members[:1]]))
-            bases.append(np.pad(basis, ((0, POINTS - len(basis)), (0, 0))))
-    nodes, rows = np.hstack(at_nodes), np.concatenate(order)
-    if nodes.shape[1] > most:
-        return None
-    stretches = Stretches(
-        np.cumsum([0] + [len(part) for part in order]),
-        np.cumsum([0] + [part.shape[1] for part in at_nodes]),
-        np.ascontiguousarray(np.hstack(bases)),
-        np.ascontiguousarray(covariates[:, rows]),
-        count[rows],
-    )
-    interpolates = bool(np.any(np.diff(stretches.nodes) > 1))
-    return Nodes(
-        stretches,
-        np.ascontiguousarray(nodes[1:]),
-        int(np.sum(nodes[0] == 0)),
-        is_widest[1:] & interpolates,
-        np.argsort(rows)[which],
-    )
+@cache
+def _chebyshev() -> Chebyshev:
+    size = MOST_POINTS + 1
+    table = Chebyshev(np.zeros((size, size)), np.zeros((size, size, size)), np.zeros(size))
+    for points in range(1, size):
+        angle = np.pi * (np.arange(points) + 0.5) / points
+        table.position[points, :points] = np.cos(angle)
+        table.transform[points, :points, :points] = np.cos(np.outer(np.arange(points), angle)) * 2 / points
+        table.transform[points, 0] /= 2
+        # The error is below 2 (s/2)^points / points! times the largest value of the remainder's factor.
+        slopes = np.linspace(0.01, 12, 1200)
+        error = 2 * (slopes / 2) ** points / math.factorial(points) * np.exp(slopes + slopes**2 / points / 2)
+        # The Hessian's terms are twice as steep, and have two more factors of the covariate.
+        curvature_error = 2 * slopes ** (points - 2.0) / math.factorial(max(points - 2, 0))
+        table.reach[points] = slopes[(error < _ERROR) & (curvature_error < _CURVATURE_ERROR)].max(initial=0.0)
+    return table
 
 
 @kernel
-def resolves(continuous: Bools, loadings: Loadings, x: Floats) -> bool:
-    """Whether every class's slope along the interpolated covariate is within the error bound."""
+def _place_rows(level: Ints, position: Floats) -> Ints:
+    """Give sorted profiles their rows, with gaps so that each vector is short and within one level."""
+    row, first = np.zeros(len(level), np.int64), 0
+    for k in range(1, len(level)):
+        row[k] = row[k - 1] + 1
+        if level[k] != level[first] or position[k] - position[first] > _VECTOR_SPAN:
+            row[k] = padded(row[k])
+        if row[k] % WIDTH == 0:
+            first = k
+    return row
+
+
+def find_levels(features: Floats, covariates: Floats, haploid: Bools, count: Floats) -> tuple[Levels, Ints]:
+    """The levels of these profiles, and each one's row. There are none if nodes would save nothing."""
+    values = [len(np.unique(feature)) for feature in features]
+    continuous, position = np.zeros(len(features), dtype=bool), np.zeros(len(count))
+    if max(values, default=0) > FEWEST_POINTS:
+        position = features[np.argmax(values)]
+        continuous = (features == position).all(axis=1)
+    keys, level = distinct_columns(np.vstack([haploid, features * ~continuous[:, None]]))
+    table, which = distinct_columns(np.vstack([level, position, covariates]))
+    level, most = table[0].astype(np.int64), max(table.shape[1] // 3, 64)
+    row = _place_rows(level, table[1].copy())
+    size = row[-1] + 1 + ~row[-1] % WIDTH
+    source = np.searchsorted(row, np.arange(size), side="right") - 1  # A gap repeats the row before it.
+    start = np.append(row[np.searchsorted(level, np.arange(keys.shape[1]))], size)
+    levels = Levels(
+        start if keys.shape[1] <= most else start[:1],
+        int(np.sum(keys[0] == 0)),
+        keys[1:].copy(),
+        continuous,
+        table[1, source],
+        table[2:, source].copy(),
+        np.bincount(row[which], count, size).astype(float),
+        most,
+        _chebyshev(),
+    )
+    return levels, row[which]
+
+
+@loop
+def _steepest(continuous: Bools, loadings: Loadings, x: Floats) -> float:
+    """The largest slope of a class along the interpolated covariate, with or without the outcome."""
+    steepest = 0.0
     for c in range(loadings.load.shape[0]):
         slope = 0.0
         for f in range(len(continuous)):
             for k in range(loadings.load.shape[2] if continuous[f] else 0):
                 slope += loadings.load[c, f, k] * x[loadings.parameter[c, f, k]]
-            if (f + 1 == loadings.tilts or f + 1 == len(continuous)) and abs(slope) > _STEEPEST:
-                return False
-    return True
+            if f + 1 == loadings.tilts or f + 1 == len(continuous):
+                steepest = max(steepest, abs(slope))
+    return steepest
+
+
+@loop
+def span(levels: Levels, first: int, stop: int) -> tuple[float, float]:
+    """The middle of these rows' positions, and half their range."""
+    lowest, highest = levels.position[first], levels.position[stop - 1]
+    return (highest + lowest) / 2, (highest - lowest) / 2
+
+
+@loop
+def _cut(levels: Levels, steepest: float, rows: Ints, start: Ints, level_of: Ints) -> int:
+    """Cut the levels into stretches as long as the slope allows. Returns their number, or 0."""
+    reach, count = levels.chebyshev.reach, 0
+    rows[0] = start[0] = 0
+    for level in range(len(levels.rows) - 1):
+        while rows[count] < levels.rows[level + 1]:
+            first, stop = rows[count], levels.rows[level + 1]
+            while stop > first and not steepest * span(levels, first, stop)[1] <= reach[MOST_POINTS]:
+                stop -= WIDTH
+            if stop == first:
+                return 0
+            half_width = span(levels, first, stop)[1]
+            points = FEWEST_POINTS if half_width else 1
+            while reach[points] < steepest * half_width:
+                points += 2
+            if start[count] + points > levels.most:
+                return 0
+            rows[count + 1], start[count + 1], level_of[count] = stop, start[count] + points, level
+            count += 1
+    return count
+
+
+@kernel
+def place_nodes(levels: Levels, loadings: Loadings, x: Floats) -> Nodes:
+    """As many nodes as the slopes at `x` need, or none if that is too many."""
+    work = np.empty((3, levels.most + 1), np.int64)
+    rows, start, level_of = work[0], work[1], work[2]
+    count = _cut(levels, _steepest(levels.continuous, loadings, x), rows, start, level_of)
+    size, diploid, has_b = start[count], 0, len(levels.covariates) > 0
+    features, row = np.empty((len(levels.features), size)), np.empty((2, size), np.int64)
+    for s in range(count):
+        (middle, half_width), points = span(levels, rows[s], rows[s + 1]), start[s + 1] - start[s]
+        diploid += points * (level_of[s] < levels.diploid)
+        for k in range(points):
+            position = middle + half_width * levels.chebyshev.position[points, k]
+            for f in range(len(features)):
+                features[f, start[s] + k] = (
+                    position if levels.continuous[f] else levels.features[f, level_of[s]]
+                )
+    runs = Runs(np.zeros(5, np.int64), np.empty((1 + has_b) * size, np.int64), np.empty((1 + has_b) * size))
+    for pattern in range(4):  # Of `normaliser_entries`.
+        own = (diploid if pattern < 2 else size - diploid) * (has_b or pattern % 2 == 0)
+        runs.start[pattern + 1] = runs.start[pattern] + own
+        for k in range(own):
+            node, place = k + diploid * (pattern >= 2), runs.start[pattern] + k
+            runs.profile[place], runs.counts[place], row[pattern % 2, node] = node, 1.0, place
+    profiles = Profiles(features, np.empty((0, size)), np.ones(size), np.empty(0, np.int64), Law(RARE, 0.0))
+    return Nodes(rows[: count + 1], start[: count + 1], profiles, runs, row)

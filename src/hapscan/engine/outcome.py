@@ -1,11 +1,13 @@
 """Outcome models: the log-density of an outcome as a function of its linear predictor η."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.engine.jit import kernel, loop
+from hapscan.engine.lanes import WIDTH, Lanes, if_less, load, splat, store
 from hapscan.engine.vector_math import exp, log
 
 RARE, BINOMIAL, POISSON, GAUSSIAN, SURVIVAL, EITHER_STATUS = range(6)
@@ -28,45 +30,50 @@ class Law(NamedTuple):
 
 
 @loop
-def add_log_density(law: Law, y: Floats, eta: Floats, cell: Floats, entry: int, width: int) -> None:
-    """Add the log-density to `cell[0, entry]`, and put its two derivatives in `cell[1:, entry]`."""
+def log_density_lanes(law: Law, y: Lanes, eta: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The log-density and its first two derivatives in η."""
     if law.kind == RARE:
-        for i in range(width):
-            cell[0, entry, i] += y[i] * eta[i]
-            cell[1, entry, i] = y[i]
-            cell[2, entry, i] = 0.0
-    elif law.kind == GAUSSIAN:
-        for i in range(width):
-            cell[0, entry, i] -= 0.5 * eta[i] * eta[i]
-            cell[1, entry, i] = -eta[i]
-            cell[2, entry, i] = -1.0
-    elif law.kind == POISSON or (law.kind == SURVIVAL and law.r == 0):
-        for i in range(width):
-            mean = exp(eta[i])
-            cell[0, entry, i] += y[i] * eta[i] - mean
-            cell[1, entry, i] = y[i] - mean
-            cell[2, entry, i] = -mean
-    else:
-        # All three are s y η - (a + b y) log(1 + c exp(η)).
-        s, a, b, log_c = 1.0, 1.0, 0.0, 0.0
-        if law.kind == SURVIVAL:
-            a, b, log_c = 1 / law.r, 1.0, np.log(law.r)
-        elif law.kind == EITHER_STATUS:
-            s, a = 0.0, -1.0
-        for i in range(width):
-            shifted = eta[i] + log_c
-            small = exp(-abs(shifted))
-            inverse = 1 / (1 + small)
-            power = a + b * y[i]
-            softplus = log(1 + small) + (shifted if shifted > 0 else 0.0)
-            cell[0, entry, i] += s * y[i] * eta[i] - power * softplus
-            cell[1, entry, i] = s * y[i] - power * (inverse if shifted > 0 else small * inverse)
-            cell[2, entry, i] = -power * small * inverse * inverse
+        return y * eta, y, splat(0.0)
+    if law.kind == GAUSSIAN:
+        return -0.5 * eta * eta, -1.0 * eta, splat(-1.0)
+    if law.kind == POISSON or (law.kind == SURVIVAL and law.r == 0):
+        mean = exp(eta)
+        return y * eta - mean, y - mean, -1.0 * mean
+    # The other three are y η - power × log(1 + exp(shifted)).
+    power, shifted = splat(1.0), eta
+    if law.kind == SURVIVAL:
+        power, shifted = y + 1 / law.r, eta + np.log(law.r)
+    elif law.kind == EITHER_STATUS:
+        power, y = splat(-1.0), splat(0.0)
+    small = exp(if_less(shifted, 0.0, shifted, -1.0 * shifted))
+    inverse = 1.0 / (1.0 + small)
+    softplus = log(1.0 + small) + if_less(shifted, 0.0, 0.0, shifted)
+    risk = if_less(shifted, 0.0, small * inverse, inverse)
+    return y * eta - power * softplus, y - power * risk, -1.0 * power * small * inverse * inverse
 
 
 @kernel
+def _log_density(law: Law, rows: Floats) -> None:
+    for i in range(0, rows.shape[1], WIDTH):
+        value, slope, curve = log_density_lanes(law, load(rows, 0, i), load(rows, 1, i))
+        store(rows, 0, i, value)
+        store(rows, 1, i, slope)
+        store(rows, 2, i, curve)
+
+
 def log_density(law: Law, y: Floats, eta: Floats) -> Floats:
     """The log-density and its first two derivatives in η, as three rows."""
-    cell = np.zeros((3, 1, len(y)))
-    add_log_density(law, y, eta, cell, 0, len(y))
-    return cell.reshape(3, len(y))
+    rows = np.zeros((3, len(y) + -len(y) % WIDTH))
+    rows[0, : len(y)], rows[1, : len(y)] = y, eta
+    _log_density(law, rows)
+    return rows[:, : len(y)]
+
+
+def logit(probability: float) -> float:
+    """The log odds. Importing scipy's would cost every job a fifth of a second."""
+    return math.log(probability / (1 - probability))
+
+
+def expit(log_odds: float) -> float:
+    """The inverse of `logit`."""
+    return 1 / (1 + math.exp(-log_odds))

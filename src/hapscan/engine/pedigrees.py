@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine.jit import as_int, kernel, loop, scalar
+from hapscan.engine.jit import as_int, kernel, loop
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import ONE, Polynomials
 
@@ -32,14 +32,14 @@ def with_absent_parent(found: Patterns, pattern: Ints) -> tuple[Patterns, Ints]:
     return patterns, np.where(found.known[pattern] == 0, len(found.seen), pattern)
 
 
-@scalar
+@loop
 def _ordered(pairs: Pairs, index: int) -> tuple[int, int, bool]:
     """Pair `index // 2`, turned round if `index` is odd, and whether that is an order of its own."""
     first, second = pairs.first[index // 2], pairs.second[index // 2]
     return (second, first, second != first and second != ONE) if index % 2 else (first, second, True)
 
 
-@scalar
+@loop
 def _write(out: Polynomials, row: int, coefficient: float, factors: tuple[int, int, int, int]) -> int:
     if row < len(out.coefficient):
         out.coefficient[row] = coefficient

@@ -10,7 +10,9 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import Derivatives
-from hapscan.engine.jit import kernel, loop, scalar
+from hapscan.engine.jit import as_int, kernel, loop
+from hapscan.engine.lanes import add_to
+from hapscan.engine.vector_math import at
 
 ONE = -1  # A factor that is absent.
 
@@ -32,33 +34,34 @@ class Slopes(NamedTuple):
     slope: Floats
 
 
-@scalar
+@loop
 def _product(polynomials: Polynomials, x: Floats, row: int, skip: int, also_skip: int) -> float:
-    product = polynomials.coefficient[row]
+    product = polynomials.coefficient[at(row, 0)]
     for place in range(polynomials.factors.shape[1]):
-        factor = polynomials.factors[row, place]
-        if factor != ONE and place != skip and place != also_skip:
-            product *= x[factor]
+        factor = polynomials.factors[at(row, 0), place]
+        value = x[at(max(factor, 0), 0)]
+        product *= value if (factor != ONE) & (place != skip) & (place != also_skip) else 1.0
     return product
 
 
 @loop
 def _fill_slopes(polynomials: Polynomials, x: Floats, out: Slopes, position: Ints) -> None:
-    filled = 0
+    filled, none = 0, as_int(-1)
     for index in range(len(out.value)):
         first = out.start[index] = filled
         total = 0.0
         for row in range(polynomials.start[index], polynomials.start[index + 1]):
-            total += _product(polynomials, x, row, -1, -1)
+            total += _product(polynomials, x, row, none, none)
             for place in range(polynomials.factors.shape[1]):
-                factor = polynomials.factors[row, place]
+                factor = polynomials.factors[at(row, 0), place]
                 if factor == ONE:
                     continue
-                if position[factor] <= first:
-                    out.parameter[filled], out.slope[filled] = factor, 0.0
-                    filled += 1
-                    position[factor] = filled
-                out.slope[position[factor] - 1] += _product(polynomials, x, row, place, -1)
+                known = position[at(factor, 0)]
+                own = filled if known < first else known
+                out.parameter[at(filled, 0)], out.slope[at(filled, 0)] = factor, 0.0
+                position[at(factor, 0)] = own
+                filled += known < first
+                add_to(out.slope, own, _product(polynomials, x, row, place, none))
         out.value[index] = total
     out.start[len(out.value)] = filled
 
@@ -68,7 +71,10 @@ def differentiate(polynomials: Polynomials, x: Floats) -> Slopes:
     """Each polynomial's value and gradient at `x`."""
     count, room = len(polynomials.start) - 1, polynomials.factors.size
     out = Slopes(np.empty(count), np.empty(count + 1, np.int64), np.empty(room, np.int64), np.empty(room))
-    _fill_slopes(polynomials, x, out, np.zeros(len(x), np.int64))
+    position = np.empty(len(x), np.int64)
+    for parameter in range(len(x)):
+        position[parameter] = -1
+    _fill_slopes(polynomials, x, out, position)
     return out
 
 
@@ -82,26 +88,28 @@ def add_chain_rule(
         if weight[index] == 0:
             continue
         for item in range(slopes.start[index], slopes.start[index + 1]):
-            out.gradient[slopes.parameter[item]] += weight[index] * slopes.slope[item]
+            add_to(out.gradient, slopes.parameter[at(item, 0)], weight[index] * slopes.slope[at(item, 0)])
         for row in range(polynomials.start[index], polynomials.start[index + 1]):
             for place in range(1, degree):
-                factor = polynomials.factors[row, place]
-                if factor == ONE:
-                    continue
-                for other in range(place):
-                    if polynomials.factors[row, other] != ONE:
-                        curvature = _product(polynomials, x, row, place, other)
-                        out.half[factor, polynomials.factors[row, other]] += weight[index] * curvature
+                factor = polynomials.factors[at(row, 0), place]
+                for other in range(place if factor != ONE else 0):
+                    partner = polynomials.factors[at(row, 0), other]
+                    if partner != ONE:
+                        add_to(
+                            out.half,
+                            factor,
+                            partner,
+                            weight[index] * _product(polynomials, x, row, place, other),
+                        )
 
 
 @loop
 def add_slope_square(out: Derivatives, slopes: Slopes, index: int, weight: float) -> None:
     """Add `weight` times the outer product of one polynomial's gradient to the Hessian."""
     for a in range(slopes.start[index], slopes.start[index + 1]):
+        parameter, factor = slopes.parameter[a], 0.5 * weight * slopes.slope[a]
         for b in range(slopes.start[index], slopes.start[index + 1]):
-            out.half[slopes.parameter[a], slopes.parameter[b]] += (
-                0.5 * weight * slopes.slope[a] * slopes.slope[b]
-            )
+            add_to(out.half, parameter, slopes.parameter[at(b, 0)], factor * slopes.slope[at(b, 0)])
 
 
 @kernel
@@ -127,13 +135,3 @@ def dense_slopes(slopes: Slopes, parameters: int) -> Floats:
     rows = np.repeat(np.arange(len(slopes.value)), np.diff(slopes.start))
     dense[rows, slopes.parameter[:filled]] = slopes.slope[:filled]
     return dense
-
-
-def collect(keys: Ints, coefficient: Floats, factors: Ints) -> tuple[Ints, Polynomials]:
-    """Sum the monomials that share a key. Returns the distinct keys in order, and their sums."""
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    is_start = np.ones(len(keys) + 1, dtype=bool)
-    is_start[1:-1] = keys[1:] != keys[:-1]
-    start = np.flatnonzero(is_start)
-    return keys[start[:-1]], Polynomials(start, coefficient[order], factors[order])

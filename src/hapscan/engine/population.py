@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
+from hapscan.engine.cells import Entries
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import kernel, loop
 from hapscan.engine.layout import Layout
 from hapscan.engine.phases import ALONE
-from hapscan.engine.polynomial import ONE
+from hapscan.engine.polynomial import ONE, Polynomials
 from hapscan.engine.unit import Structure
 
 
@@ -29,14 +30,74 @@ class Monomials(NamedTuple):
     coefficient: Floats
     factors: Ints
 
-    def take(self, rows: Ints | slice) -> "Monomials":
+    def take(self, rows: Ints) -> "Monomials":
         """Those in `rows`."""
-        return Monomials(self.pattern[rows], self.klass[rows], self.coefficient[rows], self.factors[rows])
+        return Monomials(
+            self.pattern[rows], self.klass[rows], self.coefficient[rows], self.factors.take(rows, axis=0)
+        )
 
 
 def join(parts: list[Monomials]) -> Monomials:
     """All of `parts`, in one table."""
     return parts[0] if len(parts) == 1 else Monomials(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@kernel
+def list_entries(monomials: Monomials, classes: int, patterns: int) -> Entries:
+    """Sum the monomials of the first `patterns` by pattern and class."""
+    count, degree = len(monomials.klass), 1
+    order, by_class = np.empty(count, np.int64), np.empty(count, np.int64)
+    for row in range(count):
+        order[row] = row
+        for place in range(monomials.factors.shape[1]):
+            degree = max(degree, (place + 1) * (monomials.factors[row, place] != ONE))
+    _sort_by(monomials.klass, np.zeros(classes + 2, np.int64), order, by_class)
+    count = _sort_by(monomials.pattern, np.zeros(patterns + 2, np.int64), by_class, order)
+    first, klass, start = (
+        np.zeros(patterns + 1, np.int64),
+        np.empty(count, np.int64),
+        np.empty(count + 1, np.int64),
+    )
+    coefficient, factors, entries, last = np.empty(count), np.empty((count, degree), np.int64), 0, -1
+    for k in range(count):
+        pattern, c = monomials.pattern[order[k]], monomials.klass[order[k]]
+        if pattern * classes + c != last:
+            klass[entries], start[entries], last = c, k, pattern * classes + c
+            first[pattern + 1] += 1
+            entries += 1
+        coefficient[k] = monomials.coefficient[order[k]]
+        for place in range(degree):
+            factors[k, place] = monomials.factors[order[k], place]
+    start[entries] = count
+    for pattern in range(patterns):
+        first[pattern + 1] += first[pattern]
+    probability = Polynomials(start[: entries + 1], coefficient, factors)
+    return Entries(first, klass[:entries], np.ones(entries, np.bool_), probability)
+
+
+@loop
+def _sort_by(keys: Ints, places: Ints, rows: Ints, out: Ints) -> int:
+    """A counting sort of `rows`. Returns how many keys are below `len(places) - 2`; the others go last."""
+    last = len(places) - 2
+    for row in rows:
+        places[min(keys[row], last) + 1] += 1
+    for key in range(last):
+        places[key + 1] += places[key]
+    count = places[last]
+    for row in rows:
+        out[places[min(keys[row], last)]] = row
+        places[min(keys[row], last)] += 1
+    return count
+
+
+@kernel
+def add_class_probabilities(out: Floats, monomials: Monomials, x: Floats) -> None:
+    """Add each monomial's value at `x` to its class."""
+    for row in range(len(monomials.klass)):
+        value = monomials.coefficient[row]
+        for factor in monomials.factors[row]:
+            value *= 1.0 if factor == ONE else x[factor]
+        out[monomials.klass[row]] += value
 
 
 def genotype_states(structure: Structure) -> tuple[Ints, Ints]:
@@ -134,19 +195,32 @@ def _chart_row(chart: Chart, x: Floats, row: Floats) -> None:
         row[chart.niu] *= 2 * x[chart.niu]
 
 
+@loop
+def _chart_columns(chart: Chart, x: Floats, matrix: Floats) -> None:
+    """`_chart_row` on every column."""
+    has_floor = chart.inbreeding >= 0 and x[chart.inbreeding] < 0
+    for k in range(chart.first + 1, chart.stop):
+        row, first, slope = matrix[k], matrix[chart.first], 2 * x[k]
+        for a in range(len(row) if has_floor else 0):
+            matrix[chart.inbreeding, a] -= row[a] - first[a]
+        for a in range(len(row)):
+            row[a] = slope * (row[a] - first[a])
+    for a in range(len(matrix) if chart.niu >= 0 else 0):
+        matrix[chart.niu, a] *= 2 * x[chart.niu]
+
+
 @kernel
 def to_chart(out: Derivatives, chart: Chart, x: Floats, by_row: Floats) -> None:
     """Turn derivatives in the natural parameters, and any gradients `by_row`, into those in `x`."""
     dense = len(out.gradient)
     for a in range(dense):
         _chart_row(chart, x, out.half[a])
-    for a in range(dense):
-        _chart_row(chart, x, out.half[:, a])
+    _chart_columns(chart, x, out.half)
     for k in range(chart.first + 1, chart.stop):
         out.half[k, k] += out.gradient[k] - out.gradient[chart.first]
     if chart.niu >= 0:
         out.half[chart.niu, chart.niu] += out.gradient[chart.niu]
     _chart_row(chart, x, out.gradient)
-    for rows in (out.hazard, by_row):
+    for rows in (out.hazard, out.nodes, by_row):
         for index in range(len(rows)):
             _chart_row(chart, x, rows[index])

@@ -3,15 +3,13 @@
 The prevalence and the intercept determine each other, so this is the profile of the intercept.
 """
 
-from functools import partial
-
 import numpy as np
-from scipy.special import expit, logit
 
 from hapscan.arrays import Floats
 from hapscan.engine.cells import Runs
 from hapscan.engine.likelihood import Likelihood
 from hapscan.engine.newton import newton_step
+from hapscan.engine.outcome import expit, logit
 from hapscan.engine.solver import OK, Solution, maximise
 from hapscan.engine.starts import set_prevalence
 
@@ -31,7 +29,7 @@ def profile_prevalence(
     """
     from scipy.optimize import minimize_scalar
 
-    objective, free = partial(likelihood.evaluate, runs, model), likelihood.free(model)
+    objective, free = likelihood.objective(runs, model), likelihood.free(model)
     fits: dict[float, Solution] = {}
 
     def loss(log_odds: float) -> float:
@@ -40,7 +38,7 @@ def profile_prevalence(
         fit = fits[log_odds] = maximise(objective, free, set_prevalence(likelihood, nearest, expit(log_odds)))
         return -fit.value if fit.status == OK else 1e300
 
-    lowest, highest = logit(likelihood.sample.model.prevalence_bounds)
+    lowest, highest = map(logit, likelihood.sample.model.prevalence_bounds)
     grid = np.linspace(lowest, highest, _GRID)
     place = int(np.argmin([loss(log_odds) for log_odds in grid]))
     if failed := [fit for fit in fits.values() if fit.status != OK]:

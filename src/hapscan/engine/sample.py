@@ -1,7 +1,7 @@
 """The subjects of an analysis, prepared once for all its units."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from hapscan.engine.cells import Runs
 from hapscan.engine.jit import kernel
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.outcome import Law
+from hapscan.engine.rows import distinct_columns
+from hapscan.engine.vector_math import at
 
 _FAMILIES = {"gaussian": outcome.GAUSSIAN, "binomial": outcome.BINOMIAL, "poisson": outcome.POISSON}
 
@@ -89,7 +91,8 @@ class Sample:
 
         if data.subject is None:
             table = np.column_stack([male, data.outcome, hazard, entry, self.covariates.values])
-            _, first, self.profile = np.unique(table, axis=0, return_index=True, return_inverse=True)
+            self.profile = distinct_columns(table.T)[1]
+            first = np.unique(self.profile, return_index=True)[1]
         else:
             first, self.profile = np.arange(rows), np.flatnonzero(np.diff(subject, prepend=-1))
         self.order = np.argsort(self.profile, kind="stable")
@@ -101,7 +104,7 @@ class Sample:
         self.is_haploid = male[first, 0] == 1
         self.hazard = hazard[first] if data.time is not None else np.empty(0, dtype=np.int64)
         self.entry = entry[first] if data.entry is not None else np.empty(0, dtype=np.int64)
-        self._to_user_scale: dict[tuple[int, int], Floats] = {}
+        self.to_user_scale, self.genetic_scaling = cache(self._to_user_scale), cache(self._genetic_scaling)
         self.cases = float(self.count @ self.outcome)
 
     @cached_property
@@ -129,34 +132,37 @@ class Sample:
         matrix[0, 1:] = -mean / scale
         return matrix
 
-    def to_user_scale(self, modifiers: int, columns: int) -> Floats:
-        """The matrix that undoes the standardising, for the design's and then the genetic coefficients."""
-        if (modifiers, columns) not in self._to_user_scale:
-            first, count = len(self.design), len(self.covariates.mean)
-            matrix, own = np.eye(first + modifiers * columns), count + self.has_intercept
-            matrix[:own, :own] = self._uncentre(range(count))[-own:, -own:] if own else 0
-            if modifiers:
-                genetic = self._uncentre(self.data.interacting[: modifiers - 1])
-                matrix[first:, first:] = np.kron(genetic, np.eye(columns))
-            self._to_user_scale[modifiers, columns] = matrix
-        return self._to_user_scale[modifiers, columns]
+    def _genetic_scaling(self, modifiers: int, columns: int) -> Floats:
+        """The matrix that undoes the standardising of the genetic coefficients."""
+        return np.kron(self._uncentre(self.data.interacting[: modifiers - 1]), np.eye(columns)).astype(float)
+
+    def _to_user_scale(self, modifiers: int, columns: int) -> Floats:
+        """The same for the design's and then the genetic coefficients."""
+        first, count = len(self.design), len(self.covariates.mean)
+        matrix, own = np.eye(first + modifiers * columns), count + self.has_intercept
+        matrix[:own, :own] = self._uncentre(range(count))[-own:, -own:] if own else 0
+        if modifiers:
+            matrix[first:, first:] = self.genetic_scaling(modifiers, columns)
+        return matrix
 
 
 @kernel
 def _sort_rows(pattern: Ints, patterns: int, profile: Ints, order: Ints) -> Runs:
-    start, last = np.zeros(patterns + 1, np.int64), np.zeros(patterns, np.int64)
-    for subject in order:
-        start[pattern[subject] + 1] += last[pattern[subject]] != profile[subject] + 1
-        last[pattern[subject]] = profile[subject] + 1
-    row = np.empty(patterns, np.int64)
+    start, ordered = np.zeros(patterns + 2, np.int64), np.empty(len(order), np.int64)
+    for own in pattern:
+        start[at(own, 2)] += 1
     for p in range(patterns):
-        start[p + 1] += start[p]
-        row[p], last[p] = start[p] - 1, 0
-    runs = Runs(start, np.empty(start[patterns], np.int64), np.zeros(start[patterns]))
+        start[p + 2] += start[p + 1]
     for subject in order:
-        p = pattern[subject]
-        row[p] += last[p] != profile[subject] + 1
-        last[p] = profile[subject] + 1
-        runs.profile[row[p]] = profile[subject]
-        runs.counts[row[p]] += 1
-    return runs
+        slot = at(pattern[at(subject, 0)], 1)
+        ordered[at(start[slot], 0)] = profile[at(subject, 0)]
+        start[slot] += 1
+    counts, size, first = np.empty(len(order)), 0, 0
+    for p in range(patterns):
+        last, count, stop = -1, 0, start[p + 1]
+        for place in range(first, stop):
+            own = ordered[at(place, 0)]
+            size, count = size + (own != last), 1 + count * (own == last)
+            ordered[at(size, -1)], counts[at(size, -1)], last = own, count, own
+        start[p + 1], first = size, stop
+    return Runs(start[:-1], ordered[:size], counts[:size])

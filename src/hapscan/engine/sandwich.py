@@ -10,6 +10,7 @@ from hapscan.engine.cells import Runs
 from hapscan.engine.derivatives import zero_derivatives
 from hapscan.engine.likelihood import Likelihood
 from hapscan.engine.mixture import add_mixture
+from hapscan.engine.normaliser import normaliser_scores
 from hapscan.engine.polynomial import dense_slopes, differentiate
 from hapscan.engine.population import to_chart
 
@@ -46,8 +47,8 @@ class Sandwich:
         )
         scores, method = self.case_scores.copy(), likelihood.method
         scores[subjects:] = self.panel_scores(natural)
-        scores[:subjects] += method.normaliser.scores(
-            natural, likelihood.normaliser_entries, loadings, runs.profile
+        scores[:subjects] += normaliser_scores(
+            method.normaliser(model), natural, likelihood.normaliser_entries, loadings, runs.profile
         )
         add_mixture(
             unused, natural, method.profiles, runs, likelihood.entries, loadings, mixture.SCORES, scores

@@ -1,31 +1,42 @@
 """The safeguarded Newton solver that every likelihood is given to."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine import progress
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.newton import Free, Step, newton_step
+from hapscan.engine.progress import ITERATIONS, RUNAWAY_STEP, Point
 
-__all__ = ["Free", "Objective", "Solution", "maximise"]
+__all__ = ["Compiled", "Free", "Objective", "Solution", "maximise"]
 
 OK, SEPARATED, SINGULAR, NOT_CONVERGED = "ok", "separated", "singular", "not_converged"
 
 Objective = Callable[[Floats], tuple[float, Derivatives]]
 
-_TOLERANCE = 1e-8  # On the squared length of the last step, in standard errors. That step is still taken.
-_CLOSE = 1e-4
-_SURE = 1e-5  # A shorter step is not checked: rounding and quadrature blur what it gains.
-_ITERATIONS = 80
 _HALVINGS = 25
-_LONGEST_STEP = 2.0  # Covariates are standardised, so this is a large change in any parameter.
-_RUNAWAY_STEP = 0.01  # A step this long that gains nothing has a standard error above 100.
 _HUGE = 10.0
 _FLAT = 1e-9
 _NEWTON = np.empty(0)
+
+
+class Compiled(ABC):
+    """An objective that can take the steps that need no safeguard by itself, without Python between them."""
+
+    @abstractmethod
+    def __call__(self, x: Floats) -> tuple[float, Derivatives]:
+        """The value and its derivatives."""
+
+    @abstractmethod
+    def climb(
+        self, free: Free, start: Floats | Point, most: int, needs_information: bool
+    ) -> tuple[Point, int]:
+        """The point after at most that many steps, and how many there were."""
 
 
 class Solution(NamedTuple):
@@ -35,28 +46,19 @@ class Solution(NamedTuple):
     x: Floats
     value: float
     information: Floats  # Of the outer parameters, with all others accounted for.
+    last: Point | None = None  # Before the last step.
 
 
-class _Point(NamedTuple):
-    x: Floats
-    profile: float
-    derivatives: Derivatives
-    step: Step
+def _examine(objective: Objective, free: Free, x: Floats) -> Point | None:
+    if isinstance(objective, Compiled):
+        point = objective.climb(free, x, 0, False)[0]
+    else:
+        value, derivatives = objective(x)
+        point = Point(x, value, derivatives, newton_step(derivatives, free, _NEWTON))
+    return point if progress.is_valid(point.value, point.step) else None
 
 
-def _examine(objective: Objective, free: Free, x: Floats) -> _Point | None:
-    value, derivatives = objective(x)
-    if not math.isfinite(value):
-        return None
-    step = newton_step(derivatives, free, _NEWTON)
-    if not math.isfinite(step.gain + step.residual + step.decrement):
-        return None
-    return _Point(x, value + step.gain, derivatives, step)
-
-
-def _settle(
-    objective: Objective, free: Free, point: _Point | None, limit: float, tries: int
-) -> _Point | None:
+def _settle(objective: Objective, free: Free, point: Point | None, limit: float, tries: int) -> Point | None:
     """Move the eliminated parameters alone until the profile likelihood can be trusted."""
     while point is not None and point.step.residual > limit:
         step, length = newton_step(point.derivatives, free, np.zeros(len(free.outer))).step, 1.0
@@ -71,7 +73,7 @@ def _settle(
     return point
 
 
-def _repair(point: _Point, free: Free) -> Step | None:
+def _repair(point: Point, free: Free) -> Step | None:
     """A step uphill where the information is not positive definite."""
     information, score = point.step.information, point.step.score
     if not np.isfinite(information).all():
@@ -88,15 +90,13 @@ def _repair(point: _Point, free: Free) -> Step | None:
     return step._replace(decrement=max(step.decrement, 1e-3)) if is_saddle else step
 
 
-def _search(objective: Objective, free: Free, point: _Point, step: Step) -> _Point | None:
-    length = min(1.0, _LONGEST_STEP / max(step.longest, 1e-300))
+def _search(objective: Objective, free: Free, point: Point, step: Step) -> Point | None:
+    length = progress.first_length(step)
     for _ in range(_HALVINGS):
-        limit = max(0.25 * length * step.decrement, step.residual, 1e-4)
-        trial = _settle(objective, free, _examine(objective, free, point.x + length * step.step), limit, 2)
-        if trial is not None:
-            doubt = 1e-11 * abs(point.profile) + 0.25 * (step.residual + trial.step.residual)
-            if trial.profile >= point.profile - doubt or (step.definite and step.decrement < _SURE):
-                return trial
+        trial = _examine(objective, free, point.x + length * step.step)
+        trial = _settle(objective, free, trial, progress.trusted_residual(step, length), 2)
+        if trial is not None and progress.is_better(point.value, point.step, step, trial.value, trial.step):
+            return trial
         length /= 2
     return None
 
@@ -107,28 +107,39 @@ def _failure(status: str, start: Floats, x: Floats, free: Free) -> Solution:
     return Solution(SEPARATED if ran_away else status, x, math.nan, np.empty((0, 0)))
 
 
-def maximise(objective: Objective, free: Free, start: Floats, needs_information: bool = True) -> Solution:
+def maximise(
+    objective: Objective, free: Free, start: Floats | Point, needs_information: bool = True
+) -> Solution:
     """Maximise over the outer parameters, with the inner ones and the hazards at their solution.
 
     The information is that of the point before the last step. The maximum and its value are more
     accurate than that by a power of the step, so a caller that needs only those can stop sooner.
+    A point to `start` from must be of the same objective, with any free parameters.
     """
-    point = _settle(objective, free, _examine(objective, free, start), 1.0, 30)
-    x = start
-    for _ in range(_ITERATIONS):
+    x = first = start.x if isinstance(start, Point) else start
+    point: Point | None
+    if isinstance(objective, Compiled):
+        point, taken = objective.climb(free, start, ITERATIONS - 1, needs_information)
+        point = point if progress.is_valid(point.value, point.step) else None
+    else:
+        point, taken = _examine(objective, free, first), 0
+    if not taken:
+        point = _settle(objective, free, point, progress.FIRST_RESIDUAL, 30)
+    for _ in range(taken, ITERATIONS):
         if point is None:
             break
         x, step = point.x, point.step if point.step.definite else _repair(point, free)
         if step is None:
             break
-        is_close = not needs_information and step.definite and step.longest < _RUNAWAY_STEP
-        if step.decrement + step.residual < (_CLOSE if is_close else _TOLERANCE):
+        if progress.is_last(step, needs_information):
             if not step.definite:
-                return _failure(SINGULAR, start, x, free)
-            if step.longest > _RUNAWAY_STEP and np.any(
-                np.abs(step.step[free.outer[: free.slopes]]) > _RUNAWAY_STEP
+                return _failure(SINGULAR, first, x, free)
+            if step.longest > RUNAWAY_STEP and np.any(
+                np.abs(step.step[free.outer[: free.slopes]]) > RUNAWAY_STEP
             ):
-                return _failure(SEPARATED, start, x, free)
-            return Solution(OK, x + step.step, point.profile + step.decrement / 2, step.information)
+                return _failure(SEPARATED, first, x, free)
+            return Solution(
+                OK, x + step.step, point.value + step.gain + step.decrement / 2, step.information, point
+            )
         point = _search(objective, free, point, step)
-    return _failure(NOT_CONVERGED, start, x, free)
+    return _failure(NOT_CONVERGED, first, x, free)

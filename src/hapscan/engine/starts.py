@@ -1,16 +1,13 @@
 """Starting values: the covariates' own fit, and the pooled frequencies without any genetic effect."""
 
-from functools import partial
-
 import numpy as np
-from scipy.special import logit
 
 from hapscan.arrays import Floats
 from hapscan.engine.hazard import starting_hazard
 from hapscan.engine.likelihood import NULL, Likelihood, Method
-from hapscan.engine.outcome import log_density
+from hapscan.engine.outcome import log_density, logit
 from hapscan.engine.phases import Patterns
-from hapscan.engine.polynomial import Polynomials, differentiate
+from hapscan.engine.population import add_class_probabilities
 from hapscan.engine.sample import Sample
 from hapscan.engine.solver import OK, maximise
 from hapscan.engine.unit import Structure, Unit
@@ -63,7 +60,7 @@ class Starts:
         likelihood = Method(sample, "independent").likelihood(unit.structure)
         runs = sample.runs(unit.pattern, 2)
         start = self._assemble(likelihood, unit)  # At the sample's own prevalence, if one is needed.
-        solution = maximise(partial(likelihood.evaluate, runs, NULL), likelihood.free(NULL), start)
+        solution = maximise(likelihood.objective(runs, NULL), likelihood.free(NULL), start)
         if solution.status == OK:
             self.covariates, self.hazards = solution.x[: len(sample.design)], solution.x[likelihood.dense :]
         if len(sample.entry):
@@ -84,11 +81,8 @@ class Starts:
             frequency = self._genotype_frequencies(likelihood, unit)
         x[layout.frequencies : likelihood.dense] = np.sqrt(frequency / frequency.sum())
         if method.dependent and not len(sample.entry):
-            anyone = likelihood.anyone
-            each = Polynomials(np.arange(len(anyone.klass) + 1), anyone.coefficient, anyone.factors)
-            probability = differentiate(each, likelihood.natural(x)).value
-            x[layout.multipliers : layout.scale] = np.bincount(
-                anyone.klass, probability, len(layout.classes.haploid)
+            add_class_probabilities(
+                x[layout.multipliers : layout.scale], likelihood.anyone, likelihood.natural(x)
             )
         return x
 

@@ -1,97 +1,169 @@
-"""Arithmetic that vectorises inside kernels.
+"""Functions and matrix products of `lanes`.
 
 The C library's `exp` and `log` take one number at a time, and would be most of a fit's cost.
 These are accurate to a few units in the last place.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from hapscan.arrays import Floats
-from hapscan.engine.jit import loop, scalar
+from hapscan.engine.jit import as_int, loop, part
+from hapscan.engine.lanes import (
+    WIDTH,
+    Lanes,
+    add_to,
+    exponent_field,
+    fma,
+    if_less,
+    load,
+    mantissa,
+    power_of_two,
+    splat,
+    store,
+    total,
+    totals,
+)
+
+STRIP = 4 * WIDTH
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves an integer in the low bits.
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ONE_BITS = 0x3FF0000000000000
-_TWO_52_BITS = 0x4330000000000000
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_LOG_SERIES = tuple(2 / power for power in range(21, 0, -2))
+# Odd and even terms are summed apart, which halves the wait for each result.
+_EXP_ODD = tuple(1 / math.factorial(power) for power in range(11, 0, -2))
+_EXP_EVEN = tuple(1 / math.factorial(power) for power in range(12, 0, -2))
+_LOG_ODD = tuple(2 / power for power in range(19, 0, -4))
+_LOG_EVEN = tuple(2 / power for power in range(21, 2, -4))
 
 
-def _reinterpreter(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return intrinsic(lambda _context, _value: (target(source), generate))
-
-
-_bits = _reinterpreter(types.float64, types.int64)
-_from_bits = _reinterpreter(types.int64, types.float64)
-
-
-@scalar
-def exp(x: float) -> float:
+@loop
+def exp(x: Lanes) -> Lanes:
     """e to the power `x`, which is first limited to ±700."""
-    x = -700.0 if x < -700.0 else x
-    x = 700.0 if x > 700.0 else x
-    shifted = x * (1 / math.log(2)) + _ROUNDER
+    x = if_less(700.0, x, 700.0, if_less(x, -700.0, -700.0, x))
+    shifted = fma(x, 1 / math.log(2), _ROUNDER)
     power = shifted - _ROUNDER
-    rest = x - power * _LOG_2_HIGH - power * _LOG_2_LOW
-    total = 0.0
-    for index in range(13):
-        total = total * rest + _EXP_SERIES[index]
-    return total * _from_bits((_bits(shifted) + 1023) << 52)
+    rest = fma(power, -_LOG_2_LOW, fma(power, -_LOG_2_HIGH, x))
+    square, odd, even = rest * rest, splat(_EXP_ODD[0]), splat(_EXP_EVEN[0])
+    for index in range(1, 6):
+        odd, even = fma(odd, square, _EXP_ODD[index]), fma(even, square, _EXP_EVEN[index])
+    return fma(fma(even, rest, odd), rest, 1.0) * power_of_two(shifted)
 
 
-@scalar
-def log(x: float) -> float:
-    """The logarithm of a positive normal number."""
-    moved = _bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
-    mantissa = _from_bits((moved & (2**52 - 1)) + _ROOT_HALF_BITS)
-    power = _from_bits(((moved >> 52) & 0x7FF) | _TWO_52_BITS) - (2.0**52 + 1023)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    total = 0.0
-    for index in range(11):
-        total = total * (ratio * ratio) + _LOG_SERIES[index]
-    return power * math.log(2) + total * ratio
+@loop
+def log(x: Lanes) -> Lanes:
+    """The logarithm of numbers between 1e-290 and 1e290, and otherwise NaN."""
+    fraction, power = mantissa(x), exponent_field(x) - (2.0**52 + 1023)
+    power = if_less(fraction, math.sqrt(2.0), power, power + 1.0)
+    one = if_less(fraction, math.sqrt(2.0), 1.0, 2.0)
+    ratio = (fraction - one) / (fraction + one)
+    square = ratio * ratio
+    fourth, odd, even = square * square, splat(_LOG_ODD[0]), splat(_LOG_EVEN[0])
+    for index in range(1, 5):
+        odd, even = fma(odd, fourth, _LOG_ODD[index]), fma(even, fourth, _LOG_EVEN[index])
+    value = fma(power, math.log(2), fma(fma(even, square, odd), square, 2.0) * ratio)
+    return if_less(1e-290, x, if_less(x, 1e290, value, np.nan), np.nan)
 
 
-@scalar
+@loop
 def at(start: int, offset: int) -> int:
-    """`start + offset` as an index that is known not to be negative, so that loops vectorise."""
+    """`start + offset` as an index that is known not to be negative, which spares it a check."""
     return np.uint64(start + offset)  # type: ignore[return-value]
 
 
 @loop
 def add_products(
-    out: Floats, left: Floats, n_left: int, right: Floats, n_right: int, width: int, lower: bool
+    out: Floats, column: int, left: Floats, right: Floats, n_right: int, width: int, lower: bool
 ) -> None:
-    """Add `left[:n_left, :width] @ right[:n_right, :width].T` to `out`.
+    """Add `left[:, :width] @ right[:n_right, :width].T` to `out[:, column:]`.
 
-    With `lower`, entries above the diagonal may be skipped. Four sums share each pass over a row.
+    `width` and `n_right` are rounded up to whole vectors, so the columns of `out` that this adds are spoilt.
+    With `lower`, entries above the diagonal may be skipped.
     """
-    for a in range(n_left):
-        stop = a + 1 if lower else n_right
-        b = 0
-        while b + 4 <= n_right and b + 1 < stop:
-            first = second = third = fourth = 0.0
-            for i in range(width):
-                first += left[a, i] * right[b, i]
-                second += left[a, i] * right[b + 1, i]
-                third += left[a, i] * right[b + 2, i]
-                fourth += left[a, i] * right[b + 3, i]
-            out[a, b] += first
-            out[a, b + 1] += second
-            out[a, b + 2] += third
-            out[a, b + 3] += fourth
-            b += 4
-        for last in range(b, stop):
-            first = 0.0
-            for i in range(width):
-                first += left[a, i] * right[last, i]
-            out[a, last] += first
+    for a in range(0, len(left), 2):
+        other = min(a + 1, len(left) - 1)
+        for b in range(0, other + 1 if lower else n_right, WIDTH):
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0.0)
+            for i in range(0, width, WIDTH):
+                s, t = load(left, a, i), load(left, other, i)
+                r0, r1, r2, r3 = (
+                    load(right, b, i),
+                    load(right, b + 1, i),
+                    load(right, b + 2, i),
+                    load(right, b + 3, i),
+                )
+                s0, s1, s2, s3 = fma(s, r0, s0), fma(s, r1, s1), fma(s, r2, s2), fma(s, r3, s3)
+                t0, t1, t2, t3 = fma(t, r0, t0), fma(t, r1, t1), fma(t, r2, t2), fma(t, r3, t3)
+            s, t = load(out, a, column + b), load(out, other, column + b)
+            store(out, a, column + b, s + totals(s0, s1, s2, s3))
+            store(out, other, column + b, t + totals(t0, t1, t2, t3))
+
+
+@loop
+def clear(rows: Floats, width: int) -> None:
+    """Set `rows[:, :width]` to zero, in whole vectors."""
+    for i in range(0, width, WIDTH):
+        for row in range(len(rows)):
+            store(rows, row, i, splat(0.0))
+
+
+@part
+def add_sparse_product(out: Floats, left: Floats, right: Floats) -> None:
+    """Add `left.T @ right` to `out`, passing over zeros in `left` and strips of zeros in `right`.
+
+    The rows of `right` must be a whole number of strips.
+    """
+    is_used, sums = np.zeros(right.shape[1] // STRIP, np.bool_), np.empty(STRIP)
+    for strip in range(len(is_used)):
+        size = splat(0.0)
+        for k in range(len(right)):
+            for q in range(strip * STRIP, (strip + 1) * STRIP, WIDTH):
+                size = fma(load(right, k, q), load(right, k, q), size)
+        is_used[strip] = total(size) != 0
+    rows, factors = np.empty(len(left) + 1, np.int64), np.empty(len(left) + 1)
+    for p in range(len(out)):
+        count = 0
+        for k in range(len(left)):
+            rows[at(count, 0)], factors[at(count, 0)] = k, left[k, p]
+            count += left[k, p] != 0
+        for q in range(0, out.shape[1] if count else 0, STRIP):
+            if not is_used[at(q // STRIP, 0)]:
+                continue
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for item in range(count):
+                k, factor = rows[item], factors[item]
+                s0, s1 = fma(factor, load(right, k, q), s0), fma(factor, load(right, k, q + WIDTH), s1)
+                s2 = fma(factor, load(right, k, q + 2 * WIDTH), s2)
+                s3 = fma(factor, load(right, k, q + 3 * WIDTH), s3)
+            if q + STRIP <= out.shape[1]:
+                _add_strip(out[p], q, s0, s1, s2, s3)
+                continue
+            sums[:] = 0.0
+            _add_strip(sums, as_int(0), s0, s1, s2, s3)
+            for b in range(out.shape[1] - q):
+                add_to(out, p, q + b, sums[b])
+
+
+@loop
+def _add_strip(row: Floats, first: int, s0: Lanes, s1: Lanes, s2: Lanes, s3: Lanes) -> None:
+    add_to(row, first, s0)
+    add_to(row, first + WIDTH, s1)
+    add_to(row, first + 2 * WIDTH, s2)
+    add_to(row, first + 3 * WIDTH, s3)
+
+
+@loop
+def in_strips(count: int) -> int:
+    """`count` rounded up to whole strips."""
+    return (count + STRIP - 1) & -STRIP
+
+
+@loop
+def dot(left: Floats, right: Floats) -> float:
+    """The sum of products over the length of `right`."""
+    whole, rest, stop = splat(0.0), 0.0, len(right) & -WIDTH
+    for k in range(0, stop, WIDTH):
+        whole = fma(load(left, k), load(right, k), whole)
+    for k in range(stop, len(right)):
+        rest += left[at(k, 0)] * right[at(k, 0)]
+    return total(whole) + rest

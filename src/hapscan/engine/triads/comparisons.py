@@ -10,8 +10,9 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import Derivatives
-from hapscan.engine.jit import as_bool, kernel, loop
-from hapscan.engine.vector_math import add_products, exp, log
+from hapscan.engine.jit import as_bool, as_int, kernel, loop
+from hapscan.engine.lanes import WIDTH, fma, load, padded, splat, store, total
+from hapscan.engine.vector_math import add_products, at, exp, log
 
 NO_SCORES = np.empty((0, 0, 0))
 
@@ -29,35 +30,33 @@ class Comparisons(NamedTuple):
 
 
 @loop
-def _share_out(
-    differences: Floats, beta: Floats, columns: Ints, count: int, share: Floats, mean: Floats
-) -> float:
+def _share_out(rows: Floats, beta: Floats, columns: Ints, share: Floats, mean: Floats, sets: int) -> float:
     """Each alternative's probability, and the mean difference. Returns the log-likelihood."""
-    alternatives, sets = differences.shape[0], differences.shape[2]
-    for i in range(sets):
-        share[alternatives, i] = 1.0
-    for s in range(alternatives):
-        for i in range(sets):
-            share[s, i] = 0.0
+    alternatives, count = len(rows), len(mean)
+    value = splat(0.0)
+    for i in range(0, sets, WIDTH):
+        whole = splat(1.0)
+        for s in range(alternatives):
+            eta = splat(0.0)
+            for c in range(count):
+                eta = fma(beta[at(columns[c], 0)], load(rows, s, c, i), eta)
+            own = exp(eta)
+            store(share, s, i, own)
+            whole += own
+        store(share, alternatives, i, whole)
+    for i in range(0, sets, WIDTH):
+        whole = load(share, alternatives, i)
+        value -= log(whole)
+        inverse = 1.0 / whole
+        for s in range(alternatives):
+            store(share, s, i, load(share, s, i) * inverse)
         for c in range(count):
-            coefficient = beta[columns[c]]
-            for i in range(sets):
-                share[s, i] += coefficient * differences[s, c, i]
-        for i in range(sets):
-            share[s, i] = exp(share[s, i])
-        for i in range(sets):
-            share[alternatives, i] += share[s, i]
-    value = 0.0
-    for i in range(sets):
-        value -= log(share[alternatives, i])
-        share[alternatives, i] = 1 / share[alternatives, i]
-    for s in range(alternatives):
-        for i in range(sets):
-            share[s, i] *= share[alternatives, i]
-        for c in range(count):
-            for i in range(sets):
-                mean[c, i] = (mean[c, i] if s else 0.0) + share[s, i] * differences[s, c, i]
-    return value
+            own = splat(0.0)
+            for s in range(alternatives):
+                own = fma(load(share, s, i), load(rows, s, c, i), own)
+            store(mean, c, i, own)
+    # The sets that fill the last vector have no differences.
+    return total(value) + (padded(sets) - sets) * np.log(1.0 + alternatives)
 
 
 @kernel
@@ -67,22 +66,27 @@ def _add_comparisons(out: Derivatives, x: Floats, part: Comparisons, scores: Flo
     count = 0
     for column in part.columns:
         count += column < width
-    share, mean, scaled = np.empty((alternatives + 1, sets)), np.empty((count, sets)), np.empty((count, sets))
+    room = padded(sets)
+    rows, share = np.zeros((alternatives, padded(count), room)), np.empty((alternatives + 1, room))
+    mean, scaled = np.empty((count, room)), np.empty((count, room))
     value = 0.0
     for copy in range(copies):
-        differences = part.differences[min(copy, len(part.differences) - 1)]
-        value += _share_out(differences, x[copy], part.columns, count, share, mean)
-        square = np.zeros((count, count))
-        for s in range(alternatives):
+        for s in range(alternatives if copy < len(part.differences) else 0):
             for c in range(count):
                 for i in range(sets):
-                    scaled[c, i] = share[s, i] * (mean[c, i] - differences[s, c, i])
-            add_products(square, scaled, count, differences[s], count, sets, as_bool(True))
+                    rows[s, c, i] = part.differences[copy, s, c, i]
+        value += _share_out(rows, x[copy], part.columns, share, mean, sets)
+        square = np.zeros((count, padded(count)))
+        for s in range(alternatives):
+            for c in range(count):
+                for i in range(0, sets, WIDTH):
+                    store(scaled, c, i, load(share, s, i) * (load(mean, c, i) - load(rows, s, c, i)))
+            add_products(square, as_int(0), scaled, rows[s], count, sets, as_bool(True))
         for c in range(count):
-            row, total = copy * width + part.columns[c], 0.0
-            for i in range(sets):
-                total += mean[c, i]
-            out.gradient[row] -= total
+            row, slope = copy * width + part.columns[c], splat(0.0)
+            for i in range(0, sets, WIDTH):
+                slope += load(mean, c, i)
+            out.gradient[row] -= total(slope)
             for d in range(c + 1):
                 out.half[row, copy * width + part.columns[d]] += square[c, d] * (0.5 if c == d else 1.0)
             for i in range(sets if len(scores) else 0):
