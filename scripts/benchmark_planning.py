@@ -2,10 +2,10 @@
 """Time the planning and the dry run of a genome-wide scan with many analyses. Nothing is fitted."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -39,11 +39,12 @@ def write_study(folder: Path, snps: int, subjects: int, analyses: int) -> None:
 
 def time_run(label: str, folder: Path, *options: str) -> str:
     command = [sys.executable, "-m", "hapscan", "run", str(folder / "config.yaml"), *options]
-    start = time.monotonic()
+    start = os.times()
     done = subprocess.run(command, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, check=False)
     if done.returncode:
         sys.exit(done.stdout)
-    print(f"{label}: {time.monotonic() - start:.1f} s", flush=True)
+    _, _, user, system, elapsed = (now - before for now, before in zip(os.times(), start, strict=True))
+    print(f"{label}: {user + system:.1f} s of CPU in {elapsed:.1f} s", flush=True)
     return done.stdout
 
 
