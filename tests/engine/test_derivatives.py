@@ -13,6 +13,7 @@ from hapscan.api.units import marker_unit, reference_unit
 from hapscan.engine import nodes, outcome
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
 from hapscan.engine.fitter import Fitter
+from hapscan.engine.likelihood import likelihood_of
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.newton import newton_step
 from hapscan.engine.tails import chi_squared_tail
@@ -41,7 +42,7 @@ def prepared(name, method, n=150, on_x=False, untyped=False):
         unit = reference_unit(tags, fitter, reference, parents).unit
     else:
         unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.14).unit
-    likelihood = fitter.method(method).likelihood(unit.structure)
+    likelihood = likelihood_of(fitter.method(method), unit.structure)
     x = fitter.starts(likelihood, unit)
     layout, random = likelihood.layout, np.random.default_rng(0)
     x[layout.effects : layout.multipliers] += 0.05 * random.normal(size=layout.multipliers - layout.effects)
@@ -89,8 +90,7 @@ def test_sums_at_nodes_equal_sums_over_subjects(name, slope, monkeypatch):
     assert slope < 1 or len(placed.start) > len(normaliser.levels.rows)
     assert not steep.start.any()
     fast = evaluate(x)
-    subjects = normaliser._replace(levels=normaliser.levels._replace(rows=np.zeros(1, dtype=np.int64)))
-    monkeypatch.setattr(likelihood.method, "normaliser", lambda _: subjects)
+    monkeypatch.setattr(likelihood.method, "normaliser", lambda _: normaliser.without_nodes())
     likelihood.method.design.cache_clear()
     plain = evaluate(x)
     assert (fast[2] != plain[2]).any()
@@ -114,7 +114,7 @@ def test_a_step_from_factored_derivatives_is_the_plain_step(design, on_x):
     )
     fitter = Fitter(data, Model(design))
     unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.001).unit
-    likelihood = fitter.method("dependent").likelihood(unit.structure)
+    likelihood = likelihood_of(fitter.method("dependent"), unit.structure)
     runs, free = fitter.sample.runs(unit.pattern, likelihood.patterns), likelihood.free("interaction")
     x = fitter.starts(likelihood, unit)
     x[likelihood.layout.tilts : likelihood.layout.normalisers] = 0.02

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import zero_derivatives
 from hapscan.engine.nested import NestedFits
 from hapscan.engine.newton import full_information
-from hapscan.engine.population import to_chart
 
 
 class Parameter(NamedTuple):
@@ -73,7 +73,7 @@ def _population(fits: NestedFits, model: str, x: Floats) -> list[_Row]:
     likelihood, sample, layout = fits.likelihood, fits.likelihood.sample, fits.likelihood.layout
     natural, slopes, rows = likelihood.natural(x), np.eye(len(x)), []
     to_chart(zero_derivatives(len(x)), likelihood.chart, x, slopes)
-    for index in likelihood.tilt_parameters.tolist():
+    for index in likelihood.parameters.tilts.tolist():
         covariate, column = divmod(index - layout.tilts, layout.classes.tilts.shape[1])
         scale = sample.covariates.scale[sample.correlated[covariate]]
         rows.append(

@@ -19,14 +19,16 @@ def warm_up() -> None:
     haploid, nobody, time = np.zeros(size, dtype=bool), np.full(size, -1), random.random(size)
     tagged = fit_panel(calls, PanelPeople(independent_families(nobody, nobody), haploid))
     unit = untyped_unit(calls[:2], haploid, tagged, spare=True)
+    snp = SnpUnits(haploid)(calls[0])
+    assert snp is not None
     best_tags(np.eye(2, dtype=np.int64), np.full(2, 0.5), np.array([0.5, 0.0]), 1)
-    SnpUnits(haploid)(calls[0])
     expected_carriers(unit, status)
 
     outcome = status.astype(float)
-    fits = UnitFits(Fitter(Observations(outcome, covariates, (0,), (0,)), Model()), unit)
+    fits = UnitFits(Fitter(Observations(outcome, covariates, (0,), (0,)), Model()), snp)
     fits.result("eb-dependent")
     fits.result("eb")
+    UnitFits(fits.fitter, unit).result("dependent")
     Fitter(Observations(outcome, covariates, time=time + 1, entry=time), Model("cohort"))
     Fitter(Observations(time, covariates, subject=np.arange(size) // 2), Model("cross-sectional"))
 

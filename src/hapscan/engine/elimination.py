@@ -61,3 +61,15 @@ def invert(information: Floats) -> Floats:
         for b in range(size):
             inverse[a, b] = matrix[size + a, size + b] if is_definite else np.nan
     return inverse
+
+
+@kernel
+def quadratic_form(vector: Floats, covariance: Floats) -> float:
+    """vector' covariance⁻¹ vector, or NaN if the covariance is not positive definite."""
+    size = len(vector)
+    matrix = np.zeros((size + 1, padded(size + 1)))
+    for a in range(size):
+        matrix[a, size] = matrix[size, a] = vector[a]
+        for b in range(size):
+            matrix[a, b] = -covariance[a, b]
+    return matrix[size, size] if eliminate(matrix, size, as_bool(False)) else np.nan

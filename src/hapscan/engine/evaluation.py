@@ -8,6 +8,7 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine import mixture, progress
 from hapscan.engine.cells import Entries, Loadings
+from hapscan.engine.chart import Chart, from_chart, to_chart
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.hazard import add_jumps
 from hapscan.engine.jit import Box, as_bool, as_int, inlined, kernel
@@ -15,11 +16,15 @@ from hapscan.engine.mixture import add_mixture
 from hapscan.engine.newton import Free, Step, newton_step
 from hapscan.engine.normaliser import Normaliser, add_normaliser
 from hapscan.engine.polynomial import Polynomials, add_logarithms
-from hapscan.engine.population import Chart, from_chart, to_chart
 from hapscan.engine.progress import Point
 from hapscan.engine.rows import Rows
 from hapscan.engine.solver import Compiled
 from hapscan.engine.vector_math import dot
+
+NO_LOGARITHMS = (
+    Polynomials(np.zeros(1, dtype=np.int64), np.empty(0), np.empty((0, 1), dtype=np.int64)),
+    np.empty(0),
+)
 
 
 class Parts(NamedTuple):
@@ -27,7 +32,8 @@ class Parts(NamedTuple):
 
     chart: Chart
     entries: Entries
-    normaliser_entries: Entries
+    node_entries: Entries  # Those of the normaliser, at nodes and then subject by subject.
+    subject_entries: Entries
     linear: Floats  # The coefficients of the terms that are linear in the dense parameters.
     logarithms: Polynomials
     logarithm_counts: Floats
@@ -52,7 +58,7 @@ def _evaluate(parts: Parts, design: Design, rows: Rows, x: Floats, pairs: int) -
     task = as_int(mixture.LOGARITHM)
     value = add_mixture(out, natural, profiles, runs, parts.entries, design.loadings, task, no_rows)
     own, nodes = add_normaliser(
-        out, natural, design.normaliser, parts.normaliser_entries, design.loadings, pairs
+        out, natural, design.normaliser, parts.node_entries, parts.subject_entries, design.loadings, pairs
     )
     whole = Derivatives(out.gradient, out.half, out.hazard, nodes)
     value += own + add_jumps(whole, parts.events, x) + dot(x, parts.linear)

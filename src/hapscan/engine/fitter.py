@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.engine.likelihood import Method
+from hapscan.engine.likelihood import likelihood_of
+from hapscan.engine.method import Method
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.nested import PANEL_OVERRULED, NestedFits
 from hapscan.engine.results import Result, wald_result
@@ -45,7 +46,7 @@ class Fitter:
 
     def nested(self, unit: Unit, name: str) -> NestedFits:
         """The models of `dependent`, `independent` or `stratified`."""
-        likelihood = self.method(name).likelihood(unit.structure)
+        likelihood = likelihood_of(self.method(name), unit.structure)
         runs = self.sample.runs(unit.pattern, likelihood.patterns)
         fits = NestedFits(likelihood, runs, self.starts(likelihood, unit))
         if (

@@ -7,7 +7,7 @@ the normaliser that the sampling design divides it by. `cells` defines the terms
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.engine import mixture_block as step
+from hapscan.engine import mixture_block, mixture_slopes
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import as_int, kernel, loop
@@ -171,33 +171,35 @@ def add_mixture(
         )
         for first in range(runs.start[pattern], stop, BLOCK):
             width = min(BLOCK, stop - first)
-            step.gather(block, profiles, runs, moments, x, first, width)
-            step.complete(block, moments, loadings.tilts, covariates, x, width)
-            step.fill_log_cells(
+            mixture_block.gather(block, profiles, runs, moments, x, first, width)
+            mixture_block.complete(block, moments, loadings.tilts, covariates, x, width, is_known)
+            mixture_block.fill_log_cells(
                 block, profiles.law, entries, loadings, items, moments, low, high, width, orders
             )
             if is_known:
-                value += step.take_known_class(block, slopes.value[low], width)
+                value += mixture_block.take_known_class(block, slopes.value[low], width)
             else:
-                value += step.sum_cells(block, slopes, low, high, width, orders, task <= SCORES)
+                value += mixture_block.sum_cells(block, slopes, low, high, width, orders, task <= SCORES)
             if task == TOTALS:
                 for i in range(width):
                     by_row[first + i, 0] = block.line[TOTAL, i]
                 continue
-            step.add_entry_moments(block, moments, low, high, width, orders, is_known)
+            mixture_slopes.add_entry_moments(block, moments, low, high, width, orders, is_known)
             for raised in range(0 if is_known else 1 + is_offset):
                 target = block.cross[:size] if raised else block.gradient[:size]
-                step.fill_row_gradients(
+                mixture_slopes.fill_row_gradients(
                     target, block, entries, items, moments, slopes, low, high, width, raised
                 )
             if task != WEIGHTED and not is_known:
-                step.subtract_squares(out, block, size, width)
+                mixture_slopes.subtract_squares(out, block, size, width)
             if is_offset:
                 if is_known:
-                    size = step.fill_known_offset_lines(block, items, moments, entries.klass[low], width)
+                    size = mixture_slopes.fill_known_offset_lines(
+                        block, items, moments, entries.klass[low], width
+                    )
                 else:
-                    step.fill_offset_lines(block, slopes, low, high, size, width)
-                step.add_offset_derivatives(out, block, profiles, runs, size, first, width)
+                    mixture_slopes.fill_offset_lines(block, slopes, low, high, size, width)
+                mixture_slopes.add_offset_derivatives(out, block, profiles, runs, size, first, width)
             if task != LOGARITHM:
                 _write_rows(by_row, block, task, covariates, size, first, width)
         for a in range(size):

@@ -1,6 +1,6 @@
 """Chen's model-free estimator (5): status given genotypes, phased by the controls' frequencies."""
 
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,17 @@ import numpy as np
 from hapscan.arrays import Bools, Floats
 from hapscan.engine import mixture
 from hapscan.engine.cells import Runs
+from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
-from hapscan.engine.likelihood import NULL
+from hapscan.engine.evaluation import NO_LOGARITHMS, CompiledLikelihood, Design, Parts
+from hapscan.engine.jit import Box, box
+from hapscan.engine.method import NULL
 from hapscan.engine.mixture import NO_ROWS, add_mixture
 from hapscan.engine.outcome import EITHER_STATUS, Law
 from hapscan.engine.polynomial import add_logarithms
-from hapscan.engine.population import to_chart
+from hapscan.engine.rows import merge_rows
 from hapscan.engine.sandwich import Sandwich
-from hapscan.engine.solver import OK, Free, Solution, maximise
+from hapscan.engine.solver import OK, Free, Objective, Solution, maximise
 
 _NONE = np.empty(0, dtype=np.int64)
 # A haplotype that only cases carry keeps this share of its pooled frequency, so that they stay in.
@@ -38,6 +41,7 @@ class ModelFree:
         likelihood, runs, sample = self.likelihood, sandwich.runs, sandwich.likelihood.sample
         self._either = likelihood.method.profiles._replace(covariates=sample.design, law=Law(EITHER_STATUS))
         self._subtracted = Runs(runs.start, runs.profile, -runs.counts)
+        self._objectives: dict[str, Objective] = {}
 
         # Under the null a row's term depends on its pattern alone.
         self._pattern = np.repeat(np.arange(likelihood.patterns), np.diff(runs.start))
@@ -66,7 +70,7 @@ class ModelFree:
         value = add_mixture(
             out, natural, profiles, self._controls, likelihood.entries, loadings, task, scores
         )
-        if likelihood.logarithms is not None:
+        if likelihood.panel is not None:
             value += add_logarithms(out, *likelihood.logarithms, natural)
         to_chart(out, likelihood.chart, x, scores)
         return value, out
@@ -95,33 +99,47 @@ class ModelFree:
         count = self.likelihood.free(model).slopes
         return Free(np.arange(count), _NONE, count, 0.0)
 
-    def evaluate(self, model: str, x: Floats, scores: Floats = NO_ROWS) -> tuple[float, Derivatives]:
-        """The log pseudo-likelihood, with derivatives in the frequencies themselves, not in the chart."""
-        likelihood, out = self.likelihood, zero_derivatives(len(x))
-        natural, loadings, method = likelihood.natural(x), likelihood.loadings(model), likelihood.method
-        task, entries = mixture.SCORES if len(scores) else mixture.LOGARITHM, likelihood.entries
-        value = add_mixture(
-            out, natural, method.profiles, self.sandwich.runs, entries, loadings, task, scores
+    def _objective(self, model: str) -> Objective:
+        if model not in self._objectives:
+            likelihood, method = self.likelihood, self.likelihood.method
+            either = (
+                method.normaliser(model)
+                .without_nodes()
+                ._replace(profiles=self._either, runs=self._subtracted)
+            )
+            design = box(Design(likelihood.loadings(model), either))
+            rows = merge_rows(self.sandwich.runs, method.kinds(model), likelihood.entries.start)
+            self._objectives[model] = CompiledLikelihood(self._parts, design, rows, 0)
+        return self._objectives[model]
+
+    @cached_property
+    def _parts(self) -> Box[Parts]:
+        likelihood, entries = self.likelihood, self.likelihood.entries
+        events = likelihood.sample.events
+        return box(
+            Parts(likelihood.chart, entries, entries, entries, likelihood.linear, *NO_LOGARITHMS, events)
         )
-        value += add_mixture(out, natural, self._either, self._subtracted, entries, loadings, task, scores)
-        out.gradient[: len(method.case_totals)] += method.case_totals
-        return value + method.case_totals @ x[: len(method.case_totals)], out
+
+    def evaluate(self, model: str, x: Floats) -> tuple[float, Derivatives]:
+        """The log pseudo-likelihood with its derivatives."""
+        return self._objective(model)(x)
 
     def fit(self, model: str, start: Floats) -> Solution:
         """Maximise over the coefficients."""
-        return maximise(
-            partial(self.evaluate, model),
-            self.free(model),
-            self.at_control_frequencies(start),
-            needs_information=False,
-        )
+        at_controls = self.at_control_frequencies(start)
+        return maximise(self._objective(model), self.free(model), at_controls, needs_information=False)
 
     def scores(self, model: str, x: Floats) -> Scores:
         """The scores of the coefficients of `model`."""
-        count = self.likelihood.free(model).slopes
-        scores = self.sandwich.case_scores.copy()
-        _, out = self.evaluate(model, x, scores)
-        to_chart(out, self.likelihood.chart, x, NO_ROWS)
+        likelihood, out, scores = self.likelihood, zero_derivatives(len(x)), self.sandwich.case_scores.copy()
+        count, natural, loadings = (
+            likelihood.free(model).slopes,
+            likelihood.natural(x),
+            likelihood.loadings(model),
+        )
+        for rows in ((likelihood.method.profiles, self.sandwich.runs), (self._either, self._subtracted)):
+            add_mixture(out, natural, *rows, likelihood.entries, loadings, mixture.SCORES, scores)
+        to_chart(out, likelihood.chart, x, NO_ROWS)
         hessian, own = out.half[:, :count] + out.half[:count].T, scores[:, :count]
         return Scores(
             own + np.dot(self._frequency_influence, hessian[self._estimated]), -hessian[:count], own

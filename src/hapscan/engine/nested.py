@@ -5,7 +5,8 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine.cells import Runs
 from hapscan.engine.elimination import invert
-from hapscan.engine.likelihood import INTERACTION, MAIN, NULL, Likelihood
+from hapscan.engine.likelihood import Likelihood
+from hapscan.engine.method import INTERACTION, MAIN, NULL
 from hapscan.engine.prevalence import profile_prevalence
 from hapscan.engine.results import Effects, Result, Statistic, wald
 from hapscan.engine.solver import NOT_CONVERGED, OK, Solution, maximise
@@ -81,7 +82,7 @@ class NestedFits:
     def tilt_rows(self, model: str) -> slice:
         """Where ζ is among the outer parameters."""
         stop = self.likelihood.free(model).slopes
-        return slice(stop - len(self.likelihood.tilt_parameters), stop)
+        return slice(stop - len(self.likelihood.parameters.tilts), stop)
 
     def _likelihood_ratio(self, smaller: str, larger: str) -> Statistic:
         status = self.solutions[larger].status
@@ -95,7 +96,7 @@ class NestedFits:
     def _dependence(self) -> Statistic:
         """The Wald test of ζ = 0 in the largest model."""
         model = self.likelihood.method.models[-1]
-        solution, tilts = self.solutions[model], self.likelihood.tilt_parameters
+        solution, tilts = self.solutions[model], self.likelihood.parameters.tilts
         if solution.status != OK:
             return Statistic(solution.status)
         rows = self.tilt_rows(model)

@@ -12,7 +12,7 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.elimination import back_substitute, eliminate
-from hapscan.engine.jit import as_bool, kernel
+from hapscan.engine.jit import as_bool, as_int, kernel
 from hapscan.engine.lanes import padded
 from hapscan.engine.newton_system import Free, assemble, expand
 
@@ -52,7 +52,7 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
     solution = np.zeros(len(matrix))
     solution[-1] = 1.0
     back_substitute(matrix, inner, solution)
-    settling = expand(out, free, system, solution)
+    settling = expand(out, free, system, solution, as_int(0))
     residual = system.hazard_gain
     for k in range(len(free.inner)):
         residual += abs(system.inner_gradient[k] * settling[free.inner[k]])
@@ -66,7 +66,7 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
         decrement += move[a] * score[a]
         longest = max(longest, abs(move[a]))
     back_substitute(matrix, inner, solution)
-    step, gain = expand(out, free, system, solution), 0.5 * matrix[inner + outer, inner + outer]
+    step, gain = expand(out, free, system, solution, len(out.hazard)), 0.5 * matrix[inner + outer, inner + outer]
     return Step(step, gain, residual, decrement, longest, definite, score, information)
 
 

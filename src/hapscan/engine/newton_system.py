@@ -13,7 +13,7 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
-from hapscan.engine.jit import inlined, loop, part
+from hapscan.engine.jit import as_bool, inlined, loop, part
 from hapscan.engine.lanes import padded
 from hapscan.engine.vector_math import add_sparse_product, at, dot, in_strips
 
@@ -36,7 +36,7 @@ class System(NamedTuple):
     inner_gradient: Floats
     hazard_gain: float  # Twice what the hazards gain alone.
     white: Floats  # With LL' minus the hazards' own block: L⁻¹ [mixed derivatives of `chosen`, gradient].
-    root: Floats  # The two diagonals of L.
+    root: Floats  # The inverse of L's diagonal, and the diagonal below.
     # For each pair: its mixed derivative, and its normaliser's equation in the normalisers and the unknowns.
     pair_slope: Floats
     by_normalisers: Floats
@@ -48,10 +48,13 @@ class System(NamedTuple):
 def _whiten_hazards(hazard: Floats, chosen: Ints) -> tuple[Floats, Floats]:
     size = len(chosen)
     white, root = np.zeros((len(hazard), size + 1)), np.empty((len(hazard), 2))
+    pivot = 1.0
     for j in range(len(hazard)):
-        below = -hazard[j, HAZARD_BEFORE] / root[j - 1, 0] if j else 0.0
-        root[j, 0], root[j, 1] = np.sqrt(-hazard[j, HAZARD_DIAGONAL] - below * below), below
-        before, inverse = at(max(j - 1, 0), 0), 1 / root[j, 0]
+        pivot = -hazard[j, HAZARD_DIAGONAL] - (hazard[j, HAZARD_BEFORE] ** 2 / pivot if j else 0.0)
+        root[j, 0] = 1 / np.sqrt(pivot)
+    for j in range(len(hazard)):
+        before, inverse = at(max(j - 1, 0), 0), root[j, 0]
+        below = root[j, 1] = -hazard[j, HAZARD_BEFORE] * root[before, 0] if j else 0.0
         for a in range(size):
             white[j, a] = (hazard[j, at(chosen[a], 0)] - below * white[before, a]) * inverse
         white[j, size] = (hazard[j, HAZARD_GRADIENT] - below * white[before, size]) * inverse
@@ -111,11 +114,11 @@ def _substitute_pairs(out: Derivatives, free: Free, system: System, square: Floa
         for b in range(size):
             system.normalisers[c, b] *= inverse
     halfway, change = np.zeros(system.normalisers.shape), np.zeros((size, in_strips(size)))
-    add_sparse_product(halfway, system.by_normalisers, system.normalisers)
+    add_sparse_product(halfway, system.by_normalisers, system.normalisers, as_bool(False))
     for c in range(pairs):
         for b in range(size):
             halfway[c, b] = 0.5 * halfway[c, b] + system.by_unknowns[c, b]
-    add_sparse_product(change, system.normalisers, halfway)
+    add_sparse_product(change, system.normalisers, halfway, as_bool(False))
     for a in range(size):
         for b in range(size):
             matrix[a, b] += change[a, b] + change[b, a]
@@ -158,17 +161,18 @@ def assemble(out: Derivatives, free: Free) -> System:
 
 
 @part
-def expand(out: Derivatives, free: Free, system: System, solution: Floats) -> Floats:
-    """The change in every parameter, given the system's unknowns."""
+def expand(out: Derivatives, free: Free, system: System, solution: Floats, hazards: int) -> Floats:
+    """The change in the dense parameters, and in all `hazards` or none, given the system's unknowns."""
     dense, pairs, chosen = len(out.gradient), len(system.pair_slope), system.chosen
-    step, moves = np.zeros(dense + len(system.white)), np.ones(len(chosen) + 1)
+    step, moves = np.zeros(dense + hazards), np.ones(len(chosen) + 1)
     for a in range(len(chosen)):
         own = dot(system.normalisers[a], solution) if a < pairs else solution[len(out.nodes) + a - pairs]
         step[chosen[a]] = moves[a] = own
     for c in range(pairs):
         others = dot(system.by_unknowns[c], solution) + dot(system.by_normalisers[c], moves[:pairs])
         step[free.inner[c]] = -others / system.pair_slope[c]
-    for j in range(len(system.white) - 1, -1, -1):
-        later = system.root[j + 1, 1] * step[dense + j + 1] if j + 1 < len(system.white) else 0.0
-        step[dense + j] = (dot(system.white[j], moves) - later) / system.root[j, 0]
+    later = 0.0
+    for j in range(hazards - 1, -1, -1):
+        step[dense + j] = own = (dot(system.white[j], moves) - later) * system.root[j, 0]
+        later = system.root[j, 1] * own
     return step

@@ -160,26 +160,29 @@ def add_node_squares(
     If `factored`, the part that comes through a is not added, but returned as `Derivatives.nodes`.
     """
     size, dense = len(sums), len(out.gradient)
+    first, stop = size * factored, size * (2 if covariates else 1)
+    # The Hessian has left' right, where the left has ∇a and then ∇b.
     left, right = np.zeros((2 * size, dense + 1)), np.zeros((2 * size, in_strips(dense + 1)))
     for node in range(size):
         plain, scaled = gradients[nodes.row[0, node]], gradients[nodes.row[1 if covariates else 0, node]]
-        # ∇a and ∇b are on the left, and on the right what the Hessian multiplies them by.
+        by_a, by_b = 0.0 if factored else sums[node, _PLAIN_SQUARE], sums[node, _MIXED] if covariates else 0.0
         for p in range(dense):
-            left[node, p] = plain[p]
-            right[node, p] = 0.0 if factored else 0.5 * sums[node, _PLAIN_SQUARE] * plain[p]
-        right[node, dense] = sums[node, _PLAIN_SQUARE]
+            left[node, p], right[node, p] = plain[p], by_a * plain[p] + by_b * scaled[p]
+        by_a, by_b = 0.0 if factored else by_b, sums[node, _SCALED_SQUARE]
         for p in range(dense if covariates else 0):
-            left[size + node, p] = scaled[p]
-            right[node, p] += sums[node, _MIXED] * scaled[p]
-            right[size + node, p] = 0.5 * sums[node, _SCALED_SQUARE] * scaled[p]
+            left[size + node, p], right[size + node, p] = scaled[p], by_a * plain[p] + by_b * scaled[p]
         for j in range(covariates):
-            right[node, j] += sums[node, _MIXED + j] * totals[nodes.row[1, node], 0]
-            right[size + node, j] -= sums[node, _MIXED + j] * totals[nodes.row[0, node], 0]
-    first, stop = size * factored, size * (2 if covariates else 1)
-    add_sparse_product(out.half, left[first:stop], right[first:stop])
+            by_a = sums[node, _MIXED + j] * totals[nodes.row[1, node], 0]
+            by_b = -sums[node, _MIXED + j] * totals[nodes.row[0, node], 0]
+            if factored:
+                right[node, j], by_a = by_a, 0.0
+            for p in range(dense):
+                out.half[j, p] += by_a * plain[p] + by_b * scaled[p]
+    add_sparse_product(out.half, left[first:stop], right[first:stop], as_bool(True))
     for node in range(first):
-        for p in range(dense + 1):
+        for p in range(dense):
             left[size + node, p] = right[node, p]
+        left[size + node, dense] = sums[node, _PLAIN_SQUARE]
     return left[: 2 * first]
 
 

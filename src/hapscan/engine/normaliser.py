@@ -21,7 +21,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.engine import mixture, node_sums
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
-from hapscan.engine.jit import as_int, inlined, part
+from hapscan.engine.jit import as_int, inlined
 from hapscan.engine.layout import Layout
 from hapscan.engine.mixture import add_mixture
 from hapscan.engine.nodes import Levels, find_levels, place_nodes
@@ -74,6 +74,10 @@ class Normaliser(NamedTuple):
     levels: Levels
     row: Ints  # Of each profile, in the levels.
 
+    def without_nodes(self) -> "Normaliser":
+        """The same, to be summed subject by subject."""
+        return self._replace(levels=self.levels._replace(rows=self.levels.rows[:1]))
+
 
 def prepare_normaliser(sample: Sample, features: Floats, tilts: int, used: int) -> Normaliser:
     """The normaliser of a model that uses that many of the features."""
@@ -88,30 +92,31 @@ def prepare_normaliser(sample: Sample, features: Floats, tilts: int, used: int) 
     rows = rows[np.argsort(sample.is_haploid[rows], kind="stable")]
     runs = Runs(np.array([0, np.sum(~sample.is_haploid[rows]), len(rows)]), rows, -count[rows])
     levels, row = find_levels(features[:used], design, sample.is_haploid, count)
-    if has_outcome and not model.is_rare:
-        levels = levels._replace(rows=levels.rows[:1])
-    return Normaliser(used, Profiles(features, design, outcome, sample.entry, law), runs, levels, row)
+    whole = Normaliser(used, Profiles(features, design, outcome, sample.entry, law), runs, levels, row)
+    return whole.without_nodes() if has_outcome and not model.is_rare else whole
 
 
-@part
-def _by_ploidy(entries: Entries) -> Entries:
-    start = np.empty(3, np.int64)
-    start[0], start[1], start[2] = entries.start[0], entries.start[2], entries.start[4]
-    return Entries(start, entries.klass, entries.has_outcome, entries.probability)
+def by_ploidy(entries: Entries) -> Entries:
+    """The same entries with one pattern for each ploidy, as the subjects' runs have."""
+    return Entries(entries.start[::2].copy(), *entries[1:])
 
 
 @inlined
 def add_normaliser(
-    out: Derivatives, x: Floats, own: Normaliser, entries: Entries, loadings: Loadings, pairs: int
+    out: Derivatives,
+    x: Floats,
+    own: Normaliser,
+    entries: Entries,
+    of_runs: Entries,
+    loadings: Loadings,
+    pairs: int,
 ) -> tuple[float, Floats]:
     """Add the derivatives of -Σ log D. Returns it, and `Derivatives.nodes` if `pairs` outnumber those."""
     loadings = Loadings(loadings.parameter, loadings.load, loadings.tilts, own.used)
     nodes, no_rows = place_nodes(own.levels, loadings, x), np.empty((0, 0))
     if nodes.start[-1] == 0:
         task = as_int(mixture.LOGARITHM)
-        return add_mixture(
-            out, x, own.profiles, own.runs, _by_ploidy(entries), loadings, task, no_rows
-        ), no_rows
+        return add_mixture(out, x, own.profiles, own.runs, of_runs, loadings, task, no_rows), no_rows
     totals, gradients = (
         np.zeros((len(nodes.runs.counts), 1)),
         np.zeros((len(nodes.runs.counts), len(out.gradient))),
@@ -138,7 +143,7 @@ def normaliser_scores(
         )
     scores, whole = (
         np.zeros((len(own.runs.counts), len(x))),
-        entries._replace(start=entries.start[::2].copy()),
+        by_ploidy(entries),
     )
     add_mixture(unused, x, own.profiles, own.runs, whole, loadings, mixture.SCORES, scores)
     return scores[np.argsort(own.runs.profile)[profiles]]

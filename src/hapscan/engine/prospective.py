@@ -1,16 +1,14 @@
 """Spinka's modified prospective score (19), with the frequencies from the retrospective score."""
 
-from functools import partial
-
 import numpy as np
 from scipy.special import expit, logit
 
 from hapscan.arrays import Floats
 from hapscan.engine.cell_table import class_design, list_cells
+from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import zero_derivatives
 from hapscan.engine.outcome import log_density
 from hapscan.engine.polynomial import dense_slopes, differentiate
-from hapscan.engine.population import to_chart
 from hapscan.engine.sandwich import Sandwich
 from hapscan.engine.solver import NOT_CONVERGED, SEPARATED, Free, maximise
 from hapscan.engine.starts import set_prevalence
@@ -28,6 +26,7 @@ class Prospective:
         self.sandwich, self.model = sandwich, model
         likelihood, runs = sandwich.likelihood, sandwich.runs
         sample, layout, loadings = likelihood.sample, likelihood.layout, likelihood.loadings(model)
+        self.objective = likelihood.objective(runs, model, factored=False)
         self.count = layout.effects + loadings.used * layout.columns
         self.unknowns = np.r_[: self.count, layout.frequencies + 1 : likelihood.dense]
         self.start, self.shift = start, 0.0
@@ -69,7 +68,7 @@ class Prospective:
     def equations(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """Their values and their Jacobian."""
         likelihood, runs, x = self.sandwich.likelihood, self.sandwich.runs, self._point(unknowns)
-        _, out = likelihood.evaluate(runs, self.model, x)
+        _, out = self.objective(x)
         values, jacobian = (
             out.gradient,
             out.half + out.half.T - likelihood.free(self.model).ridge * np.eye(len(x)),
@@ -82,7 +81,7 @@ class Prospective:
         """`unknowns` with the frequencies at their maximum, which may be at zero where a root is elusive."""
         likelihood, own = self.sandwich.likelihood, self.unknowns[self.count :]
         solution = maximise(
-            partial(likelihood.evaluate, self.sandwich.runs, self.model),
+            self.objective,
             Free(own, own[:0], 0, likelihood.free(self.model).ridge),
             self._point(unknowns),
             needs_information=False,

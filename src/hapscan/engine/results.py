@@ -1,5 +1,6 @@
 """What a method reports for one unit."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine.elimination import quadratic_form
 from hapscan.engine.solver import OK, SINGULAR
 
 
@@ -67,11 +69,5 @@ def wald(beta: Floats, covariance: Floats) -> Statistic:
     if len(beta) == 1:
         is_valid = covariance[0, 0] > 0
         return Statistic(OK, beta[0] ** 2 / covariance[0, 0], 1) if is_valid else Statistic(SINGULAR)
-    variance = np.diag(covariance)
-    if not (np.isfinite(covariance).all() and (variance > 0).all()):
-        return Statistic(SINGULAR)
-    scale = np.sqrt(variance)
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    if values[0] < 1e-10:
-        return Statistic(SINGULAR)
-    return Statistic(OK, float(np.sum((vectors.T @ (beta / scale)) ** 2 / values)), len(beta))
+    value = quadratic_form(np.array(beta), np.array(covariance, order="C"))
+    return Statistic(OK, value, len(beta)) if math.isfinite(value) else Statistic(SINGULAR)

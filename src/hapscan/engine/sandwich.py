@@ -7,12 +7,12 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine import mixture
 from hapscan.engine.cells import Runs
+from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import zero_derivatives
 from hapscan.engine.likelihood import Likelihood
 from hapscan.engine.mixture import add_mixture
 from hapscan.engine.normaliser import normaliser_scores
 from hapscan.engine.polynomial import dense_slopes, differentiate
-from hapscan.engine.population import to_chart
 
 _MOST_LEVERAGE = 0.99  # A subject who alone decides a coefficient has a leverage of 1, and no residual.
 
@@ -31,7 +31,7 @@ class Sandwich:
 
     def panel_scores(self, natural: Floats) -> Floats:
         """Each family's score in the panel's likelihood."""
-        if self.likelihood.panel is None or self.likelihood.logarithms is None:
+        if self.likelihood.panel is None:
             return np.empty((0, len(natural)))
         slopes = differentiate(self.likelihood.logarithms[0], natural)
         families = len(self.likelihood.panel.counts)  # They are the last of the logarithms.

@@ -4,7 +4,8 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.engine.hazard import starting_hazard
-from hapscan.engine.likelihood import NULL, Likelihood, Method
+from hapscan.engine.likelihood import Likelihood, likelihood_of
+from hapscan.engine.method import NULL, Method
 from hapscan.engine.outcome import log_density, logit
 from hapscan.engine.phases import Patterns
 from hapscan.engine.population import add_class_probabilities
@@ -57,7 +58,7 @@ class Starts:
         unit = Unit(
             Structure(patterns, np.ones(1, dtype=np.int64), nothing[:1], 0), sample.haploid * 1, np.ones(1)
         )
-        likelihood = Method(sample, "independent").likelihood(unit.structure)
+        likelihood = likelihood_of(Method(sample, "independent"), unit.structure)
         runs = sample.runs(unit.pattern, 2)
         start = self._assemble(likelihood, unit)  # At the sample's own prevalence, if one is needed.
         solution = maximise(likelihood.objective(runs, NULL), likelihood.free(NULL), start)

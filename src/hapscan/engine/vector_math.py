@@ -108,10 +108,11 @@ def clear(rows: Floats, width: int) -> None:
 
 
 @part
-def add_sparse_product(out: Floats, left: Floats, right: Floats) -> None:
+def add_sparse_product(out: Floats, left: Floats, right: Floats, is_half: bool) -> None:
     """Add `left.T @ right` to `out`, passing over zeros in `left` and strips of zeros in `right`.
 
-    The rows of `right` must be a whole number of strips.
+    The rows of `right` must be a whole number of strips. If `is_half`, the product is symmetric, and
+    what is added gives it together with its own transpose.
     """
     is_used, sums = np.zeros(right.shape[1] // STRIP, np.bool_), np.empty(STRIP)
     for strip in range(len(is_used)):
@@ -126,7 +127,7 @@ def add_sparse_product(out: Floats, left: Floats, right: Floats) -> None:
         for k in range(len(left)):
             rows[at(count, 0)], factors[at(count, 0)] = k, left[k, p]
             count += left[k, p] != 0
-        for q in range(0, out.shape[1] if count else 0, STRIP):
+        for q in range(0, (p + 1 if is_half else out.shape[1]) if count else 0, STRIP):
             if not is_used[at(q // STRIP, 0)]:
                 continue
             s0 = s1 = s2 = s3 = splat(0.0)
@@ -135,6 +136,8 @@ def add_sparse_product(out: Floats, left: Floats, right: Floats) -> None:
                 s0, s1 = fma(factor, load(right, k, q), s0), fma(factor, load(right, k, q + WIDTH), s1)
                 s2 = fma(factor, load(right, k, q + 2 * WIDTH), s2)
                 s3 = fma(factor, load(right, k, q + 3 * WIDTH), s3)
+            if is_half and p < q + STRIP:
+                s0, s1, s2, s3 = 0.5 * s0, 0.5 * s1, 0.5 * s2, 0.5 * s3
             if q + STRIP <= out.shape[1]:
                 _add_strip(out[p], q, s0, s1, s2, s3)
                 continue

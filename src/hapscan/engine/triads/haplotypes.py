@@ -16,7 +16,7 @@ from hapscan.engine.cells import Entries, Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import Haplotypes, pooled_frequencies
-from hapscan.engine.likelihood import Likelihood
+from hapscan.engine.likelihood import Likelihood, likelihood_of
 from hapscan.engine.mixture import NO_ROWS, add_mixture
 from hapscan.engine.model_free import ModelFree
 from hapscan.engine.pedigrees import expected_copies, list_configurations, with_absent_parent
@@ -182,7 +182,7 @@ class _Transmitted(_Embedded):
 
 def window_hybrid(fitter: Fitter, family: Ints, unit: Unit, phases: Phases) -> Hybrid | str:
     """Both parts of a window, or a status. `family` numbers the subjects' families from 0."""
-    sample, likelihood = fitter.sample, fitter.method("independent").likelihood(unit.structure)
+    sample, likelihood = fitter.sample, likelihood_of(fitter.method("independent"), unit.structure)
     layout, start = likelihood.layout, fitter.starts(likelihood, unit)
     unrelated: list[Part] = []
     if 0 < sample.cases < sample.size:
