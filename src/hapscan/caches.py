@@ -16,9 +16,13 @@ _kernel_folder: Path | None = None
 def user_cache() -> Path:
     if folder := os.environ.get("HAPSCAN_CACHE"):
         return Path(folder).absolute()
-    # Unlike Path.home, this does not fail for a user without a home, as in a container.
-    home = os.path.expanduser("~")  # noqa: PTH111
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path(home) / ".cache") / "hapscan"
+    return _cache_home() / "hapscan"
+
+
+def replace_unwritable_home(fallback: Path) -> None:
+    """Snakemake stops unless it can write to the user's cache. The jobs inherit the replacement."""
+    if not _is_writable(_cache_home() / "snakemake"):
+        os.environ["XDG_CACHE_HOME"] = str(fallback)
 
 
 def kernel_folder(fallback: Path | None = None) -> Path:
@@ -28,16 +32,25 @@ def kernel_folder(fallback: Path | None = None) -> Path:
     return _kernel_folder
 
 
+def _cache_home() -> Path:
+    # Unlike Path.home, this does not fail for a user without a home, as in a container.
+    home = os.path.expanduser("~")  # noqa: PTH111
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path(home) / ".cache")
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
 def _first_writable(fallback: Path | None) -> Path:
     numbas = None if os.environ.get("HAPSCAN_CACHE") else os.environ.get("NUMBA_CACHE_DIR")
     key = _kernel_key()
     for root in filter(None, (Path(numbas) if numbas else None, user_cache(), fallback)):
-        folder = root / "kernels" / key
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(folder, os.W_OK):
+        if _is_writable(folder := root / "kernels" / key):
             return folder
     return Path(tempfile.mkdtemp(prefix="hapscan-kernels-"))
 

@@ -139,3 +139,9 @@ def test_a_run_killed_in_mid_write_is_finished_by_the_next(first_run, tmp_path, 
     project.run()
     assert project.tables() == first_run.tables
     assert not list((project.output / NAME).glob(".partial-*"))
+
+
+def test_a_user_who_cannot_write_to_a_home_folder_can_run(finished):
+    done = finished.hapscan("run", "--dry-run", HOME=os.devnull, XDG_CACHE_HOME="")
+    assert "Building DAG" in done.stdout
+    assert (finished.output / "work/home/snakemake").is_dir()

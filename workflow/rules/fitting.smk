@@ -9,7 +9,7 @@ rule compile:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs(mem_mb=2 * BASE_MB)),
+        **resources(lambda wildcards: Needs()),
     params:
         step=scan.step,
         output=scan.folder,
@@ -53,7 +53,7 @@ rule merge:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis, BASE_MB)),
+        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,

@@ -14,7 +14,7 @@ rule validate:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: for_reading(scan.request.input_bytes)),
+        **resources(lambda wildcards: for_reading(scan.request.input_bytes, scan.request.reading_mb)),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

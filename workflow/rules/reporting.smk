@@ -32,7 +32,7 @@ rule figures:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis, 2 * BASE_MB)),
+        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,

@@ -25,6 +25,7 @@ def run(
     config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")],
 ) -> None:
     """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
+    from hapscan.caches import replace_unwritable_home
     from hapscan.config.load import load_config
     from hapscan.pipeline.bundle import SNAKEFILE
     from hapscan.pipeline.request import Request
@@ -42,6 +43,7 @@ def run(
         f"--configfile={request.save()}",
         f"--directory={request.layout.output}",
     ]
+    replace_unwritable_home(request.layout.work / "home")
     # After the configuration, whose classes take longer to define the more modules are loaded.
     from snakemake import cli
     from snakemake.logging import logger

@@ -11,8 +11,8 @@ from hapscan.pipeline.plans import AnalysisPlan, Job
 # A batch is expected to take between this and twice as long.
 BATCH_SECONDS = 30
 
-_SECONDS_PER_UNIT = {"windows": 1e-3, "typed": 2e-4, "untyped": 6e-4}
-_SECONDS_PER_UNIT_AND_SUBJECT = {"windows": 3e-6, "typed": 3.5e-7, "untyped": 7e-7}
+_SECONDS_PER_UNIT = {"windows": 8e-4, "typed": 1e-4, "untyped": 1.5e-3}
+_SECONDS_PER_UNIT_AND_SUBJECT = {"windows": 4e-6, "typed": 3e-7, "untyped": 8e-7}
 _SLOW_DESIGN_FACTOR = 3
 
 

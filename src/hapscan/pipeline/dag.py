@@ -93,8 +93,10 @@ class Run:
         request = self.request
         downloaded = request.planning("download")
         files = read_json(downloaded)["urls"] if downloaded.exists() else {}
-        size = request.input_bytes + sum(Path(file).stat().st_size for file in files if Path(file).exists())
-        return resources.for_reading(size / request.lanes)
+        sizes = {file: Path(file).stat().st_size for file in files if Path(file).exists()}
+        size = request.input_bytes + sum(sizes.values())
+        megabytes = request.reading_mb + sum(resources.reading_mb(*file) for file in sizes.items())
+        return resources.for_reading(size / request.lanes, megabytes / request.lanes)
 
     def fit_needs(self, name: str, job: str) -> resources.Needs:
         found = self._read(name)
@@ -102,9 +104,9 @@ class Run:
             return resources.Needs()
         return resources.for_fit(found[0], *found[1][job].jobs)
 
-    def summary_needs(self, name: str, mem_mb: int) -> resources.Needs:
+    def summary_needs(self, name: str) -> resources.Needs:
         found = self._read(name)
-        return resources.for_summary(found[0], mem_mb) if found else resources.Needs(mem_mb)
+        return resources.for_summary(found[0]) if found else resources.Needs()
 
     def start(self, is_on_cluster: bool, *places: Path | str) -> None:
         """Claim the output folder. `places` are the paths that Snakemake passes on to its jobs."""

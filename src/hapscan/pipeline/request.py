@@ -18,6 +18,7 @@ from hapscan.formats.atomic import write_text
 from hapscan.formats.layout import file_sets, source_files
 from hapscan.pipeline import keys
 from hapscan.pipeline.layout import Layout
+from hapscan.pipeline.resources import reading_mb
 
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
@@ -34,6 +35,7 @@ class Request(BaseModel):
     scan_key: str  # Changes with all that the plan may depend on, even the date of an input.
     report_key: str
     input_bytes: int
+    reading_mb: float = 0  # The memory that the records of all chromosomes together would take.
     lanes: int
 
     @classmethod
@@ -57,6 +59,7 @@ class Request(BaseModel):
                 keys.report_code(),
             ),
             input_bytes=sum(sizes.values()),
+            reading_mb=sum(reading_mb(path, size) for path, size in sizes.items()),
             lanes=_lanes(config, sizes),
         )
 

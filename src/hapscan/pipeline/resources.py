@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from hapscan.pipeline.batches import expected_seconds
 from hapscan.pipeline.plans import AnalysisPlan, Job
@@ -16,6 +17,7 @@ _FIT_MB_PER_OBSERVATION = 0.03
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
 _INPUT_MB_PER_MINUTE = 10
 _MOST_READING_MB = 7000
+_MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,14 @@ def resources(needs: Callable[..., Needs]) -> dict[str, Callable[..., int]]:
     return {resource: on_attempt(resource) for resource in ("mem_mb", "runtime")}
 
 
-def for_reading(input_bytes: float) -> Needs:
-    megabytes = input_bytes / 1e6
-    return Needs(
-        BASE_MB + min(4 * megabytes, _MOST_READING_MB), BASE_MINUTES + megabytes / _INPUT_MB_PER_MINUTE
-    )
+def reading_mb(path: str, size: int) -> float:
+    """Memory goes by a file's records, not by its calls. Its size is all that is known before it is read."""
+    return size / 1e6 * _MEMORY_PER_BYTE.get(PurePath(path).suffix, _USUAL_MEMORY_PER_BYTE)
+
+
+def for_reading(input_bytes: float, megabytes: float) -> Needs:
+    minutes = input_bytes / 1e6 / _INPUT_MB_PER_MINUTE
+    return Needs(BASE_MB + min(megabytes, _MOST_READING_MB), BASE_MINUTES + minutes)
 
 
 def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
@@ -47,7 +52,7 @@ def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
     )
 
 
-def for_summary(plan: AnalysisPlan, mem_mb: int) -> Needs:
+def for_summary(plan: AnalysisPlan) -> Needs:
     """For the merge and the figures, which stream the results."""
     fits = sum(job.fits for job in plan.jobs)
-    return Needs(mem_mb, BASE_MINUTES + fits / _FITS_PER_MINUTE_OF_SUMMARY)
+    return Needs(BASE_MB, BASE_MINUTES + fits / _FITS_PER_MINUTE_OF_SUMMARY)
