@@ -1,5 +1,6 @@
 """Studies to time, and the whole workflow's CPU seconds per unit on them."""
 
+import math
 import shutil
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from hapscan.simulate import Settings, simulate_study
 from hapscan.simulate.writers import bed_rows
 
 SUBJECTS = 2291
+_SNPS_A_CHROMOSOME = 25_000
 ANALYSIS = {
     "outcome": "case",
     "covariates": ["cigarettes", "age", "sex"],
@@ -22,15 +24,17 @@ ANALYSIS = {
 }
 
 
-def simulated(folder: Path, snps: int, untyped: int = 0, subjects: int = SUBJECTS) -> Path:
-    """A null study on one chromosome, with a phased panel of 300 if it has untyped SNPs."""
+def simulated(
+    folder: Path, snps: int, untyped: int = 0, subjects: int = SUBJECTS, chromosomes: int = 0
+) -> Path:
+    """A null study, by default on as few chromosomes as hold it, with a panel of 300 for any untyped SNPs."""
     study = folder / f"study-{snps}-{untyped}-{subjects}"
     if not study.exists():
         settings = Settings(
             subjects=subjects,
             snps=snps,
             untyped=untyped,
-            chromosomes=1,
+            chromosomes=chromosomes or math.ceil(snps / _SNPS_A_CHROMOSOME),
             panel="phased" if untyped else "none",
             panel_size=300,
             flipped=0,
@@ -73,15 +77,19 @@ def simulated_triads(folder: Path, snps: int, families: int = 500) -> Path:
     return study
 
 
-def run_scan(study: Path, scan: str, cores: int = 1, **analysis: Any) -> tuple[Usage, int]:
-    """Run the workflow from nothing to the report. Returns what it used, and its number of units."""
+def run_scan(
+    study: Path, scans: list[str], cores: int = 1, **analysis: Any
+) -> tuple[Usage, "pd.Series[int]"]:
+    """Run the workflow from nothing to the report. Returns what it used, and its units by scan and status."""
     chosen = {key: value for key, value in (ANALYSIS | analysis).items() if value is not None}
     settings: dict[str, Any] = {"genotypes": "study.bed", "phenotypes": "phenotypes.tsv", "output": "timed"}
-    settings["analyses"] = {"timed": chosen | {"scans": [scan]}}
-    if scan == "untyped":
+    settings["analyses"] = {"timed": chosen | {"scans": scans}}
+    if "untyped" in scans:
         settings["reference"] = {"genotypes": "panel.vcf.gz"}
     (study / "timed.yaml").write_text(yaml.safe_dump(settings))
     shutil.rmtree(study / "timed", ignore_errors=True)
     usage = measure([sys.executable, "-m", "hapscan", "run", "timed.yaml", "--cores", str(cores)], study)
-    tests = pd.read_csv(study / "timed" / "timed" / "tests.tsv.gz", sep="\t", usecols=["test"])
-    return usage, int((tests["test"] == "main").sum())
+    tests = pd.read_csv(
+        study / "timed" / "timed" / "tests.tsv.gz", sep="\t", usecols=["scan", "test", "status"]
+    )
+    return usage, tests[tests["test"] == "joint"].groupby(["scan", "status"]).size()

@@ -11,8 +11,8 @@ from numba.core.dispatcher import Dispatcher
 from hapscan.engine.compile import warm_up
 
 def loaded():
-    kernels = [found for found in gc.get_objects() if isinstance(found, Dispatcher)]
-    return {(own.__name__, types) for own in kernels for types in own.signatures if "hapscan" in own.__module__}
+    kernels = [own for own in gc.get_objects() if isinstance(own, Dispatcher)]
+    return {(own.__name__, types) for own in kernels for types in own.signatures}
 
 warm_up()
 before = loaded()

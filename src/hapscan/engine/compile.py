@@ -4,6 +4,7 @@ import numpy as np
 
 from hapscan.engine.fitter import Fitter, UnitFits
 from hapscan.engine.model import Model, Observations
+from hapscan.engine.model_free import ModelFree
 from hapscan.engine.reference import PanelPeople, fit_panel, independent_families, untyped_unit
 from hapscan.engine.tag_search import best_tags
 from hapscan.engine.terms import SnpUnits, expected_carriers
@@ -28,7 +29,8 @@ def warm_up() -> None:
     fits = UnitFits(Fitter(Observations(outcome, covariates, (0,), (0,)), Model()), snp)
     fits.result("eb-dependent")
     fits.result("eb")
-    UnitFits(fits.fitter, unit).result("dependent")
+    untyped = UnitFits(fits.fitter, unit).robust
+    ModelFree(untyped.sandwich, untyped.independent.start)
     Fitter(Observations(outcome, covariates, time=time + 1, entry=time), Model("cohort"))
     Fitter(Observations(time, covariates, subject=np.arange(size) // 2), Model("cross-sectional"))
 

@@ -20,7 +20,7 @@ from hapscan.engine.lanes import WIDTH, padded
 from hapscan.engine.outcome import RARE, Law
 from hapscan.engine.rows import distinct_columns
 
-FEWEST_POINTS, MOST_POINTS = 8, 28
+FEWEST_POINTS, MOST_POINTS = 8, 24
 _ERROR = 1e-9
 _CURVATURE_ERROR = 1e-6  # A loose bound: the Hessian's error is under 1e-8.
 _VECTOR_SPAN = 0.5  # In standard deviations. Stretches end between vectors, so none may reach further.
@@ -74,9 +74,7 @@ def _chebyshev() -> Chebyshev:
         slopes = np.linspace(0.01, 12, 1200)
         error = 2 * (slopes / 2) ** points / math.factorial(points) * np.exp(slopes + slopes**2 / points / 2)
         # The Hessian's terms are twice as steep, and have two more factors of the covariate.
-        curvature_error = (
-            2 * slopes ** (points - 2.0) / math.factorial(max(points - 2, 0)) * np.exp(2 * slopes)
-        )
+        curvature_error = 2 * slopes ** (points - 2.0) / math.factorial(max(points - 2, 0))
         table.reach[points] = slopes[(error < _ERROR) & (curvature_error < _CURVATURE_ERROR)].max(initial=0.0)
     return table
 
