@@ -31,7 +31,7 @@ def gather(
 ) -> None:
     """Copy the rows' data into the block."""
     line, product, used = block.line, block.product, len(moments.place) - 1
-    hazards = len(block.local)
+    dense = len(block.local)
     for i in range(padded(width)):
         row = at(first, min(i, width - 1))
         profile = at(runs.profile[row], 0)
@@ -40,7 +40,7 @@ def gather(
         line[OFFSET, i] = 0.0
         if len(profiles.hazard):
             index = profiles.hazard[profile]
-            line[OFFSET, i] = x[at(hazards, index)] if index >= 0 else _NO_HAZARD
+            line[OFFSET, i] = x[at(dense, index)] if index >= 0 else _NO_HAZARD
         for f in range(used):
             store(product, moments.place[0, f + 1], i, profiles.features[f, profile])
         for j in range(profiles.covariates.shape[0]):

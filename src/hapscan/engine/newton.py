@@ -66,7 +66,8 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
         decrement += move[a] * score[a]
         longest = max(longest, abs(move[a]))
     back_substitute(matrix, inner, solution)
-    step, gain = expand(out, free, system, solution, len(out.hazard)), 0.5 * matrix[inner + outer, inner + outer]
+    step = expand(out, free, system, solution, len(out.hazard))
+    gain = 0.5 * matrix[inner + outer, inner + outer]
     return Step(step, gain, residual, decrement, longest, definite, score, information)
 
 
