@@ -1,0 +1,116 @@
+"""The simulations: each is a world, an analysis of it, and a number of units for each scan."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from calibration.people import World
+from hapscan.config.analysis import Analysis, Method, Scan
+from hapscan.config.units import Untyped, Windows
+
+MODEL: dict[str, Any] = {
+    "outcome": "case",
+    "covariates": ("cigarettes", "age", "male"),
+    "interactions": ("cigarettes",),
+    "correlated": ("cigarettes",),
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Scenarios with the same `title` are pooled in the tables."""
+
+    title: str
+    world: World
+    methods: tuple[Method, ...]
+    units: dict[Scan, int]
+    options: dict[str, Any] = field(default_factory=dict)
+    untyped: Untyped = field(default_factory=Untyped)
+    min_frequency: float = Windows().min_frequency
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis(**MODEL | self.options, methods=self.methods)
+
+
+_PLAIN, _FAMILIES = World(), World(cases=400, controls=400, triads=True)
+_TRIADS = {"design": "triads", "correlated": None}
+_TRIAD_METHODS: tuple[Method, ...] = ("combined", "transmission", "unrelated")
+_ROBUST: tuple[Method, ...] = ("prospective", "model-free", "eb", "eb-multivariate", "lasso", "ridge")
+_THREE: tuple[Method, ...] = ("dependent", "independent", "model-free")
+
+NULL = {
+    "dependent": Scenario(
+        "null", _PLAIN, ("dependent",), {"typed": 72_000, "windows": 6000, "untyped": 3000}
+    ),
+    "case-control": Scenario(
+        "null",
+        _PLAIN,
+        ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
+        {"typed": 17_500, "windows": 1500, "untyped": 1500},
+    ),
+    "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 78_000, "windows": 2000}, _TRIADS),
+    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 18_500, "windows": 1500}, _TRIADS),
+}
+
+_ANCESTRIES = World(two_ancestries=True)
+_ADJUSTED = {"covariates": (*MODEL["covariates"], "ancestry"), "correlated": ("cigarettes", "ancestry")}
+_EXPOSED = {
+    "covariates": ("exposed", "age", "male"),
+    "interactions": ("exposed",),
+    "correlated": ("exposed",),
+}
+_INBRED, _RECESSIVE = World(inbreeding=0.05), {"mode": "recessive"}
+_BOTH: dict[Scan, int] = {"typed": 2000, "windows": 400}
+_TYPED: dict[Scan, int] = {"typed": 2000}
+
+HARD = {
+    "common-terms": Scenario(
+        "`min_frequency: 0.05`", _PLAIN, ("dependent",), {"windows": 6000}, min_frequency=0.05
+    ),
+    "trait": Scenario(
+        "gaussian trait", _PLAIN, ("dependent",), _BOTH, {"design": "cross-sectional", "outcome": "trait"}
+    ),
+    "cohort": Scenario(
+        "cohort", _PLAIN, ("dependent",), _BOTH, {"design": "cohort", "outcome": "event", "time": "time"}
+    ),
+    "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH | {"windows": 100}, _EXPOSED),
+    "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH | {"windows": 100}),
+    "recessive": Scenario("recessive", _PLAIN, (*_THREE, "prospective"), _BOTH, _RECESSIVE),
+    "nearby": Scenario(
+        "dependence nearby",
+        World(dependence=0.04),
+        (*_THREE, "stratified", "eb", "eb-dependent"),
+        _BOTH | {"untyped": 500},
+    ),
+    "ancestries": Scenario("two ancestries", _ANCESTRIES, (*_THREE, "stratified"), _BOTH, _ADJUSTED),
+    "ancestries-rho": Scenario(
+        "two ancestries, `inbreeding`",
+        _ANCESTRIES,
+        ("dependent",),
+        _TYPED,
+        _ADJUSTED | {"population": "inbreeding"},
+    ),
+    "ancestries-triads": Scenario(
+        "two ancestries, unadjusted",
+        World(400, 400, two_ancestries=True, triads=True),
+        _TRIAD_METHODS,
+        _TYPED,
+        _TRIADS,
+    ),
+    "inbred": Scenario("inbred", _INBRED, _THREE, _BOTH),
+    "inbred-recessive": Scenario("inbred, recessive", _INBRED, _THREE, _TYPED, _RECESSIVE),
+    "inbred-rho": Scenario(
+        "inbred, recessive, `inbreeding`",
+        _INBRED,
+        ("dependent",),
+        _TYPED,
+        _RECESSIVE | {"population": "inbreeding"},
+    ),
+    "errors": Scenario("errors in all", World(error=(0.02, 0.02)), _THREE, _BOTH),
+    "errors-cases": Scenario("errors in cases", World(error=(0.0, 0.02)), _THREE, _BOTH),
+    "errors-triads": Scenario(
+        "errors in triads", World(400, 400, error=(0.02, 0.02), triads=True), _TRIAD_METHODS, _BOTH, _TRIADS
+    ),
+    "foreign-panel": Scenario("foreign panel", World(foreign_panel=True), _THREE, {"untyped": 1500}),
+    "low-r2": Scenario("low r²", _PLAIN, _THREE, {"untyped": 3000}, untyped=Untyped(tags=1, min_r2=0)),
+}
