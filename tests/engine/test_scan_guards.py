@@ -105,3 +105,18 @@ def test_a_panel_that_differs_from_the_controls_is_noted_where_it_would_pass_for
     assert found(null, enriched, design="cross-sectional", family="binomial") == []
     # Cases that differ from the panel are a signal.
     assert found(null[(null["case"] == 0) | (null["a"] > 0) | (null.index % 3 == 0)], same, **methods) == []
+
+
+@pytest.mark.parametrize("method", ["dependent", "stratified"])
+def test_a_haplotype_that_one_ancestry_lacks_is_tested(method):
+    table = pd.concat(
+        [window(7, [0.5, 0.3, 0.2, 0]).assign(male=0), window(8, [0.6, 0.4, 0, 0]).assign(male=1)]
+    )
+    options = {"methods": [method], "correlated": ["male"]}
+    tests = made_up.scan_table(table, "windows", **options).tests
+    assert tests[["status", "note"]].drop_duplicates().to_numpy().tolist() == [["ok", "dependence_penalised"]]
+    # With one carrier there, ζ is finite by itself and the likelihood ratios are nearly the same.
+    one_more = pd.concat([table, pd.DataFrame([{"a": 0, "b": 1, "dose": 2.0, "male": 1, "case": 0}])])
+    unpenalised = made_up.scan_table(one_more, "windows", **options).tests
+    assert unpenalised["note"].isna().all()
+    assert tests["statistic"][:3].to_numpy() == pytest.approx(unpenalised["statistic"][:3], abs=0.2)

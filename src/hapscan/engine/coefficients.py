@@ -111,7 +111,7 @@ def all_coefficients(fits: NestedFits, model: str) -> Coefficients:
     free = likelihood.free(model)
     if len(solution.information) > len(free.outer):
         free = free._replace(outer=np.r_[free.outer, likelihood.layout.prevalence])
-    information = full_information(likelihood.evaluate(fits.runs, model, solution.x)[1], free)
+    information = full_information(fits.objective(model, factored=False)(solution.x)[1], free)
     x = solution.x[: likelihood.dense]
     parameters, values, gradients = zip(
         *_regression(fits, model, x), *_population(fits, model, x), strict=True

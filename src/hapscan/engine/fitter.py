@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hapscan.engine.likelihood import likelihood_of
-from hapscan.engine.method import Method
+from hapscan.engine.method import NULL, Method
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.nested import PANEL_OVERRULED, NestedFits
 from hapscan.engine.results import Result, wald_result
@@ -18,7 +18,8 @@ from hapscan.engine.starts import Starts
 from hapscan.engine.unit import Unit
 
 LIKELIHOOD_METHODS = ("dependent", "independent", "stratified")
-RHO_AT_ZERO = "rho_held_at_zero"
+RHO_AT_ZERO, RESTRAINED = "rho_held_at_zero", "dependence_penalised"
+_HUGE_TILT = 5.0  # Per standard deviation of a covariate.
 
 
 class Fitter:
@@ -49,6 +50,10 @@ class Fitter:
         likelihood = likelihood_of(self.method(name), unit.structure)
         runs = self.sample.runs(unit.pattern, likelihood.patterns)
         fits = NestedFits(likelihood, runs, self.starts(likelihood, unit))
+        if self.sample.model.prevalence != "estimate" and _dependence_ran_away(fits):
+            retried = NestedFits(likelihood, runs, fits.start, restrains=True)
+            retried.notes.append(RESTRAINED)
+            fits = retried if retried.solutions[NULL].status == OK else fits
         if (
             likelihood.method.stratified
             and self.sample.model.population == "inbreeding"
@@ -101,6 +106,14 @@ class UnitFits:
             if any(source.overrules_panel("main" if test == "main" else "interaction") for source in sources):
                 result.test_notes[test] = [PANEL_OVERRULED]
         return result
+
+
+def _dependence_ran_away(fits: NestedFits) -> bool:
+    """Whether a fit failed, and ζ may be infinite even without a genetic effect."""
+    null, tilts = fits.solutions[NULL], fits.likelihood.parameters.tilts
+    if not len(tilts) or all(solution.status == OK for solution in fits.solutions.values()):
+        return False
+    return null.status != OK or np.abs(null.x[tilts]).max() > _HUGE_TILT
 
 
 def _stays_valid(fits: NestedFits, unit: Unit) -> bool:

@@ -8,8 +8,9 @@ from hapscan.engine.elimination import invert
 from hapscan.engine.likelihood import Likelihood
 from hapscan.engine.method import INTERACTION, MAIN, NULL
 from hapscan.engine.prevalence import profile_prevalence
+from hapscan.engine.restraint import restrained
 from hapscan.engine.results import Effects, Result, Statistic, wald
-from hapscan.engine.solver import NOT_CONVERGED, OK, Solution, maximise
+from hapscan.engine.solver import NOT_CONVERGED, OK, Objective, Solution, maximise
 
 PANEL_OVERRULED = "panel_overruled"
 
@@ -22,26 +23,31 @@ _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a le
 class NestedFits:
     """Each model of one likelihood, fitted from the one before."""
 
-    def __init__(self, likelihood: Likelihood, runs: Runs, start: Floats) -> None:
-        self.likelihood, self.runs, self.start = likelihood, runs, start
+    def __init__(self, likelihood: Likelihood, runs: Runs, start: Floats, restrains: bool = False) -> None:
+        self.likelihood, self.runs, self.start, self.restrains = likelihood, runs, start, restrains
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
         self._covariances: dict[str, Floats] = {}
         sample, models = likelihood.sample, likelihood.method.models
         # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
-        shared = likelihood.objective(runs, models[-1]) if likelihood.layout.columns <= _FEW_COLUMNS else None
+        shared = self.objective(models[-1]) if likelihood.layout.columns <= _FEW_COLUMNS else None
         last = None
         for model in models:
             if sample.model.has_prevalence and sample.model.prevalence == "estimate":
                 solution, self.notes = profile_prevalence(likelihood, runs, model, start)
             else:
-                objective = shared or likelihood.objective(runs, model)
+                objective = shared or self.objective(model)
                 solution = maximise(objective, likelihood.free(model), last or start, model != NULL)
             self.solutions[model] = solution
             if solution.status != OK:  # A larger model has the same fault.
                 self.solutions = dict.fromkeys(models, solution) | self.solutions
                 break
             start, last = solution.x, solution.last if shared else None
+
+    def objective(self, model: str, factored: bool = True) -> Objective:
+        """What `model` maximises."""
+        whole = self.likelihood.objective(self.runs, model, factored and not self.restrains)
+        return restrained(whole, self.likelihood.parameters.tilts) if self.restrains else whole
 
     def covariance(self, model: str) -> Floats:
         """That of the model's outer parameters."""

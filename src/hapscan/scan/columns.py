@@ -94,6 +94,7 @@ NOTES = {
     APPROXIMATE_POSITION: "The untyped SNP's position was estimated from its neighbours.",
     "flat_prevalence_profile": "The 95% interval of the prevalence covers all of `prevalence_bounds`.",
     "prevalence_at_bound": "The estimated prevalence is at a bound, and is taken as known there.",
+    "dependence_penalised": "A term is absent at a level of a covariate. A faint penalty keeps ζ finite.",
     "rho_held_at_zero": "A negative ρ gave some subject an invalid probability, so equilibrium is assumed.",
     "covariates_not_estimable": "Triads alone say nothing about the covariates' main effects.",
     "dyads_not_imputed": (
