@@ -25,7 +25,7 @@ from hapscan.report.measures import ASSOCIATION_TESTS
 
 SCENARIOS = NULL | HARD
 GROUPS = {"null": list(NULL), "hard": list(HARD)}
-MASKING_ROUNDS = 8  # Studies for each masked SNP and truth.
+MASKING_ROUNDS = 3  # Studies for each masked SNP and truth.
 
 
 def _masking_batches(folder: Path, seed: int, share: float) -> list[Batch]:

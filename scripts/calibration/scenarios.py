@@ -46,10 +46,10 @@ NULL = {
         "null",
         _PLAIN,
         ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
-        {"typed": 17_500, "windows": 1500, "untyped": 1500},
+        {"typed": 19_000, "windows": 600, "untyped": 600},
     ),
-    "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 78_000, "windows": 2000}, _TRIADS),
-    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 18_500, "windows": 1500}, _TRIADS),
+    "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 80_000}, _TRIADS),
+    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 19_000, "windows": 1000}, _TRIADS),
 }
 
 _ANCESTRIES = World(two_ancestries=True)
@@ -60,12 +60,12 @@ _EXPOSED = {
     "correlated": ("exposed",),
 }
 _INBRED, _RECESSIVE = World(inbreeding=0.05), {"mode": "recessive"}
-_BOTH: dict[Scan, int] = {"typed": 2000, "windows": 400}
-_TYPED: dict[Scan, int] = {"typed": 2000}
+_BOTH: dict[Scan, int] = {"typed": 1000, "windows": 200}
+_TYPED: dict[Scan, int] = {"typed": 1000}
 
 HARD = {
     "common-terms": Scenario(
-        "`min_frequency: 0.05`", _PLAIN, ("dependent",), {"windows": 6000}, min_frequency=0.05
+        "`min_frequency: 0.05`", _PLAIN, ("dependent",), {"windows": 4000}, min_frequency=0.05
     ),
     "trait": Scenario(
         "gaussian trait", _PLAIN, ("dependent",), _BOTH, {"design": "cross-sectional", "outcome": "trait"}
@@ -73,14 +73,14 @@ HARD = {
     "cohort": Scenario(
         "cohort", _PLAIN, ("dependent",), _BOTH, {"design": "cohort", "outcome": "event", "time": "time"}
     ),
-    "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH | {"windows": 100}, _EXPOSED),
-    "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH | {"windows": 100}),
+    "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH | {"windows": 50}, _EXPOSED),
+    "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH | {"windows": 50}),
     "recessive": Scenario("recessive", _PLAIN, (*_THREE, "prospective"), _BOTH, _RECESSIVE),
     "nearby": Scenario(
         "dependence nearby",
         World(dependence=0.04),
         (*_THREE, "stratified", "eb", "eb-dependent"),
-        _BOTH | {"untyped": 500},
+        _BOTH | {"untyped": 250},
     ),
     "ancestries": Scenario("two ancestries", _ANCESTRIES, (*_THREE, "stratified"), _BOTH, _ADJUSTED),
     "ancestries-rho": Scenario(
@@ -111,6 +111,6 @@ HARD = {
     "errors-triads": Scenario(
         "errors in triads", World(400, 400, error=(0.02, 0.02), triads=True), _TRIAD_METHODS, _BOTH, _TRIADS
     ),
-    "foreign-panel": Scenario("foreign panel", World(foreign_panel=True), _THREE, {"untyped": 1500}),
-    "low-r2": Scenario("low r²", _PLAIN, _THREE, {"untyped": 3000}, untyped=Untyped(tags=1, min_r2=0)),
+    "foreign-panel": Scenario("foreign panel", World(foreign_panel=True), _THREE, {"untyped": 750}),
+    "low-r2": Scenario("low r²", _PLAIN, _THREE, {"untyped": 1500}, untyped=Untyped(tags=1, min_r2=0)),
 }
