@@ -12,6 +12,7 @@ from scipy.optimize import minimize, root
 
 import hapscan
 from hapscan.engine.fitter import Fitter
+from hapscan.engine.penalised import Penalty, penalised_influence, solve_penalised
 
 TABLE = made_up.study(11, n=400, continuous=True)
 HAPLOTYPES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
@@ -169,6 +170,21 @@ def test_penalised(power):
     rows = scores @ np.linalg.inv(bread).T
     assert power == 2 or 0 < np.sum(gap == 0) < 9
     assert_matches({1: "lasso", 2: "ridge"}[power], x, rows.T @ rows)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_penalised_variances_hold_where_the_two_estimates_coincide(power):
+    information = np.array([[9.0, 4.0], [4.0, 5.0]])
+    based, scores = np.random.default_rng(0).normal(size=(2, 50, 2))
+    free = scores @ np.linalg.inv(information)
+
+    def influence(psi):
+        penalty = Penalty(power, np.zeros(2), np.array([0.5, psi]), np.full(2, 0.1))
+        beta = solve_penalised(lambda at: (-information @ (at + penalty.difference), information), penalty)
+        return penalised_influence(penalty, beta, scores, information, based, free)
+
+    for psi in (0.0, 1e-15):
+        assert influence(psi) == pytest.approx(influence(1e-5), abs=1e-3)
 
 
 @pytest.mark.parametrize(

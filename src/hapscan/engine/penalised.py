@@ -77,8 +77,10 @@ def penalised_influence(
 ) -> Floats:
     """Appendix F: each contribution's influence on `beta`, given its influence on the other two estimates."""
     curvature = penalty.curvature(beta)
-    # λ is proportional to |ψ|^-power, and so is the penalty's slope.
-    safe = np.where(penalty.difference == 0, 1.0, penalty.difference)
+    # λ is proportional to |ψ|^-power, and so is the penalty's slope, until λ reaches its cap. Discrete data
+    # can make ψ zero but for rounding.
+    is_capped = penalty.variance >= 2 * _STRONGEST * penalty.difference**2
+    safe = np.where(is_capped, np.inf, penalty.difference)
     through_strength = -penalty.power * curvature * (beta - penalty.target) / safe
     if penalty.power == 1:
         # Off its target the lasso's penalty is straight. Appendix F keeps the iteration's Γ there, which
