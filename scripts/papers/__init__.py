@@ -1,0 +1,1 @@
+"""The simulations of the papers that hapscan implements, a module for each."""
