@@ -141,9 +141,6 @@ def normaliser_scores(
         return (
             node_sums.expand_scores(own.levels, nodes, x, totals, gradients).take(own.row[profiles], axis=1).T
         )
-    scores, whole = (
-        np.zeros((len(own.runs.counts), len(x))),
-        by_ploidy(entries),
-    )
-    add_mixture(unused, x, own.profiles, own.runs, whole, loadings, mixture.SCORES, scores)
+    scores = np.zeros((len(own.runs.counts), len(x)))
+    add_mixture(unused, x, own.profiles, own.runs, by_ploidy(entries), loadings, mixture.SCORES, scores)
     return scores[np.argsort(own.runs.profile)[profiles]]

@@ -49,13 +49,15 @@ class Solution(NamedTuple):
     last: Point | None = None  # Before the last step.
 
 
+def _if_valid(point: Point) -> Point | None:
+    return point if progress.is_valid(point.value, point.step) else None
+
+
 def _examine(objective: Objective, free: Free, x: Floats) -> Point | None:
     if isinstance(objective, Compiled):
-        point = objective.climb(free, x, 0, False)[0]
-    else:
-        value, derivatives = objective(x)
-        point = Point(x, value, derivatives, newton_step(derivatives, free, _NEWTON))
-    return point if progress.is_valid(point.value, point.step) else None
+        return _if_valid(objective.climb(free, x, 0, False)[0])
+    value, derivatives = objective(x)
+    return _if_valid(Point(x, value, derivatives, newton_step(derivatives, free, _NEWTON)))
 
 
 def _settle(objective: Objective, free: Free, point: Point | None, limit: float, tries: int) -> Point | None:
@@ -117,10 +119,9 @@ def maximise(
     A point to `start` from must be of the same objective, with any free parameters.
     """
     x = first = start.x if isinstance(start, Point) else start
-    point: Point | None
     if isinstance(objective, Compiled):
-        point, taken = objective.climb(free, start, ITERATIONS - 1, needs_information)
-        point = point if progress.is_valid(point.value, point.step) else None
+        reached, taken = objective.climb(free, start, ITERATIONS - 1, needs_information)
+        point = _if_valid(reached)
     else:
         point, taken = _examine(objective, free, first), 0
     if not taken:
