@@ -5,6 +5,7 @@ constraints' multipliers and what they determine, in which the likelihood has a 
 is the quadratic model of the profile likelihood of the *outer* parameters, which has a maximum.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,17 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.elimination import back_substitute, eliminate
-from hapscan.engine.jit import as_bool, as_int, kernel
+from hapscan.engine.jit import as_bool, as_int, inlined, kernel, part
 from hapscan.engine.lanes import padded
 from hapscan.engine.newton_system import Free, assemble, expand
+from hapscan.engine.vector_math import dot
 
 __all__ = ["Free", "Step", "full_information", "newton_step"]
+
+# Where a term has few carriers, the likelihood is far from a parabola over a longer step than this.
+_LONG_STEP = 0.6
+_LEAST_DAMPING, _MOST_DAMPING = 2.0, 200.0  # Added to the slopes' information: as of that many carriers.
+_FAR = 0.3  # A step with a smaller decrement is never damped, so damping cannot pass for convergence.
 
 
 class Step(NamedTuple):
@@ -27,9 +34,49 @@ class Step(NamedTuple):
     residual: float  # How far the eliminated parameters are from their solution, in log-likelihood.
     decrement: float  # Twice the rise that the step promises in the profile likelihood.
     longest: float  # The largest change in an outer parameter.
-    definite: bool  # If not, and no direction was given, the outer parameters do not move.
+    definite: (
+        bool  # The information, once damped. If not, the outer parameters move only in a given direction.
+    )
     score: Floats
     information: Floats
+
+
+@part
+def _solve(move: Floats, score: Floats, information: Floats, slopes: int, damping: float) -> float:
+    """Put the step into `move`, which ends in a 1. Returns its longest change: infinity if it has none."""
+    outer = len(score)
+    profile = np.zeros((outer + 1, padded(outer + 1)))
+    for a in range(outer):
+        for b in range(outer):
+            profile[a, b] = -information[a, b]
+        profile[a, a] -= damping if a < slopes else 0.0
+        profile[a, outer] = score[a]
+    if not eliminate(profile, outer, as_bool(False)):
+        return math.inf
+    back_substitute(profile, outer, move)
+    longest = 0.0
+    for a in range(outer):
+        longest = max(longest, abs(move[a]))
+    return longest
+
+
+@inlined
+def _choose_move(move: Floats, score: Floats, information: Floats, slopes: int) -> bool:
+    """Newton's step, or far from the maximum Levenberg's, if that tames the few slopes that are flat.
+
+    Returns whether there is a step.
+    """
+    longest = _solve(move, score, information, slopes, 0.0)
+    is_definite, damped, damping = longest < math.inf, np.ones(len(move)), _LEAST_DAMPING
+    while longest > _LONG_STEP and damping <= _MOST_DAMPING:
+        longest = _solve(damped, score, information, slopes, damping)
+        damping *= 3
+    if damping == _LEAST_DAMPING or longest == math.inf or (is_definite and longest > _LONG_STEP):
+        return is_definite
+    is_far = dot(damped, score) > _FAR
+    for a in range(len(score) if is_far else 0):
+        move[a] = damped[a]
+    return is_definite or is_far
 
 
 @kernel
@@ -40,15 +87,11 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
     eliminate(matrix, inner, as_bool(True))
 
     score, information = np.empty(outer), np.empty((outer, outer))
-    profile = np.zeros((outer + 1, padded(outer + 1)))
     for a in range(outer):
-        score[a] = profile[a, outer] = matrix[inner + a, inner + outer]
+        score[a] = matrix[inner + a, inner + outer]
         for b in range(outer):
             information[a, b] = -0.5 * (matrix[inner + a, inner + b] + matrix[inner + b, inner + a])
         information[a, a] += free.ridge if a >= free.slopes else 0.0
-        for b in range(outer):
-            profile[a, b] = -information[a, b]
-    definite = eliminate(profile, outer, as_bool(False))
     solution = np.zeros(len(matrix))
     solution[-1] = 1.0
     back_substitute(matrix, inner, solution)
@@ -58,8 +101,7 @@ def newton_step(out: Derivatives, free: Free, direction: Floats) -> Step:
         residual += abs(system.inner_gradient[k] * settling[free.inner[k]])
 
     move = solution[inner:]
-    if definite:
-        back_substitute(profile, outer, move)
+    definite = _choose_move(move, score, information, free.slopes) if len(direction) == 0 else as_bool(False)
     decrement = longest = 0.0
     for a in range(outer):
         move[a] = direction[a] if len(direction) else move[a]

@@ -13,9 +13,9 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
-from hapscan.engine.jit import as_bool, inlined, loop, part
-from hapscan.engine.lanes import padded
-from hapscan.engine.vector_math import add_sparse_product, at, dot, in_strips
+from hapscan.engine.jit import inlined, loop, part
+from hapscan.engine.lanes import add_to, padded
+from hapscan.engine.vector_math import at, dot, take_columns, used_columns
 
 
 class Free(NamedTuple):
@@ -113,15 +113,16 @@ def _substitute_pairs(out: Derivatives, free: Free, system: System, square: Floa
         inverse = -1 / system.pair_slope[c]
         for b in range(size):
             system.normalisers[c, b] *= inverse
-    halfway, change = np.zeros(system.normalisers.shape), np.zeros((size, in_strips(size)))
-    add_sparse_product(halfway, system.by_normalisers, system.normalisers, as_bool(False))
-    for c in range(pairs):
+    used = used_columns(system.normalisers)
+    moves = take_columns(system.normalisers, used)
+    change, both = np.dot(moves.T, system.by_unknowns), np.dot(moves.T, np.dot(system.by_normalisers, moves))
+    for a in range(len(used)):
+        own = at(used[a], 0)
         for b in range(size):
-            halfway[c, b] = 0.5 * halfway[c, b] + system.by_unknowns[c, b]
-    add_sparse_product(change, system.normalisers, halfway, as_bool(False))
-    for a in range(size):
-        for b in range(size):
-            matrix[a, b] += change[a, b] + change[b, a]
+            matrix[own, b] += change[a, b]
+            matrix[b, own] += change[a, b]
+        for b in range(len(used)):
+            add_to(matrix, own, used[b], both[a, b])
 
 
 @inlined
@@ -153,7 +154,7 @@ def assemble(out: Derivatives, free: Free) -> System:
         np.empty(pairs),
         np.empty((pairs, pairs)),
         np.empty((pairs, unknowns)),
-        np.zeros((pairs, in_strips(unknowns))),
+        np.empty((pairs, unknowns)),
     )
     if pairs:
         _substitute_pairs(out, free, system, square)

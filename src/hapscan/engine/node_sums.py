@@ -5,10 +5,10 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import as_bool, as_int, kernel, loop, part
-from hapscan.engine.lanes import WIDTH, fma, load, padded, splat, store, total
+from hapscan.engine.lanes import WIDTH, add_to, fma, load, padded, splat, store, total
 from hapscan.engine.mixture_work import BLOCK, ROOM
 from hapscan.engine.nodes import MOST_POINTS, Levels, Nodes, span
-from hapscan.engine.vector_math import add_products, add_sparse_product, clear, exp, in_strips, log
+from hapscan.engine.vector_math import add_products, clear, exp, log, take_columns, used_columns
 
 # Sums at the nodes, each over subjects of the node's share of: 1/D, 1/D², e/D, e²/D² and then x e/D² for
 # each covariate, where e = exp(α'x) and the first covariate is 1.
@@ -162,7 +162,7 @@ def add_node_squares(
     size, dense = len(sums), len(out.gradient)
     first, stop = size * factored, size * (2 if covariates else 1)
     # The Hessian has left' right, where the left has ∇a and then ∇b.
-    left, right = np.zeros((2 * size, dense + 1)), np.zeros((2 * size, in_strips(dense + 1)))
+    left, right = np.zeros((2 * size, dense + 1)), np.zeros((2 * size, dense + 1))
     for node in range(size):
         plain, scaled = gradients[nodes.row[0, node]], gradients[nodes.row[1 if covariates else 0, node]]
         by_a, by_b = 0.0 if factored else sums[node, _PLAIN_SQUARE], sums[node, _MIXED] if covariates else 0.0
@@ -178,7 +178,12 @@ def add_node_squares(
                 right[node, j], by_a = by_a, 0.0
             for p in range(dense):
                 out.half[j, p] += by_a * plain[p] + by_b * scaled[p]
-    add_sparse_product(out.half, left[first:stop], right[first:stop], as_bool(True))
+    used = used_columns(left[first:stop])
+    product = np.dot(take_columns(left[first:stop], used).T, take_columns(right[first:stop], used))
+    for a in range(len(used)):
+        product[a, a] *= 0.5
+        for b in range(a + 1):
+            add_to(out.half, used[a], used[b], product[a, b])
     for node in range(first):
         for p in range(dense):
             left[size + node, p] = right[node, p]

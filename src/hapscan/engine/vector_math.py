@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from hapscan.arrays import Floats
-from hapscan.engine.jit import as_int, loop, part
+from hapscan.arrays import Floats, Ints
+from hapscan.engine.jit import loop, part
 from hapscan.engine.lanes import (
     WIDTH,
     Lanes,
-    add_to,
     exponent_field,
     fma,
     if_less,
@@ -25,8 +24,6 @@ from hapscan.engine.lanes import (
     total,
     totals,
 )
-
-STRIP = 4 * WIDTH
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves an integer in the low bits.
@@ -108,57 +105,26 @@ def clear(rows: Floats, width: int) -> None:
 
 
 @part
-def add_sparse_product(out: Floats, left: Floats, right: Floats, is_half: bool) -> None:
-    """Add `left.T @ right` to `out`, passing over zeros in `left` and strips of zeros in `right`.
-
-    The rows of `right` must be a whole number of strips. If `is_half`, the product is symmetric, and
-    what is added gives it together with its own transpose.
-    """
-    is_used, sums = np.zeros(right.shape[1] // STRIP, np.bool_), np.empty(STRIP)
-    for strip in range(len(is_used)):
-        size = splat(0.0)
-        for k in range(len(right)):
-            for q in range(strip * STRIP, (strip + 1) * STRIP, WIDTH):
-                size = fma(load(right, k, q), load(right, k, q), size)
-        is_used[strip] = total(size) != 0
-    rows, factors = np.empty(len(left) + 1, np.int64), np.empty(len(left) + 1)
-    for p in range(len(out)):
-        count = 0
-        for k in range(len(left)):
-            rows[at(count, 0)], factors[at(count, 0)] = k, left[k, p]
-            count += left[k, p] != 0
-        for q in range(0, (p + 1 if is_half else out.shape[1]) if count else 0, STRIP):
-            if not is_used[at(q // STRIP, 0)]:
-                continue
-            s0 = s1 = s2 = s3 = splat(0.0)
-            for item in range(count):
-                k, factor = rows[item], factors[item]
-                s0, s1 = fma(factor, load(right, k, q), s0), fma(factor, load(right, k, q + WIDTH), s1)
-                s2 = fma(factor, load(right, k, q + 2 * WIDTH), s2)
-                s3 = fma(factor, load(right, k, q + 3 * WIDTH), s3)
-            if is_half and p < q + STRIP:
-                s0, s1, s2, s3 = 0.5 * s0, 0.5 * s1, 0.5 * s2, 0.5 * s3
-            if q + STRIP <= out.shape[1]:
-                _add_strip(out[p], q, s0, s1, s2, s3)
-                continue
-            sums[:] = 0.0
-            _add_strip(sums, as_int(0), s0, s1, s2, s3)
-            for b in range(out.shape[1] - q):
-                add_to(out, p, q + b, sums[b])
+def used_columns(matrix: Floats) -> Ints:
+    """The columns that are not all zero."""
+    size, used, count = np.zeros(matrix.shape[1]), np.empty(matrix.shape[1] + 1, np.int64), 0
+    for row in matrix:
+        for column in range(len(row)):
+            size[column] += abs(row[column])
+    for column in range(len(size)):
+        used[count] = column
+        count += size[column] != 0
+    return used[:count]
 
 
-@loop
-def _add_strip(row: Floats, first: int, s0: Lanes, s1: Lanes, s2: Lanes, s3: Lanes) -> None:
-    add_to(row, first, s0)
-    add_to(row, first + WIDTH, s1)
-    add_to(row, first + 2 * WIDTH, s2)
-    add_to(row, first + 3 * WIDTH, s3)
-
-
-@loop
-def in_strips(count: int) -> int:
-    """`count` rounded up to whole strips."""
-    return (count + STRIP - 1) & -STRIP
+@part
+def take_columns(matrix: Floats, columns: Ints) -> Floats:
+    """A copy of those columns."""
+    taken = np.empty((len(matrix), len(columns)))
+    for row in range(len(matrix)):
+        for k in range(len(columns)):
+            taken[row, k] = matrix[row, at(columns[k], 0)]
+    return taken
 
 
 @loop
