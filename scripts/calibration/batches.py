@@ -58,7 +58,7 @@ def scan_study(scenario: Scenario, scan: Scan, units: int, rng: np.random.Genera
         analysis,
         scan,
         scenario.methods,
-        windows=WINDOWS.model_copy(update={"min_frequency": scenario.min_frequency}),
+        windows=WINDOWS,
         untyped=scenario.untyped,
         min_maf=QC.min_maf,
     )

@@ -33,11 +33,12 @@ ANALYSIS = Analysis(**MODEL)
 
 
 class Pool(NamedTuple):
-    """One stretch of a population. `calls`, `panel` and `dosages` have a row for every SNP."""
+    """One stretch of a population. The arrays from `calls` on have a row for every SNP."""
 
     positions: Ints
     typed: np.ndarray
     calls: Calls
+    haplotypes: Calls
     panel: Calls
     dosages: Floats
 
@@ -69,7 +70,7 @@ def imputed_pool(folder: Path, seed: int) -> Pool:
     pysam.tabix_index(str(folder / "imputed.vcf.gz"), preset="vcf", force=True)
     with pysam.VariantFile(str(folder / "imputed.vcf.gz")) as file:
         dosages = np.array([[call["DS"][0] for call in record.samples.values()] for record in file])
-    pool = Pool(stretch.positions, typed, calls, panel, dosages)
+    pool = Pool(stretch.positions, typed, calls, pairs, panel, dosages)
     np.savez_compressed(saved, **pool._asdict())
     return pool
 
@@ -126,9 +127,11 @@ def masked_studies(rng: np.random.Generator, folder: Path, pool: Pool, truth: st
     tests, rows = ["main", "interaction"] if truth == "null" else [truth], []
     for row in np.flatnonzero(~pool.typed):
         who, people = _draw_study(rng, pool.calls[row], truth)
+        redrawn = pool._replace(panel=pool.haplotypes[:, rng.integers(2 * POOL, size=2 * PANEL)])
         fits = {
             "unmasked": _hapscan(pool, row, who, people, masked=False),
             "untyped": _hapscan(pool, row, who, people, masked=True),
+            "untyped, new panel": _hapscan(redrawn, row, who, people, masked=True),
             "dosage": pd.concat([_plink(folder, pool.dosages[row, who], people, test) for test in tests]),
         }
         table = pd.concat({fit: found.loc[tests] for fit, found in fits.items()}, names=["fit", "test"])

@@ -80,6 +80,7 @@ def draw_people(rng: np.random.Generator, world: World) -> pd.DataFrame:
     onset, censoring = rng.exponential(30 * np.exp(-predictor)), rng.uniform(2, 12, size)
     return with_age_and_sex(rng, table).assign(
         exposed=np.isin(np.arange(size), exposed).astype(int),
+        smoking=pd.qcut(table["cigarettes"], 3, labels=["light", "moderate", "heavy"]),
         trait=rng.normal(predictor),
         time=np.minimum(onset, censoring),
         event=(onset <= censoring).astype(int),
@@ -92,6 +93,8 @@ def subjects_of(table: pd.DataFrame, analysis: Analysis) -> Subjects:
     has_parents = table["case"].to_numpy() * (analysis.design == "triads") == 1
     fathers = np.where(has_parents & (everyone % 5 > 0), len(table) + everyone, -1)
     mothers = np.where(has_parents, len(table) + has_parents.sum() + everyone, -1)
+    columns = {name: pd.get_dummies(table[[name]], drop_first=True) for name in analysis.covariates}
+    covariates = pd.concat(columns.values(), axis=1)
     return Subjects(
         samples=everyone,
         sex=np.where(table["male"] == 1, MALE, FEMALE),
@@ -100,11 +103,11 @@ def subjects_of(table: pd.DataFrame, analysis: Analysis) -> Subjects:
         families=everyone,
         subject=everyone,
         outcome=table[analysis.outcome].to_numpy(float),
-        covariates=table[list(analysis.covariates)].to_numpy(float),
+        covariates=covariates.to_numpy(float),
         time=table[analysis.time].to_numpy(float) if analysis.time else None,
         entry=None,
-        covariate_names=analysis.covariates,
-        covariate_sources=analysis.covariates,
+        covariate_names=tuple(covariates.columns),
+        covariate_sources=tuple(name for name, own in columns.items() for _ in own),
         condition_calls=np.empty((0, len(table)), np.int8),
         condition_sites=(),
     )

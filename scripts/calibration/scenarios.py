@@ -5,7 +5,7 @@ from typing import Any
 
 from calibration.people import World
 from hapscan.config.analysis import Analysis, Method, Scan
-from hapscan.config.units import Untyped, Windows
+from hapscan.config.units import Untyped
 
 MODEL: dict[str, Any] = {
     "outcome": "case",
@@ -25,7 +25,6 @@ class Scenario:
     units: dict[Scan, int]
     options: dict[str, Any] = field(default_factory=dict)
     untyped: Untyped = field(default_factory=Untyped)
-    min_frequency: float = Windows().min_frequency
 
     @property
     def analysis(self) -> Analysis:
@@ -40,16 +39,16 @@ _THREE: tuple[Method, ...] = ("dependent", "independent", "model-free")
 
 NULL = {
     "dependent": Scenario(
-        "null", _PLAIN, ("dependent",), {"typed": 72_000, "windows": 6000, "untyped": 3000}
+        "null", _PLAIN, ("dependent",), {"typed": 52_000, "windows": 25_000, "untyped": 10_000}
     ),
     "case-control": Scenario(
         "null",
         _PLAIN,
         ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
-        {"typed": 19_000, "windows": 600, "untyped": 600},
+        {"typed": 14_000, "windows": 5000, "untyped": 2000},
     ),
     "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 80_000}, _TRIADS),
-    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 19_000, "windows": 1000}, _TRIADS),
+    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 10_000, "windows": 10_000}, _TRIADS),
 }
 
 _ANCESTRIES = World(two_ancestries=True)
@@ -60,18 +59,18 @@ _EXPOSED = {
     "correlated": ("exposed",),
 }
 _INBRED, _RECESSIVE = World(inbreeding=0.05), {"mode": "recessive"}
-_BOTH: dict[Scan, int] = {"typed": 1000, "windows": 200}
+_LEVELS = {"covariates": ("smoking", "age", "male"), "interactions": ("smoking",), "correlated": ("smoking",)}
+_MORE: dict[Scan, int] = {"typed": 2000, "windows": 2000}
+_BOTH: dict[Scan, int] = {"typed": 1000, "windows": 300}
 _TYPED: dict[Scan, int] = {"typed": 1000}
 
 HARD = {
-    "common-terms": Scenario(
-        "`min_frequency: 0.05`", _PLAIN, ("dependent",), {"windows": 4000}, min_frequency=0.05
-    ),
+    "levels": Scenario("three-level exposure", _PLAIN, _THREE, _MORE, _LEVELS),
     "trait": Scenario(
-        "gaussian trait", _PLAIN, ("dependent",), _BOTH, {"design": "cross-sectional", "outcome": "trait"}
+        "gaussian trait", _PLAIN, ("dependent",), _MORE, {"design": "cross-sectional", "outcome": "trait"}
     ),
     "cohort": Scenario(
-        "cohort", _PLAIN, ("dependent",), _BOTH, {"design": "cohort", "outcome": "event", "time": "time"}
+        "cohort", _PLAIN, ("dependent",), _MORE, {"design": "cohort", "outcome": "event", "time": "time"}
     ),
     "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH | {"windows": 50}, _EXPOSED),
     "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH | {"windows": 50}),
