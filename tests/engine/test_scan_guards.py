@@ -4,9 +4,11 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 import hapscan
+from hapscan.engine.model import Observations
+from hapscan.scan.fit_carriers import smallest_groups
 
 WALD = ["model-free", "prospective", "eb"]
 
@@ -74,10 +76,46 @@ def test_the_sandwich_of_an_interaction_test_is_hc2(method):
 def test_a_haplotype_that_only_cases_carry_joins_the_baseline_of_a_wald_method():
     table = window(5, [0.6, 0.4, 0, 0], n=1000)
     table["b"] = ((table["a"] == 0) & (table["case"] == 1) & (table.index < 150)) * 1
-    result = made_up.scan_table(table, "windows", methods=["model-free", "independent"])
-    assert result.tests["status"].tolist() == ["ok"] * 3 + ["separated"] * 3
-    assert notes(result.tests)[:3] == ["rare_terms_pooled"] * 3
+    result = made_up.scan_table(table, "windows", methods=["model-free"])
+    assert result.tests["status"].tolist() == ["ok"] * 3
+    assert notes(result.tests) == ["rare_terms_pooled"] * 3
     assert result.effects["term"].tolist() == ["GA", "GA", "GA:dose"]
+
+
+def saturated(copies):
+    """The log-likelihood of groups (rows) that each have frequencies of their own."""
+    return xlogy(copies, copies / copies.sum(axis=1, keepdims=True)).sum()
+
+
+@pytest.mark.parametrize("absent_from", ["controls", "male controls"])
+def test_a_haplotype_that_a_group_lacks_has_a_likelihood_ratio_but_no_estimate(absent_from):
+    table = window(5, [0.6, 0.36, 0.04, 0]).assign(male=lambda own: own.index // 2 % 2)
+    lacks = (table["case"] == 0) & ((table["male"] == 1) | (absent_from == "controls"))
+    table.loc[lacks, "b"] = 0
+    options = {"covariates": ["male"], "interactions": ["male"], "methods": ["stratified"]}
+    result = made_up.scan_table(table, "windows", **options)
+    tests, effects = result.tests.set_index("test"), result.effects.set_index(["model", "term"])
+
+    copies = (
+        table.assign(rest=2 - table["a"] - table["b"]).groupby(["male", "case"])[["a", "b", "rest"]].sum()
+    )
+    joint = 2 * (saturated(copies.to_numpy()) - saturated(copies.groupby("male").sum().to_numpy()))
+    assert tests.loc["joint", ["statistic", "df"]].tolist() == pytest.approx([joint, 4], abs=5e-3)
+    assert tests["status"].tolist() == ["ok"] * 3 + ["separated"]
+    assert notes(tests)[:3] == ["infinite_estimate" * (absent_from == "controls"), *["infinite_estimate"] * 2]
+
+    assert effects.loc["interaction"].loc[["AG", "AG:male"], ["beta", "se", "p"]].isna().all(axis=None)
+    assert np.isnan(effects.loc[("main", "AG"), "beta"]) == (absent_from == "controls")
+    women = copies.loc[0, ["a", "rest"]].to_numpy()
+    expected = np.log(women[1, 0] * women[0, 1] / (women[1, 1] * women[0, 0])), np.sqrt(np.sum(1 / women))
+    assert effects.loc[("interaction", "GA"), ["beta", "se"]].tolist() == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_reference_level_of_an_exposure_is_a_group_that_needs_carriers():
+    level = np.repeat([0, 1, 2], [20, 300, 400])
+    data = Observations(np.arange(720) % 2, np.column_stack([level == 1, level == 2]) * 1.0, (0, 1))
+    assert smallest_groups(data, data.outcome, ["smoking"] * 2)["interaction"] == 10
+    assert smallest_groups(data, data.outcome, ["former", "current"])["interaction"] == 150
 
 
 def test_a_likelihood_does_without_a_haplotype_that_none_of_a_few_cases_carries():

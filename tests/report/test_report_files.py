@@ -200,6 +200,7 @@ def test_warnings_are_raised_by_their_cause_alone(tmp_path):
     case("dependence", {"method": "independent", "main": 12, "joint": 11}, {"main": 1, "dependence": 9})
     case("", {"method": "independent", "main": 12, "joint": 11}, {"main": 10, "dependence": 9})
     case("", {"method": "independent", "main": 12})
+    case("infinite_estimate", {"main": 9, "scan": "windows", "effect": {"beta": math.nan, "se": math.nan}})
     case("heterogeneity", {"main": 9, "heterogeneity": 3})
     loci = read_tsv(results.report(tmp_path, BOTH, suggestive=1e-6) / "loci.tsv").fillna({"warnings": ""})
     assert dict(zip(loci["unit"], loci["warnings"], strict=True)) == expected

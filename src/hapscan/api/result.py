@@ -23,7 +23,8 @@ class Fit:
         method: The method fitted.
         n: Subjects in the fit.
         baseline: What the genetic terms are compared with.
-        tests: One row a test: `statistic`, `df`, `p`, `neglog10p` and `status`.
+        tests: One row a test: `statistic`, `df`, `p`, `neglog10p`, `status` and `correction`, which
+            `statistic` is divided by for `p`.
         coefficients: For `main` and `interaction`, where they could be fitted, one row a parameter:
             `kind`, `estimate`, `se` and `p`. A parameter that the method cannot estimate is NaN.
         covariance: For the same models, the covariance matrix of those parameters.
@@ -94,10 +95,11 @@ def assemble(
     """A `Fit` from the engine's result and, for each model, its parameters with their names and kinds."""
     statistic = np.array([test.value for test in result.tests.values()], dtype=float)
     df = np.array([test.df or np.nan for test in result.tests.values()], dtype=float)
-    p, neglog10p = chi_squared_tail(statistic, df)
+    correction = np.array([test.correction if test.df else np.nan for test in result.tests.values()])
+    p, neglog10p = chi_squared_tail(statistic / correction, df)
     status = np.array([test.status for test in result.tests.values()], dtype=object)
     columns = {"statistic": statistic, "df": df, "p": p, "neglog10p": neglog10p, "status": status}
-    tests = _table(columns, list(result.tests), "test")
+    tests = _table(columns | {"correction": correction}, list(result.tests), "test")
     tables = {model: _coefficient_table(*found) for model, found in models.items()}
     covariance = {
         model: pd.DataFrame(models[model][0].covariance, table.index, table.index)

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hapscan.arrays import Floats
+from hapscan.engine.bartlett import genotype_moments
 from hapscan.engine.likelihood import likelihood_of
 from hapscan.engine.method import NULL, Method
 from hapscan.engine.model import Model, Observations
@@ -82,10 +84,28 @@ class UnitFits:
         """The estimators that relax `independent`."""
         return RobustFits(self.nested("independent"))
 
+    @cached_property
+    def _genotype_moments(self) -> Floats | None:
+        """None for a SNP, whose tests hold their level as they are, and where the correction does not apply."""
+        structure, sample = self.unit.structure, self.fitter.sample
+        is_window = len(structure.bits) > 2 and structure.panel is None
+        if (
+            not is_window
+            or sample.model.mode not in ("additive", "dominant")
+            or sample.data.subject is not None
+        ):
+            return None
+        try:
+            return genotype_moments(self.unit)
+        except np.linalg.LinAlgError:
+            return None
+
     def result(self, name: str) -> Result:
         """The tests and effects of any method."""
         if name in LIKELIHOOD_METHODS:
-            return self.nested(name).result()
+            fitted = self.nested(name)
+            fitted.genotype_moments = self._genotype_moments
+            return fitted.result()
         independent = self.nested("independent")
         layout, models = independent.likelihood.layout, independent.likelihood.method.models[1:]
         if name == "eb-dependent":

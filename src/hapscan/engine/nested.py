@@ -3,6 +3,7 @@
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine.bartlett import correction
 from hapscan.engine.cells import Runs
 from hapscan.engine.elimination import invert
 from hapscan.engine.likelihood import Likelihood
@@ -15,7 +16,7 @@ from hapscan.engine.solver import NOT_CONVERGED, OK, Objective, Solution, maximi
 PANEL_OVERRULED = "panel_overruled"
 
 _OVERRULED = 5.41  # In log-likelihood: half the 99.9% point of chi-squared on one degree of freedom.
-_COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
+COMPARISONS = {"main": (NULL, MAIN), "interaction": (MAIN, INTERACTION), "joint": (NULL, INTERACTION)}
 _FEW_COLUMNS = 2
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 
@@ -27,6 +28,7 @@ class NestedFits:
         self.likelihood, self.runs, self.start, self.restrains = likelihood, runs, start, restrains
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
+        self.genotype_moments: Floats | None = None  # If the likelihood ratios get Bartlett's correction.
         self._covariances: dict[str, Floats] = {}
         sample, models = likelihood.sample, likelihood.method.models
         # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
@@ -97,7 +99,10 @@ class NestedFits:
             return Statistic(NOT_CONVERGED if status == OK else status)
         method = self.likelihood.method
         df = (method.modifiers_in(larger) - method.modifiers_in(smaller)) * self.likelihood.layout.columns
-        return Statistic(OK, max(statistic, 0.0), df)
+        if self.genotype_moments is None:
+            return Statistic(OK, max(statistic, 0.0), df)
+        excess = self.genotype_moments.dot(method.hat_moments[larger] - method.hat_moments[smaller])
+        return Statistic(OK, max(statistic, 0.0), df, correction(excess, df))
 
     def _dependence(self) -> Statistic:
         """The Wald test of ζ = 0 in the largest model."""
@@ -123,7 +128,7 @@ class NestedFits:
         """The tests and the effects."""
         result = Result(notes=list(self.notes))
         overruled = {model: self.overrules_panel(model) for model in self.likelihood.method.models[1:]}
-        for name, (smaller, larger) in _COMPARISONS.items():
+        for name, (smaller, larger) in COMPARISONS.items():
             if larger in self.solutions:
                 result.tests[name] = self._likelihood_ratio(smaller, larger)
                 if overruled[larger]:

@@ -35,9 +35,11 @@ def is_valid(value: float, step: Step) -> bool:
 
 @either
 def is_last(step: Step, needs_information: bool) -> bool:
-    """Whether `step` is so short that its end is the maximum."""
+    """Whether `step` is so short that its end is the maximum, or gains too little for its length."""
     is_close = not needs_information and step.definite and step.longest < RUNAWAY_STEP
-    return step.decrement + step.residual < (_CLOSE if is_close else _TOLERANCE)
+    # A longer step shows sooner that its standard error is above 100.
+    stretch = max(step.longest / RUNAWAY_STEP, 1.0) if step.definite else 1.0
+    return step.decrement + step.residual < (_CLOSE if is_close else min(_TOLERANCE * stretch**2, _CLOSE))
 
 
 @either

@@ -18,6 +18,7 @@ class Statistic(NamedTuple):
     status: str
     value: float = np.nan
     df: int = 0
+    correction: float = 1.0  # The p-value is that of `value` divided by it.
 
 
 class Effects(NamedTuple):

@@ -21,6 +21,8 @@ Objective = Callable[[Floats], tuple[float, Derivatives]]
 
 _HALVINGS = 25
 _HUGE = 10.0
+_LATE = 10  # The last steps, which show whether a coefficient is still on its way.
+_CREEPING = 1e-3
 _FLAT = 1e-9
 _NEWTON = np.empty(0)
 
@@ -47,6 +49,7 @@ class Solution(NamedTuple):
     value: float
     information: Floats  # Of the outer parameters, with all others accounted for.
     last: Point | None = None  # Before the last step.
+    infinite: tuple[int, ...] = ()  # Coefficients that run away while the objective rises to `value`.
 
 
 def _if_valid(point: Point) -> Point | None:
@@ -103,6 +106,11 @@ def _search(objective: Objective, free: Free, point: Point, step: Step) -> Point
     return None
 
 
+def _running_away(change: Floats, free: Free) -> tuple[int, ...]:
+    slopes = free.outer[: free.slopes]
+    return tuple(slopes[np.abs(change[slopes]) > RUNAWAY_STEP].tolist())
+
+
 def _failure(status: str, start: Floats, x: Floats, free: Free) -> Solution:
     slopes = free.outer[: free.slopes]
     ran_away = len(slopes) > 0 and np.abs(x[slopes] - start[slopes]).max() > _HUGE
@@ -120,13 +128,14 @@ def maximise(
     """
     x = first = start.x if isinstance(start, Point) else start
     if isinstance(objective, Compiled):
-        reached, taken = objective.climb(free, start, ITERATIONS - 1, needs_information)
+        reached, taken = objective.climb(free, start, ITERATIONS - _LATE, needs_information)
         point = _if_valid(reached)
     else:
         point, taken = _examine(objective, free, first), 0
     if not taken:
         point = _settle(objective, free, point, progress.FIRST_RESIDUAL, 30)
-    for _ in range(taken, ITERATIONS):
+    earlier = None
+    for count in range(taken, ITERATIONS):
         if point is None:
             break
         x, step = point.x, point.step if point.step.definite else _repair(point, free)
@@ -135,12 +144,18 @@ def maximise(
         if progress.is_last(step, needs_information):
             if not step.definite:
                 return _failure(SINGULAR, first, x, free)
-            if step.longest > RUNAWAY_STEP and np.any(
-                np.abs(step.step[free.outer[: free.slopes]]) > RUNAWAY_STEP
-            ):
-                return _failure(SEPARATED, first, x, free)
+            if step.longest > RUNAWAY_STEP and (infinite := _running_away(step.step, free)):
+                # What is left to gain falls exponentially, and so is twice what a parabola promises.
+                limit = point.value + step.gain + step.decrement
+                return Solution(SEPARATED, x + step.step, limit, step.information, infinite=infinite)
             return Solution(
                 OK, x + step.step, point.value + step.gain + step.decrement / 2, step.information, point
             )
+        if count == ITERATIONS - _LATE:
+            earlier = x
+        # If a frequency falls to zero as its coefficients rise, the path curves and the steps stay short.
+        is_creeping = count == ITERATIONS - 1 and step.definite and step.decrement < _CREEPING
+        if is_creeping and earlier is not None and (infinite := _running_away(x - earlier, free)):
+            return Solution(SEPARATED, x, point.value + step.gain, step.information, infinite=infinite)
         point = _search(objective, free, point, step)
     return _failure(NOT_CONVERGED, first, x, free)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.engine.phases import Pairs, Patterns, list_pairs
+from hapscan.engine.phases import ALONE, Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import Polynomials
 
 _NO_BITS = np.zeros(2, dtype=np.int64)
@@ -55,3 +55,16 @@ class Unit(NamedTuple):
     structure: Structure
     pattern: Ints
     frequency: Floats
+
+
+def pair_probabilities(unit: Unit) -> Floats:
+    """[pattern, group, group]: the chance of each pair, in one order. A haploid has one group twice."""
+    structure, pairs = unit.structure, unit.structure.pairs
+    groups, pattern = structure.terms + 1, structure.pair_pattern
+    is_alone = pairs.second == ALONE
+    second = np.where(is_alone, pairs.first, pairs.second)
+    weight = pairs.ways * unit.frequency[pairs.first] * np.where(is_alone, 1.0, unit.frequency[second])
+    weight /= np.maximum(np.bincount(pattern, weight), 1e-300)[pattern]
+    cell = (pattern * groups + structure.group[pairs.first]) * groups + structure.group[second]
+    sums = np.bincount(cell, weight, (len(pairs.start) - 1) * groups**2)
+    return sums.astype(float, copy=False).reshape(-1, groups, groups)

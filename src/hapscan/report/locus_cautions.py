@@ -23,6 +23,16 @@ def locus_cautions(
     yield from _assumed_independence(locus, analysis, read)
     yield from _few_carriers(locus, analysis, settings.few_carriers)
     lead = locus.lead
+    effects = locus.unit.effects
+    if lacking := effects["genetic"][effects["beta"].isna() & (effects["method"] == lead["method"])].tolist():
+        yield Caution(
+            "infinite_estimate",
+            f"An estimate at {lead['unit']} is infinite",
+            f"Nobody in some group carries {listing(list(dict.fromkeys(lacking)))}. "
+            "The hit may come from that, and not from the term whose effect is shown.",
+            "Check the carriers' genotype calls, and merge small categories of the covariates.",
+            locus.number,
+        )
     if lead["r2"] < settings.low_r2:
         yield Caution(
             "low_r2",

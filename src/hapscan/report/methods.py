@@ -199,6 +199,9 @@ def _tests(config: Config, analysis: Analysis, thresholds: Thresholds) -> Iterat
     if analysis.interactions:
         what += f", interactions with {listing(analysis.interactions)}, and both jointly"
     yield f"We tested {what} by {how}."
+    has_windows = "windows" in analysis.chosen_scans(config.reference is not None)
+    if ratios and has_windows and analysis.mode in ("additive", "dominant") and not analysis.repeated:
+        yield "The likelihood ratios of windows had Bartlett's correction."
     yield (
         f"We called p < {threshold_text(thresholds.significant)} significant"
         + f" and p < {threshold_text(thresholds.suggestive)} suggestive"

@@ -38,6 +38,7 @@ TEST_COLUMNS = _UNIT | {
     "carriers": "Expected carriers of the minor allele, or of a window's rarest term.",
     "tags": "Untyped SNPs: the tags, separated by commas.",
     "note": "Remarks on a result, separated by semicolons.",
+    "correction": "Bartlett's factor in windows, else 1. `p` is that of `statistic` divided by it.",
 }
 
 EFFECT_COLUMNS = _UNIT | {
@@ -87,6 +88,9 @@ NOTES = {
     RARE_HOMOZYGOTES: "The fit is without the recessive terms of haplotypes that have few homozygotes.",
     RARE_POOLED: "The fit failed with every term, so those with few carriers have joined the baseline.",
     RARE_UNTESTED: "The Wald test leaves out the terms with few carriers. They stay in the model.",
+    "infinite_estimate": (
+        "Nobody in some group carries a term, whose effects are `NA`. The likelihood ratio is its limit."
+    ),
     "terms_capped": "More than 40 haplotypes reach `min_frequency`. The rarer ones are in `rare`.",
     "chosen_haplotype_absent": "Nobody carries one of `haplotypes`, so it has no term.",
     PANEL_OVERRULED: "The fit puts the untyped allele on haplotypes against the panel's evidence.",

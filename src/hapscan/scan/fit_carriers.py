@@ -1,27 +1,31 @@
 """How many subjects each genetic column of a unit rests on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.model import Observations
-from hapscan.engine.phases import ALONE
-from hapscan.engine.unit import Unit
+from hapscan.engine.rows import distinct_columns
+from hapscan.engine.unit import Unit, pair_probabilities
+from hapscan.scan.fit_setup import columns_of
 from hapscan.scan.tables import Label
 
 
-def smallest_groups(data: Observations, status: Ints) -> dict[str, int]:
+def smallest_groups(data: Observations, status: Ints, sources: Sequence[str]) -> dict[str, int]:
     """For each test, the fewest subjects in a group that it compares.
 
-    The groups are the statuses, and for an interaction each level of a two-valued covariate within them.
+    The groups are the statuses, and for an interaction each level of a categorical or two-valued covariate
+    within them. `sources` names the covariate that each column comes from.
     """
     first_rows = slice(None) if data.subject is None else np.unique(data.subject, return_index=True)[1]
     sizes = [np.unique(status, return_counts=True)[1].min()]
-    for column in data.covariates[first_rows][:, data.interacting].T:
-        levels, level = np.unique(column, return_inverse=True)
-        if len(levels) == 2:
-            sizes.append(
-                np.bincount(2 * status + level, minlength=2 * status.max() + 2)[2 * status.min() :].min()
-            )
+    for source in {sources[k] for k in data.interacting}:
+        columns = data.covariates[first_rows][:, columns_of(sources, [source])]
+        levels, level = distinct_columns(columns.T)
+        if levels.shape[1] == columns.shape[1] + 1:
+            counts = np.bincount(status * levels.shape[1] + level, minlength=2 * levels.shape[1])
+            sizes.append(counts.reshape(2, -1)[np.unique(status)].min())
     return dict.fromkeys(("interaction", "joint", "heterogeneity"), min(sizes)) | {"main": sizes[0]}
 
 
@@ -42,16 +46,8 @@ def column_shares(label: Label, terms: int, mode: str) -> list[float]:
 
 def expected_copies(unit: Unit) -> Floats:
     """Genotype patterns by terms: the copies expected at the pooled frequencies. A haploid has 0 or 2."""
-    structure, pairs = unit.structure, unit.structure.pairs
-    groups, pattern = structure.terms + 1, structure.pair_pattern
-    is_alone = pairs.second == ALONE
-    second = np.where(is_alone, pairs.first, pairs.second)
-    weight = pairs.ways * unit.frequency[pairs.first] * np.where(is_alone, 1.0, unit.frequency[second])
-    weight /= np.maximum(np.bincount(pattern, weight), 1e-300)[pattern]
-    copies = np.zeros((len(pairs.start) - 1) * groups)
-    for haplotype in (pairs.first, second):
-        copies += np.bincount(pattern * groups + structure.group[haplotype], weight, len(copies))
-    return copies.reshape(-1, groups)[:, 1:]
+    pairs = pair_probabilities(unit)
+    return (np.einsum("pgh->pg", pairs) + np.einsum("pgh->ph", pairs))[:, 1:]
 
 
 def certainty(unit: Unit) -> Floats:

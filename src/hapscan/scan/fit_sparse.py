@@ -9,6 +9,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Floats
 from hapscan.engine.fitter import LIKELIHOOD_METHODS, UnitFits
+from hapscan.engine.limits import result_at_limits
 from hapscan.engine.results import Result, wald
 from hapscan.engine.unit import Unit
 from hapscan.scan.columns import FAILED, FEW_CARRIERS, RARE_HOMOZYGOTES, RARE_POOLED, RARE_UNTESTED
@@ -36,6 +37,10 @@ class Limits(NamedTuple):
     def least_share(self) -> float:
         """The share of carriers that gives every group `min_carriers`."""
         return self.min_carriers / max(self.groups["joint"], 1)
+
+
+def _has_failed(result: Result | str) -> bool:
+    return not isinstance(result, str) and any(test.status in FAILED for test in result.tests.values())
 
 
 @dataclass
@@ -85,10 +90,13 @@ class Screened:
             self._prepared[omitted] = self.prepare(self.unit._replace(structure=structure))
         fits = self._prepared[omitted]
         result = fits if isinstance(fits, str) else fits.result(name)
-        if omitted and not isinstance(result, str):
+        return fits, result if isinstance(result, str) else self._noted(result, omitted)
+
+    def _noted(self, result: Result, omitted: tuple[int, ...]) -> Result:
+        if omitted:
             result.columns = [k for k in range(len(self.shares)) if k not in omitted]
             result.notes.append(RARE_HOMOZYGOTES if omitted == self._few_homozygotes else RARE_POOLED)
-        return fits, result
+        return result
 
     def _last_resort(self, name: str) -> tuple[int, ...]:
         """The columns that a method does without after a failed fit. None, if all are as sparse."""
@@ -105,10 +113,15 @@ class Screened:
             return self._fit(name, ())
         omitted = () if name in LIKELIHOOD_METHODS else self._few_homozygotes
         fits, result = self._fit(name, omitted)
-        if isinstance(result, str) or not any(test.status in FAILED for test in result.tests.values()):
+        if not _has_failed(result):
             return fits, result
         more = self._last_resort(name)
-        return self._fit(name, more) if len(more) > len(omitted) else (fits, result)
+        if len(more) > len(omitted):
+            fits, result = self._fit(name, more)
+            omitted = more
+        if isinstance(fits, UnitFits) and name in LIKELIHOOD_METHODS and _has_failed(result):
+            result = self._noted(result_at_limits(fits.nested(name)), omitted)
+        return fits, result
 
     def _retest(self, name: str, fits: UnitFits, result: Result, columns: list[int]) -> None:
         """Replace the Wald tests of the interaction model by ones that hold their level."""

@@ -45,7 +45,7 @@ class SubjectScan:
         self.status = (self.data.outcome if has_status else np.zeros(len(self.columns))).astype(np.int64)
         self.cases = int(self.status.sum()) if has_status else None
         self._condition_sites = [position for site, position in subjects.condition_sites if site == chrom]
-        groups = smallest_groups(self.data, self.status)
+        groups = smallest_groups(self.data, self.status, subjects.covariate_sources)
         self.limits = Limits(analysis.min_carriers, groups, may_pool=not analysis.haplotypes)
         self._snp_units = SnpUnits(self.haploid)
 

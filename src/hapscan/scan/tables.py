@@ -73,8 +73,7 @@ class Tables:
         notes, own_notes = [*label.notes, *result.notes], result.test_notes
         shared = ";".join(notes)
         self._tests += [
-            (fit, name, ";".join([*notes, *own_notes[name]]) if name in own_notes else shared)
-            + (test.status, test.value, test.df)
+            (fit, name, ";".join([*notes, *own_notes[name]]) if name in own_notes else shared) + test
             for name, test in result.tests.items()
         ]
         if not result.effects:
@@ -111,7 +110,7 @@ class Tables:
         )
 
     def _test_columns(self, of_fits: dict[str, Column]) -> dict[str, Column]:
-        fit, test, note, status, values, degrees = _transposed(self._tests, 6)
+        fit, test, note, status, values, degrees, divisors = _transposed(self._tests, 7)
         fits, statuses, statistic = (
             np.array(fit, dtype=np.int64),
             coded(status),
@@ -119,7 +118,8 @@ class Tables:
         )
         is_ok = np.array([name == OK for name in statuses.values], dtype=bool)[statuses.rows]
         df, notes = np.where(is_ok, degrees, NAN), coded(note)
-        p, neglog10p = chi_squared_tail(statistic, df)
+        correction = np.where(is_ok, divisors, NAN)
+        p, neglog10p = chi_squared_tail(statistic / correction, df)
         return {name: repeat(column, fits) for name, column in of_fits.items()} | {
             "test": coded(test),
             "statistic": statistic,
@@ -128,6 +128,7 @@ class Tables:
             "neglog10p": neglog10p,
             "status": statuses,
             "note": Repeated([text or None for text in notes.values], notes.rows),
+            "correction": correction,
         }
 
     def _effect_columns(
