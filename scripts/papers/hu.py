@@ -31,6 +31,7 @@ H1, H2 = "00000", "00010"
 ZETA = {H2: 0.2, "01000": -0.2, "11100": 0.1}
 EFFECTS = (0, 0.5, -0.5, 0.25, -0.25)
 UNTYPED, COHORT, TRIOS = 3, 5000, 30
+COHORT_EFFECTS = 0.25, 0.25  # Of the allele and of the exposure.
 
 _ZETA = np.array([ZETA.get(name, 0.0) for name in HAPLOTYPES.names])
 
@@ -89,7 +90,8 @@ def two_haplotypes(random: np.random.Generator, misspecified: bool) -> dict:
 
 
 def hazard_ratio(pairs: Ints, x: Floats | int, interaction: float) -> Floats:
-    return np.exp(0.25 * x + (0.25 + interaction * x) * HAPLOTYPES.genotypes(pairs)[:, UNTYPED])
+    allele, exposure = COHORT_EFFECTS
+    return np.exp(exposure * x + (allele + interaction * x) * HAPLOTYPES.genotypes(pairs)[:, UNTYPED])
 
 
 @cache

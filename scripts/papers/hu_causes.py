@@ -1,35 +1,63 @@
 """The disagreements with Hu's tables."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
+from scipy.special import expit
 
+from hapscan.arrays import Floats
 from papers import hu
 from papers.causes import Cause, Evidence, markdown_table
 
 _STEPS = 200
+_PAIRS = np.array(list(product(range(len(hu.HAPLOTYPES.names)), repeat=2)))
+_CALLS = hu.HAPLOTYPES.genotypes(_PAIRS)
+_TAGS = np.unique(np.delete(_CALLS, hu.UNTYPED, axis=1), axis=0, return_inverse=True)[1]
+_SAME_TAGS, _COPIES = np.eye(_TAGS.max() + 1)[_TAGS], _CALLS[:, hu.UNTYPED]
+
+
+def _outcomes(beta: Floats, exposed: Floats, tau: float) -> Iterator[tuple[Floats, Floats]]:
+    """By exposure and status: the chance of each time and diplotype, and its logarithm's slopes in `beta`.
+
+    `beta` has the hazard's log scale first. `exposed` is each diplotype's chance of exposure.
+    """
+    time = ((np.arange(_STEPS) + 0.5) * tau / _STEPS)[:, None]
+    for x, event in product((0, 1), repeat=2):
+        share = hu.HAPLOTYPES.frequency[_PAIRS].prod(axis=1) * np.abs(1 - x - exposed)
+        design = np.array([_COPIES**0, _COPIES, x * _COPIES**0, x * _COPIES])
+        hazard = time**2 * np.exp(beta @ design)
+        density = np.exp(-hazard) * (2 * hazard / time * (1 - time / tau) if event else 1 / tau)
+        yield density * share * tau / _STEPS, design[:, None] * (event - hazard)
+
+
+def _truth(interaction: float, tau: float) -> list[tuple[Floats, Floats]]:
+    return list(_outcomes(np.r_[0, hu.COHORT_EFFECTS, interaction], hu.chance_of_exposure(_PAIRS), tau))
 
 
 def least_standard_error(interaction: float, tau: float) -> float:
     """The information bound for β3, with the frequencies, ζ and the hazard's shape all known."""
-    pairs = np.array(list(product(range(len(hu.HAPLOTYPES.names)), repeat=2)))
-    calls = hu.HAPLOTYPES.genotypes(pairs)
-    tags = np.unique(np.delete(calls, hu.UNTYPED, axis=1), axis=0, return_inverse=True)[1]
-    same_tags, copies = np.eye(tags.max() + 1)[tags], calls[:, hu.UNTYPED]
-    time = ((np.arange(_STEPS) + 0.5) * tau / _STEPS)[:, None]
     information = np.zeros((4, 4))
-    for x, event in product((0, 1), repeat=2):
-        share = hu.HAPLOTYPES.frequency[pairs].prod(axis=1) * np.abs(1 - x - hu.chance_of_exposure(pairs))
-        hazard = time**2 * hu.hazard_ratio(pairs, x, interaction)
-        density = np.exp(-hazard) * (2 * hazard / time * (1 - time / tau) if event else 1 / tau)
-        mass = density * share * tau / _STEPS
-        design = np.array([copies**0, copies, x * copies**0, x * copies])
-        slopes = (design[:, None] * mass * (event - hazard) @ same_tags).reshape(4, -1)
-        information += slopes / (mass @ same_tags).ravel() @ slopes.T
+    for mass, scores in _truth(interaction, tau):
+        slopes = (scores * mass @ _SAME_TAGS).reshape(4, -1)
+        information += slopes / (mass @ _SAME_TAGS).ravel() @ slopes.T
     return float(np.sqrt(np.linalg.inv(hu.COHORT * information)[3, 3]))
+
+
+def bias_of_one_tilt(interaction: float, tau: float) -> float:
+    """The large-sample bias of β3 if the exposure is taken to depend on the untyped allele alone."""
+    observed = [mass @ _SAME_TAGS for mass, _ in _truth(interaction, tau)]
+
+    def loss(theta: Floats) -> float:
+        fitted = _outcomes(theta[:4], expit(theta[4] + theta[5] * _COPIES), tau)
+        logarithms = [np.log(mass @ _SAME_TAGS) for mass, _ in fitted]
+        return -float(np.vdot(observed, logarithms))
+
+    start = np.r_[0, hu.COHORT_EFFECTS, interaction, -1, 0]
+    return float(minimize(loss, start, jac="3-point", tol=1e-8).x[3] - interaction)
 
 
 def _implied_follow_up(interaction: float, se: float) -> float:
@@ -58,27 +86,30 @@ def _case_counts(evidence: Evidence) -> str:
 
 
 def _against_typed(evidence: Evidence) -> str:
-    rows = []
-    for experiment in hu.experiments():
-        for cell in evidence.select(f"Table 4/{experiment.setting}/.*/bias"):
-            if experiment.table == "Table 4" and not cell.agrees:
-                simulate = partial(experiment.simulate, is_typed=True)
-                (typed,) = evidence.measure(
-                    replace(experiment, simulate=simulate, variant=" typed"), [cell.printed]
-                )
-                figures = cell.value, typed.value, cell.value - typed.value
-                rows.append([experiment.setting, cell.printed.text, *(f"{own:.3f}" for own in figures)])
+    rows, experiments = [], {own.setting: own for own in hu.experiments() if own.table == "Table 4"}
+    for effect, cases in product(hu.EFFECTS, (250, 500, 1000)):
+        experiment = experiments[f"β3={effect} cases={cases}"]
+        if not (cell := evidence.one(f"Table 4/{experiment.setting}/dependent/β3/bias")).agrees:
+            simulate = partial(experiment.simulate, is_typed=True)
+            (typed,) = evidence.measure(
+                replace(experiment, simulate=simulate, variant=" typed"), [cell.printed]
+            )
+            limit = bias_of_one_tilt(effect, hu.follow_up(effect, cases))
+            figures = cell.value, typed.value, cell.value - typed.value, limit
+            rows.append([experiment.setting, cell.printed.text, *(f"{own:.3f}" for own in figures)])
     return (
         "Fitted with the SNP's own calls, the same studies show over half of this bias, so that part is "
-        "chance or the Cox model's own. The rest belongs to the untyped fit, and is 1 to 2% of β3. We have "
-        "not found whether it comes from the small panel or from fitting ζ for the allele alone.\n\n"
-    ) + markdown_table(["Setting", "Printed", "Ours", "With the SNP typed", "The rest"], rows)
+        "chance or the Cox model's own. The rest is the price of one ζ for the untyped allele, where the "
+        "exposure depends on three haplotypes. The last column is the bias that this leaves in an endless "
+        "cohort with known frequencies, by numerical integration without hapscan. The paper does not say "
+        "which ζ it fitted.\n\n"
+    ) + markdown_table(["Setting", "Printed", "Ours", "With the SNP typed", "The rest", "Its limit"], rows)
 
 
 CAUSES = [
     Cause("More cases than the row's label", "Table 4/.*/(sd|mean se|power)", _case_counts),
     Cause(
-        "Chance, and a small bias of the untyped fit",
+        "Chance, and one ζ for three haplotypes",
         "Table 4/β3=0.5 cases=(500|1000)/.*/bias",
         _against_typed,
     ),
