@@ -45,7 +45,7 @@ NULL = {
         "null",
         _PLAIN,
         ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
-        {"typed": 14_000, "windows": 5000, "untyped": 2000},
+        {"typed": 15_000, "windows": 4000, "untyped": 1500},
     ),
     "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 80_000}, _TRIADS),
     "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 10_000, "windows": 10_000}, _TRIADS),
