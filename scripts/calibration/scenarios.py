@@ -72,8 +72,8 @@ HARD = {
     "cohort": Scenario(
         "cohort", _PLAIN, ("dependent",), _MORE, {"design": "cohort", "outcome": "event", "time": "time"}
     ),
-    "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH | {"windows": 50}, _EXPOSED),
-    "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH | {"windows": 50}),
+    "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH, _EXPOSED),
+    "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH),
     "recessive": Scenario("recessive", _PLAIN, (*_THREE, "prospective"), _BOTH, _RECESSIVE),
     "nearby": Scenario(
         "dependence nearby",
