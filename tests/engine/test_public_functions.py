@@ -220,6 +220,10 @@ def test_the_command_prints_and_saves_every_coefficient(configuration, capsys):
     assert "zeta(GG, dose)" in capsys.readouterr().out
     covariance = json.loads(saved.read_text())["stratified"]["covariance"]["interaction"]
     assert covariance["GG:dose"]["dose"] == pytest.approx(expected.loc["11:dose", "dose"])
+    fitted = json.loads(saved.read_text())["stratified"]
+    for test in fitted["tests"].values():
+        assert test["p"] == pytest.approx(10 ** -test["neglog10p"], rel=1e-14, abs=0)
+    assert None in [row["p"] for row in fitted["coefficients"]["main"].values()]
 
 
 def test_the_examples_in_the_manual_run(capsys):

@@ -11,6 +11,7 @@ from PIL import Image
 
 from hapscan.report.page import render_page
 from hapscan.report.tables import LOCUS_COLUMNS
+from hapscan.scan.columns import TEST_COLUMNS
 
 pytestmark = pytest.mark.xdist_group("report_files")
 
@@ -228,3 +229,10 @@ def test_inflation_is_reported_where_chance_cannot_explain_it(tmp_path, inflatio
     section = read_section(results.report(tmp_path))
     assert [caution["code"] for caution in section["cautions"]] == codes
     assert float(section["inflation"][0]["cells"][0]["text"]) == pytest.approx(inflation, rel=0.1)
+
+
+def test_the_best_results_have_their_correction_also_from_a_table_without_one(tmp_path, monkeypatch):
+    results = Results().add("a..b", 1, end=2, scan="windows", main=9, row={"correction": 1.02})
+    assert read_tsv(results.report(tmp_path / "with") / "top.tsv")["correction"].tolist() == [1.02]
+    monkeypatch.delitem(TEST_COLUMNS, "correction")
+    assert read_tsv(results.report(tmp_path / "without") / "top.tsv")["correction"].tolist() == [1]

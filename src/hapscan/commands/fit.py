@@ -1,6 +1,6 @@
 """`hapscan fit`."""
 
-import json
+import math
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,7 +37,10 @@ def fit(
         return
 
     def plain(table: Any) -> Any:
-        return json.loads(table.to_json(orient="index", double_precision=15))
+        # pandas's own JSON has a fixed number of decimals, which would round small p-values to zero.
+        return (
+            table.astype(object).mask(table.isna() | table.isin([math.inf, -math.inf]), None).to_dict("index")
+        )
 
     write_json(
         json_file,

@@ -28,6 +28,7 @@ LOCUS_COLUMNS = (
 TOP_COLUMNS = (
     *("chrom", "start", "end", "unit", *SERIES, "statistic", "df", "p", "neglog10p"),
     *("p_bonferroni", "p_fdr", "n", "n_cases", "n_controls", "frequency", "carriers", "r2", "note"),
+    "correction",
 )
 P_DIGITS = 3
 
@@ -77,7 +78,8 @@ def locus_row(
 def top_rows(survey: Survey, families: dict[str, Distribution], count: int) -> list[Row]:
     """The best results of each test, method and scan, in that order."""
     rows: list[Row] = [
-        {str(key): value for key, value in record.items()}
+        # A table without that column has no corrected test.
+        {"correction": 1.0} | {str(key): value for key, value in record.items()}
         for record in survey.best.groupby(SERIES).head(count).to_dict("records")
     ]
     for row in rows:
