@@ -9,11 +9,22 @@ under the null, it is a sum of three products: of a moment of the genotypes and 
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.engine.unit import Unit, pair_probabilities
+from hapscan.engine.sample import Sample
+from hapscan.engine.unit import Structure, Unit, pair_chances
 
 # No cell of a table adds more than this to a likelihood ratio, on average and per degree of freedom. The
 # expansion gives more only where it fails, as for a term with a single carrier.
 _MOST = 1.16
+_MOST_CELLS = 10**7  # Of patterns by groups by groups. More would take gigabytes.
+
+
+def is_correctable(structure: Structure, sample: Sample) -> bool:
+    """Not a SNP, whose tests hold their level as they are, nor a model that the expansion is not for."""
+    is_window = len(structure.bits) > 2 and structure.panel is None
+    is_covered = sample.model.mode in ("additive", "dominant") and sample.data.subject is None
+    return (
+        is_window and is_covered and len(structure.patterns.seen) * (structure.terms + 1) ** 2 <= _MOST_CELLS
+    )
 
 
 def hat_moments(columns: Floats, count: Floats) -> Floats:
@@ -28,8 +39,10 @@ def hat_moments(columns: Floats, count: Floats) -> Floats:
 
 def genotype_moments(unit: Unit) -> Floats:
     """What multiplies each of the `hat_moments`, from the score and the Hessian of one subject's genotype."""
-    pairs = pair_probabilities(unit)
-    patterns, groups = pairs.shape[:2]
+    (first, second, chance), structure = pair_chances(unit), unit.structure
+    patterns, groups = len(structure.pairs.start) - 1, structure.terms + 1
+    cell = (structure.pair_pattern * groups + first) * groups + second
+    pairs = np.bincount(cell, chance, patterns * groups**2).reshape(patterns, groups, groups)
     share = np.bincount(unit.pattern, minlength=patterns) / len(unit.pattern)
     hessian = pairs + pairs.transpose(0, 2, 1)
     copies = (hessian.reshape(-1, groups) @ np.ones(groups)).reshape(patterns, groups)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.engine.bartlett import genotype_moments
+from hapscan.engine.bartlett import genotype_moments, is_correctable
 from hapscan.engine.likelihood import likelihood_of
 from hapscan.engine.method import NULL, Method
 from hapscan.engine.model import Model, Observations
@@ -86,18 +86,11 @@ class UnitFits:
 
     @cached_property
     def _genotype_moments(self) -> Floats | None:
-        """None for a SNP, whose tests hold their level as they are, and where the correction does not apply."""
-        structure, sample = self.unit.structure, self.fitter.sample
-        is_window = len(structure.bits) > 2 and structure.panel is None
-        if (
-            not is_window
-            or sample.model.mode not in ("additive", "dominant")
-            or sample.data.subject is not None
-        ):
+        if not is_correctable(self.unit.structure, self.fitter.sample):
             return None
         try:
             return genotype_moments(self.unit)
-        except np.linalg.LinAlgError:
+        except np.linalg.LinAlgError:  # The genotypes cannot tell the terms apart.
             return None
 
     def result(self, name: str) -> Result:

@@ -34,9 +34,7 @@ class Step(NamedTuple):
     residual: float  # How far the eliminated parameters are from their solution, in log-likelihood.
     decrement: float  # Twice the rise that the step promises in the profile likelihood.
     longest: float  # The largest change in an outer parameter.
-    definite: (
-        bool  # The information, once damped. If not, the outer parameters move only in a given direction.
-    )
+    definite: bool  # After any damping. If not, the outer parameters move only in a given direction.
     score: Floats
     information: Floats
 

@@ -57,14 +57,14 @@ class Unit(NamedTuple):
     frequency: Floats
 
 
-def pair_probabilities(unit: Unit) -> Floats:
-    """[pattern, group, group]: the chance of each pair, in one order. A haploid has one group twice."""
+def pair_chances(unit: Unit) -> tuple[Ints, Ints, Floats]:
+    """The two groups of each of the structure's pairs, and its chance given its pattern.
+
+    A haploid subject has one group twice.
+    """
     structure, pairs = unit.structure, unit.structure.pairs
-    groups, pattern = structure.terms + 1, structure.pair_pattern
     is_alone = pairs.second == ALONE
     second = np.where(is_alone, pairs.first, pairs.second)
     weight = pairs.ways * unit.frequency[pairs.first] * np.where(is_alone, 1.0, unit.frequency[second])
-    weight /= np.maximum(np.bincount(pattern, weight), 1e-300)[pattern]
-    cell = (pattern * groups + structure.group[pairs.first]) * groups + structure.group[second]
-    sums = np.bincount(cell, weight, (len(pairs.start) - 1) * groups**2)
-    return sums.astype(float, copy=False).reshape(-1, groups, groups)
+    weight /= np.maximum(np.bincount(structure.pair_pattern, weight), 1e-300)[structure.pair_pattern]
+    return structure.group[pairs.first], structure.group[second], weight

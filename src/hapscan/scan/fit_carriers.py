@@ -7,7 +7,7 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.engine.model import Observations
 from hapscan.engine.rows import distinct_columns
-from hapscan.engine.unit import Unit, pair_probabilities
+from hapscan.engine.unit import Unit, pair_chances
 from hapscan.scan.fit_setup import columns_of
 from hapscan.scan.tables import Label
 
@@ -46,8 +46,12 @@ def column_shares(label: Label, terms: int, mode: str) -> list[float]:
 
 def expected_copies(unit: Unit) -> Floats:
     """Genotype patterns by terms: the copies expected at the pooled frequencies. A haploid has 0 or 2."""
-    pairs = pair_probabilities(unit)
-    return (np.einsum("pgh->pg", pairs) + np.einsum("pgh->ph", pairs))[:, 1:]
+    (first, second, chance), structure = pair_chances(unit), unit.structure
+    groups = structure.terms + 1
+    copies = np.zeros((len(structure.pairs.start) - 1) * groups)
+    for group in (first, second):
+        copies += np.bincount(structure.pair_pattern * groups + group, chance, len(copies))
+    return copies.reshape(-1, groups)[:, 1:]
 
 
 def certainty(unit: Unit) -> Floats:
