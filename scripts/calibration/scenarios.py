@@ -60,7 +60,7 @@ _EXPOSED = {
 }
 _INBRED, _RECESSIVE = World(inbreeding=0.05), {"mode": "recessive"}
 _LEVELS = {"covariates": ("smoking", "age", "male"), "interactions": ("smoking",), "correlated": ("smoking",)}
-_MORE: dict[Scan, int] = {"typed": 2000, "windows": 2000}
+_MORE: dict[Scan, int] = {"typed": 6000, "windows": 6000}
 _BOTH: dict[Scan, int] = {"typed": 1000, "windows": 300}
 _TYPED: dict[Scan, int] = {"typed": 1000}
 
@@ -71,6 +71,9 @@ HARD = {
     ),
     "cohort": Scenario(
         "cohort", _PLAIN, ("dependent",), _MORE, {"design": "cohort", "outcome": "event", "time": "time"}
+    ),
+    "complete-triads": Scenario(
+        "`imputations: 0`", _FAMILIES, ("transmission",), {"typed": 20_000}, _TRIADS | {"imputations": 0}
     ),
     "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH, _EXPOSED),
     "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH),
