@@ -69,6 +69,13 @@ HARD = {
     "trait": Scenario(
         "gaussian trait", _PLAIN, ("dependent",), _MORE, {"design": "cross-sectional", "outcome": "trait"}
     ),
+    "binary": Scenario(
+        "binomial trait",
+        _PLAIN,
+        ("dependent",),
+        _MORE,
+        {"design": "cross-sectional", "outcome": "event", "family": "binomial"},
+    ),
     "cohort": Scenario(
         "cohort", _PLAIN, ("dependent",), _MORE, {"design": "cohort", "outcome": "event", "time": "time"}
     ),

@@ -4,10 +4,11 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from scipy.stats import chi2
 
 import hapscan
-from hapscan.engine.bartlett import genotype_moments
+from hapscan.engine.bartlett import genotype_moments, hat_moments
 from hapscan.engine.phases import snp_patterns
 from hapscan.engine.unit import Structure, Unit
 
@@ -50,29 +51,42 @@ def test_an_outlier_cannot_make_it_large():
     assert tests["correction"][1] == 1.16
 
 
-def test_with_unknown_phases_it_is_lawleys_sum():
-    frequency, bits = np.array([0.45, 0.25, 0.2, 0.1]), np.array([5, 6, 9, 10])
-    first, second = np.indices((4, 4)).reshape(2, -1)
-    calls = np.array([first % 2 + second % 2, first // 2 + second // 2], dtype=np.int8)
-    genotype, step = 3 * calls[0] + calls[1], 0.01
+@pytest.mark.parametrize("method", ["dependent", "independent"])
+def test_the_origin_and_unit_of_a_trait_play_no_part(method):
+    table = known_phases()[0]
+    trait = np.random.default_rng(2).normal(0.3 * table["dose"])
+    plain, moved = (
+        hapscan.fit(
+            ["a", "b"],
+            "trait",
+            ["dose"],
+            data=table.assign(trait=values),
+            interactions=["dose"],
+            design="cross-sectional",
+            method=method,
+        ).tests["correction"]
+        for values in (trait, 170 + 8 * trait)
+    )
+    assert plain["interaction"] > 1
+    assert moved.to_numpy() == pytest.approx(plain.to_numpy(), rel=1e-6)
 
-    def probabilities(eta):
-        own = frequency * np.exp(np.r_[0, eta])
-        return np.bincount(genotype, own[first] * own[second]) / own.sum() ** 2
+
+def literal_lawley(probabilities, count, size, step=0.003):
+    """The excess at zero, for `count` subjects of each kind. `probabilities` gives [kind, observation]."""
 
     def slope(function):
         """The derivative, as a new last axis."""
         return lambda eta: np.stack(
-            [(function(eta + move) - function(eta - move)) / (2 * step) for move in step * np.eye(3)], axis=-1
+            [(function(eta + move) - function(eta - move)) / (2 * step) for move in step * np.eye(size)], -1
         )
 
     def expected(order):
         derivative = lambda eta: np.log(probabilities(eta))  # noqa: E731
         for _ in range(order):
             derivative = slope(derivative)
-        return lambda eta: np.tensordot(probabilities(eta), derivative(eta), 1)
+        return lambda eta: np.tensordot(count[:, None] * probabilities(eta), derivative(eta), 2)
 
-    null = np.zeros(3)
+    null = np.zeros(size)
     inverse, third, fourth = np.linalg.inv(expected(2)(null)), expected(3)(null), expected(4)(null)
     moved, moved_twice = slope(expected(2))(null), slope(slope(expected(2)))(null)
     four = fourth / 4 - slope(expected(3))(null) + moved_twice.transpose(0, 2, 1, 3)
@@ -80,13 +94,59 @@ def test_with_unknown_phases_it_is_lawleys_sum():
     def six(indexes, left, right):
         return np.einsum(f"rs,tu,vw,{indexes}", inverse, inverse, inverse, left, right)
 
-    lawley = [
-        np.einsum("rs,tu,rstu", inverse, inverse, four),
-        six("rtv,swu", third, moved - third / 6) - six("rtv,swu", moved, moved),
-        six("rtu,swv", third, moved - third / 4) - six("rtu,swv", moved, moved),
-    ]
-    subjects = np.rint(400 * frequency[first] * frequency[second]).astype(int)
-    everyone = np.ascontiguousarray(np.repeat(calls, subjects, axis=1))
-    patterns, pattern = snp_patterns(everyone, np.zeros(400, bool))
-    unit = Unit(Structure(patterns, bits, np.arange(4), 3), pattern, frequency)
-    assert genotype_moments(unit) == pytest.approx(lawley, rel=2e-3)
+    return (
+        np.einsum("rs,tu,rstu", inverse, inverse, four)
+        + six("rtv,swu", third, moved - third / 6)
+        - six("rtv,swu", moved, moved)
+        + six("rtu,swv", third, moved - third / 4)
+        - six("rtu,swv", moved, moved)
+    )
+
+
+class FourHaplotypes:
+    """Two SNPs in equilibrium, whose double heterozygotes have two phases, and four doses."""
+
+    frequency = np.array([0.45, 0.25, 0.2, 0.1])
+    count, dose = np.array([5.0, 3, 2, 1]), np.array([-0.5, 0.2, 1.0, 2.0])
+
+    def __init__(self):
+        first, second = np.indices((4, 4)).reshape(2, -1)
+        calls = np.array([first % 2 + second % 2, first // 2 + second // 2], dtype=np.int8)
+        self.chance = self.frequency[first] * self.frequency[second]
+        self.is_genotype = np.eye(9)[3 * calls[0] + calls[1]]
+        self.centred = (np.eye(4)[first] + np.eye(4)[second] - 2 * self.frequency)[:, 1:]
+        everyone = np.ascontiguousarray(np.repeat(calls, np.rint(400 * self.chance).astype(int), axis=1))
+        patterns, pattern = snp_patterns(everyone, np.zeros(400, bool))
+        structure = Structure(patterns, np.array([5, 6, 9, 10]), np.arange(4), 3)
+        self.unit = Unit(structure, pattern, self.frequency)
+
+    def tilted(self, effects):
+        own = self.chance * np.exp(effects @ self.centred.T)
+        return own / own.sum(axis=-1, keepdims=True)
+
+
+def test_with_unknown_phases_it_is_lawleys_sum():
+    study = FourHaplotypes()
+    columns = np.array([np.ones(4), study.dose])
+
+    def probabilities(eta):
+        return study.tilted(columns.T @ eta.reshape(2, 3)) @ study.is_genotype
+
+    excess = np.vdot(genotype_moments(study.unit, False), hat_moments([columns], study.count))
+    assert excess == pytest.approx(literal_lawley(probabilities, study.count, 6), rel=5e-4)
+
+
+def test_with_a_random_outcome_it_is_lawleys_sum():
+    study = FourHaplotypes()
+    baseline = study.dose - 1
+
+    def probabilities(eta):
+        pairs = study.tilted(eta[:3])
+        risk = expit(baseline[:, None] + np.outer(study.dose, study.centred @ eta[3:]))
+        return np.hstack([pairs * own @ study.is_genotype for own in (1 - risk, risk)])
+
+    status, risk, dose = np.repeat([0, 1], 4), np.tile(expit(baseline), 2), np.tile(study.dose, 2)
+    count, ones, zeros = np.tile(study.count, 2) * np.where(status, risk, 1 - risk), np.ones(8), np.zeros(8)
+    parts = [[ones, dose * (status - risk)], [ones, zeros], [zeros, dose * np.sqrt(risk * (1 - risk))]]
+    excess = np.vdot(genotype_moments(study.unit, True), hat_moments(list(np.array(parts)), count))
+    assert excess == pytest.approx(literal_lawley(probabilities, study.count, 6), rel=5e-4)

@@ -2,14 +2,20 @@
 
 With many terms of a few dozen carriers, and more so where their phase is uncertain, a likelihood ratio is a
 few percent above its degrees of freedom on average. The excess is Lawley's (1956, Biometrika 43:295) term of
-order 1/n, for the regression of the genotype on the outcome and the covariates. As the two are independent
-under the null, it is a sum of three products: of a moment of the genotypes and one of the hat matrix.
+order 1/n. Under the null the genotype is independent of the outcome and the covariates, so the term is a sum
+of products: of a moment of the genotypes and one of the hat matrix.
+
+In a case-control study the model is the regression of the genotype on the outcome and the covariates. In the
+other designs the outcome is random too, and a subject's Hessian has three parts: from the unknown phases,
+the genotypes' distribution and the outcome's. Both kinds of moments are arrays [4, part, part].
 """
 
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine.method import Method
 from hapscan.engine.sample import Sample
+from hapscan.engine.starts import Starts
 from hapscan.engine.unit import Structure, Unit, pair_chances
 
 # No cell of a table adds more than this to a likelihood ratio, on average and per degree of freedom. The
@@ -27,17 +33,52 @@ def is_correctable(structure: Structure, sample: Sample) -> bool:
     )
 
 
-def hat_moments(columns: Floats, count: Floats) -> Floats:
-    """Σ Z_ii², Σ Z_il³ and Σ Z_ii Z_il Z_ll over subjects. `columns` is [column, profile]."""
-    values, vectors = np.linalg.eigh((columns * count) @ columns.T)
+def has_random_outcome(sample: Sample) -> bool:
+    """Whether the Hessian has three parts, and not one."""
+    return sample.model.design != "case-control"
+
+
+def _products(rows: list[Floats]) -> Floats:
+    return np.array([[np.vdot(left, right) for right in rows] for left in rows])
+
+
+def hat_moments(parts: list[Floats], count: Floats) -> Floats:
+    """With one part: Σ Z_ii² twice, Σ Z_il³ and Σ Z_ii Z_il Z_ll, over subjects.
+
+    Each part is [column, profile]. The first gives the score, and any others give the information.
+    """
+    values, vectors = np.linalg.eigh(sum((part * count) @ part.T for part in parts[1:] or parts))
     is_spanned = values > 1e-10 * values[-1]
-    basis = (vectors[:, is_spanned] / np.sqrt(values[is_spanned])).T @ columns
-    leverage = np.sum(basis**2, axis=0)
-    cubes = sum(np.sum(((basis * (count * row)) @ basis.T) ** 2) for row in basis)
-    return np.array([count @ leverage**2, cubes, np.sum((basis @ (count * leverage)) ** 2)])
+    bases = [(vectors[:, is_spanned] / np.sqrt(values[is_spanned])).T @ part for part in parts]
+    leverages, weighted = np.array([np.sum(basis**2, axis=0) for basis in bases]), bases[0] * count
+    return np.array(
+        [
+            [[count @ np.sum(left * right, axis=0) ** 2 for right in bases] for left in bases],
+            (leverages * count) @ leverages.T,
+            sum(_products([(basis * row) @ basis.T for basis in bases]) for row in weighted),
+            _products([weighted @ leverage for leverage in leverages]),
+        ]
+    )
 
 
-def genotype_moments(unit: Unit) -> Floats:
+def design_moments(method: Method, starts: Starts) -> dict[str, Floats]:
+    """The `hat_moments` of what the genotype may depend on, in each model."""
+    sample = method.sample
+    tilting = np.vstack([sample.modifiers[:1], sample.tilting[: method.correlated]])
+    factors = [(tilting, sample.outcome)]
+    if has_random_outcome(sample):
+        residual, weight = starts.residuals_and_weights()
+        factors = [(tilting, residual), (tilting, 0 * weight), (0 * tilting, np.sqrt(weight))]
+    return {
+        model: hat_moments(
+            [np.vstack([top, sample.modifiers[: method.modifiers_in(model)] * own]) for top, own in factors],
+            sample.count,
+        )
+        for model in method.models
+    }
+
+
+def genotype_moments(unit: Unit, random_outcome: bool) -> Floats:
     """What multiplies each of the `hat_moments`, from the score and the Hessian of one subject's genotype."""
     (first, second, chance), structure = pair_chances(unit), unit.structure
     patterns, groups = len(structure.pairs.start) - 1, structure.terms + 1
@@ -54,24 +95,33 @@ def genotype_moments(unit: Unit) -> Floats:
     whitening = np.zeros((groups, terms))
     whitening[tested] = np.linalg.inv(np.linalg.cholesky((centred.T * share) @ centred)).T
     score = centred @ whitening[tested]
-    curvature = (hessian.reshape(-1, groups) @ (whitening @ whitening.T)).reshape(patterns, -1)
-    curvature -= share @ curvature
+    phases = (hessian.reshape(-1, groups) @ (whitening @ whitening.T)).reshape(patterns, groups, groups)
+    variance = np.tensordot(share, phases, 1) + (copies.T * share) @ score @ whitening.T
+    if random_outcome:
+        known = (copies - share @ copies)[:, :, None] * (score @ whitening.T)[:, None, :]
+        parts = [phases, np.broadcast_to(-variance, phases.shape), -phases - known]
+    else:
+        parts = [np.subtract(phases, variance, out=phases)]
+    traces = np.array([np.einsum("pgg->p", part) for part in parts])
+    traces[0] += np.einsum("pa,pa->p", score, score)
 
-    def squared(matrices: Floats) -> Floats:
-        square = matrices.reshape(-1, groups, groups)
-        return np.einsum("pgh,phg->p", square, square)
+    def paired(stacks: list[Floats], weight: Floats) -> Floats:
+        return np.array([[weight @ np.einsum("pgh,phg->p", a, b) for b in stacks] for a in stacks])
 
     weighted = score.T * share
-    trace = np.einsum("pa,pa->p", score, score) + curvature[:, :: groups + 1].sum(axis=1)
-    skewness, drift = weighted @ np.einsum("pa,pb->pab", score, score).reshape(patterns, -1), weighted @ trace
-    kurtosis = share @ trace**2 - terms * (terms + 2)
-    return np.array(
+    slopes = [(weighted @ part.reshape(patterns, -1)).reshape(terms, groups, groups) for part in parts]
+    drift = traces @ weighted.T
+    moments = np.array(
         [
-            share @ squared(curvature) / 2 - kurtosis / 4,
-            np.vdot(skewness, skewness) / 6 - squared(weighted @ curvature).sum() / 2,
-            drift @ drift / 4,
+            paired(parts, share) / 2,
+            -(traces * share) @ traces.T / 4,
+            -paired(slopes, np.ones(terms)) / 2,
+            drift @ drift.T / 4,
         ]
     )
+    skewness = weighted @ np.einsum("pa,pb->pab", score, score).reshape(patterns, -1)
+    moments[2, 0, 0] += np.vdot(skewness, skewness) / 6
+    return moments
 
 
 def correction(excess: float, df: int) -> float:

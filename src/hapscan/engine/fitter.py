@@ -1,12 +1,12 @@
 """Fits the methods of unrelated subjects to one unit after another."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.engine.bartlett import genotype_moments, is_correctable
+from hapscan.engine.bartlett import design_moments, genotype_moments, has_random_outcome, is_correctable
 from hapscan.engine.likelihood import likelihood_of
 from hapscan.engine.method import NULL, Method
 from hapscan.engine.model import Model, Observations
@@ -31,6 +31,7 @@ class Fitter:
         self.sample = Sample(data, model)
         self.starts = Starts(self.sample)
         self._methods: dict[str, Method] = {}
+        self.design_moments = cache(lambda name: design_moments(self.method(name), self.starts))
 
     @property
     def wants_spare_haplotypes(self) -> bool:
@@ -89,7 +90,7 @@ class UnitFits:
         if not is_correctable(self.unit.structure, self.fitter.sample):
             return None
         try:
-            return genotype_moments(self.unit)
+            return genotype_moments(self.unit, has_random_outcome(self.fitter.sample))
         except np.linalg.LinAlgError:  # The genotypes cannot tell the terms apart.
             return None
 
@@ -97,7 +98,9 @@ class UnitFits:
         """The tests and effects of any method."""
         if name in LIKELIHOOD_METHODS:
             fitted = self.nested(name)
-            fitted.genotype_moments = self._genotype_moments
+            if (moments := self._genotype_moments) is not None:
+                designs = self.fitter.design_moments(name)
+                fitted.excess = {model: float(np.vdot(moments, own)) for model, own in designs.items()}
             return fitted.result()
         independent = self.nested("independent")
         layout, models = independent.likelihood.layout, independent.likelihood.method.models[1:]

@@ -1,11 +1,9 @@
 """What a likelihood method keeps of a sample, for all its units."""
 
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from hapscan.arrays import Floats
-from hapscan.engine.bartlett import hat_moments
 from hapscan.engine.cells import Loadings, Profiles
 from hapscan.engine.evaluation import Design
 from hapscan.engine.jit import Box, box
@@ -53,16 +51,6 @@ class Method:
 
     def _design(self, layout: Layout, model: str) -> Box[Design]:
         return box(Design(self.loadings(layout, model), self.normaliser(model)))
-
-    @cached_property
-    def hat_moments(self) -> dict[str, Floats]:
-        """For the Bartlett correction: those of what the genotype may depend on, in each model."""
-        sample, moments = self.sample, {}
-        for model in self.models:
-            outcome = sample.modifiers[: self.modifiers_in(model)] * sample.outcome
-            columns = np.vstack([sample.modifiers[:1], sample.tilting[: self.correlated], outcome])
-            moments[model] = hat_moments(columns, sample.count)
-        return moments
 
     def loadings(self, layout: Layout, model: str) -> Loadings:
         """The classes' coding, limited to the features that `model` uses."""

@@ -28,7 +28,7 @@ class NestedFits:
         self.likelihood, self.runs, self.start, self.restrains = likelihood, runs, start, restrains
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
-        self.genotype_moments: Floats | None = None  # If the likelihood ratios get Bartlett's correction.
+        self.excess = dict.fromkeys(likelihood.method.models, 0.0)  # For Bartlett's correction.
         self._covariances: dict[str, Floats] = {}
         sample, models = likelihood.sample, likelihood.method.models
         # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
@@ -99,9 +99,7 @@ class NestedFits:
             return Statistic(NOT_CONVERGED if status == OK else status)
         method = self.likelihood.method
         df = (method.modifiers_in(larger) - method.modifiers_in(smaller)) * self.likelihood.layout.columns
-        if self.genotype_moments is None:
-            return Statistic(OK, max(statistic, 0.0), df)
-        excess = self.genotype_moments.dot(method.hat_moments[larger] - method.hat_moments[smaller])
+        excess = self.excess[larger] - self.excess[smaller]
         return Statistic(OK, max(statistic, 0.0), df, correction(excess, df))
 
     def _dependence(self) -> Statistic:

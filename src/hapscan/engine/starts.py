@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Floats, Ints
 from hapscan.engine.hazard import starting_hazard
 from hapscan.engine.likelihood import Likelihood, likelihood_of
 from hapscan.engine.method import NULL, Method
@@ -65,9 +65,22 @@ class Starts:
         if solution.status == OK:
             self.covariates, self.hazards = solution.x[: len(sample.design)], solution.x[likelihood.dense :]
         if len(sample.entry):
-            at_entry = np.r_[self.hazards, -700.0][sample.entry] + self.covariates @ sample.design
-            survival = np.exp(log_density(sample.law, np.zeros(len(at_entry)), at_entry)[0])
+            survival = np.exp(self._log_density(0 * sample.outcome, sample.entry)[0])
             self.scale = float(sample.count @ (1 / survival)) / sample.size
+
+    def _log_density(self, outcome: Floats, hazard: Ints) -> Floats:
+        predictor = self.covariates @ self.sample.design
+        if len(hazard):
+            predictor += np.r_[self.hazards, -700.0][hazard]
+        return log_density(self.sample.law, outcome, predictor)
+
+    def residuals_and_weights(self) -> tuple[Floats, Floats]:
+        """The slope and the downward curvature in η of each profile's log-density, in the covariates' fit."""
+        sample = self.sample
+        density = self._log_density(sample.outcome, sample.hazard)
+        if len(sample.entry):
+            density -= self._log_density(0 * sample.outcome, sample.entry)
+        return density[1], np.maximum(-density[2], 0)
 
     def _assemble(self, likelihood: Likelihood, unit: Unit) -> Floats:
         sample, layout, method = self.sample, likelihood.layout, likelihood.method
