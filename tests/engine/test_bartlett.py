@@ -9,6 +9,8 @@ from scipy.stats import chi2
 
 import hapscan
 from hapscan.engine.bartlett import genotype_moments, hat_moments
+from hapscan.engine.fitter import Fitter
+from hapscan.engine.model import Model, Observations
 from hapscan.engine.phases import snp_patterns
 from hapscan.engine.unit import Structure, Unit
 
@@ -69,6 +71,20 @@ def test_the_origin_and_unit_of_a_trait_play_no_part(method):
     )
     assert plain["interaction"] > 1
     assert moved.to_numpy() == pytest.approx(plain.to_numpy(), rel=1e-6)
+
+
+@pytest.mark.parametrize("is_delayed", [False, True])
+def test_a_cohorts_residuals_are_its_martingale_residuals(is_delayed):
+    random = np.random.default_rng(3)
+    entry = random.random(200) * is_delayed
+    time, event = entry + random.exponential(size=200), random.binomial(1, 0.6, 200).astype(float)
+    data = Observations(event, np.empty((200, 0)), time=time, entry=entry if is_delayed else None)
+    fitter = Fitter(data, Model("cohort"))
+    at_risk = (entry[:, None] < time) & (time <= time[:, None])
+    expected = at_risk @ (event / at_risk.sum(axis=0))
+    residual, weight = (own[fitter.sample.profile] for own in fitter.starts.residuals_and_weights())
+    assert residual == pytest.approx(event - expected, abs=1e-4)
+    assert weight == pytest.approx(expected, abs=1e-4)
 
 
 def literal_lawley(probabilities, count, size, step=0.003):
