@@ -103,7 +103,8 @@ def conda_environment(lock: str) -> str:
     pins = [line for line in lock.splitlines() if line and not line.lstrip().startswith("#")]
     return (
         "# Written by `make generated` from requirements.txt.\n"
-        "name: hapscan\nchannels:\n  - conda-forge\n  - nodefaults\n"
+        # No `nodefaults`: conda 26.7 takes it for a channel's name and fails.
+        "name: hapscan\nchannels:\n  - conda-forge\n"
         "dependencies:\n  - python=3.11\n  - pip\n  - pip:\n" + "".join(f"      - {pin}\n" for pin in pins)
     )
 
