@@ -12,6 +12,7 @@ import pytest
 from project import NAME, ROOT, Project, execute
 
 from hapscan.pipeline.plans import AnalysisPlan
+from hapscan.version import VERSION
 
 pytestmark = pytest.mark.slow
 
@@ -96,3 +97,23 @@ def test_simultaneous_first_jobs_in_an_environment_of_dependencies_alone(finishe
     assert list((layout.work / "kernels").rglob("*.nbc"))
     execute(*step, "merge", finished.output, NAME, cwd=tmp_path)
     assert finished.tables() == first_run.tables
+
+
+def test_the_steps_around_the_fits_need_only_the_dependencies(finished, first_run, tmp_path):
+    programs, _ = environment_with_dependencies(tmp_path / "environment")
+    request = finished.request()
+    request.save()
+    saved = request.layout.request(request.key)
+    page = finished.output / "report.html"
+    page.unlink()
+    for step in (
+        ("validate", saved),
+        *(("prepare", saved, str(lane)) for lane in range(request.lanes)),
+        ("plan", saved),
+        ("merge", finished.output, NAME),
+        ("figures", finished.output, NAME, request.report_key),
+        ("finish", saved),
+    ):
+        execute(programs / "python", "-P", ROOT / "src/hapscan/__main__.py", "step", *step, cwd=tmp_path)
+    assert finished.tables() == first_run.tables
+    assert f"hapscan {VERSION}" in page.read_text()

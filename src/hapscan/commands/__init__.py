@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from hapscan.errors import InputError
+from hapscan.version import VERSION
 
 INPUT_ERROR_EXIT = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -46,7 +47,7 @@ def _dispatch(arguments: list[str]) -> None:
 
     def show_version(wanted: bool) -> None:
         if wanted:
-            typer.echo(f"hapscan {import_module('importlib.metadata').version('hapscan')}")
+            typer.echo(f"hapscan {VERSION}")
             raise typer.Exit
 
     @app.callback()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +18,7 @@ from hapscan.formats.layout import file_sets, source_files
 from hapscan.pipeline import keys
 from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.resources import reading_mb
+from hapscan.version import VERSION
 
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
@@ -50,7 +50,7 @@ class Request(BaseModel):
         sizes = {path: stamp[0] for path, stamp in stamps.items() if stamp}
         return cls(
             configuration=config,
-            version=metadata.version("hapscan"),
+            version=VERSION,
             code=keys.scan_code(),
             scan_key=keys.key_of(config.model_dump(exclude={"report"}), stamps, keys.scan_code()),
             report_key=keys.key_of(

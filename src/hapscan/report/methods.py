@@ -1,13 +1,13 @@
 """A methods paragraph, from the configuration that ran."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 from typing import Any
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.report.measures import CODINGS, counted, listing, threshold_text
 from hapscan.report.thresholds import Thresholds
+from hapscan.version import VERSION
 
 HU, SPINKA, CHEN, HSU, GRAHAM = (
     "Hu et al. 2010",
@@ -61,7 +61,7 @@ REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson
 
 
 def software() -> str:
-    return f"hapscan {version('hapscan')}"
+    return f"hapscan {VERSION}"
 
 
 def methods_paragraph(

@@ -1,7 +1,6 @@
 """`report.html`: one file that needs no network, from the analyses' sections."""
 
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,6 +10,7 @@ from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline import layout
 from hapscan.report import outputs
+from hapscan.version import VERSION
 
 MOST_BYTES = 14_000_000
 
@@ -54,7 +54,7 @@ def render_page(sections: list[dict[str, Any]], most_bytes: int = MOST_BYTES) ->
     template = environment.get_template("page.html")
     for detail in DETAILS:
         page = template.render(
-            sections=sections, detail=detail, outputs=outputs, layout=layout, version=version("hapscan")
+            sections=sections, detail=detail, outputs=outputs, layout=layout, version=VERSION
         )
         if len(page.encode()) <= most_bytes:
             break
