@@ -45,10 +45,10 @@ NULL = {
         "null",
         _PLAIN,
         ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
-        {"typed": 15_000, "windows": 4000, "untyped": 1500},
+        {"typed": 25_000, "windows": 8000, "untyped": 4000},
     ),
-    "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 80_000}, _TRIADS),
-    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 10_000, "windows": 10_000}, _TRIADS),
+    "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 70_000}, _TRIADS),
+    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 30_000, "windows": 10_000}, _TRIADS),
 }
 
 _ANCESTRIES = World(two_ancestries=True)
@@ -84,12 +84,25 @@ HARD = {
     ),
     "few-exposed": Scenario("20 exposed", World(exposed=20), _THREE, _BOTH, _EXPOSED),
     "few-cases": Scenario("40 cases", World(cases=40, controls=2000), _THREE, _BOTH),
+    "few-triads": Scenario(
+        "200 triads, 3,000 controls",
+        World(200, 3000, triads=True),
+        _TRIAD_METHODS,
+        {"typed": 4000, "windows": 1500},
+        _TRIADS,
+    ),
     "recessive": Scenario("recessive", _PLAIN, (*_THREE, "prospective"), _BOTH, _RECESSIVE),
     "nearby": Scenario(
         "dependence nearby",
         World(dependence=0.04),
         (*_THREE, "stratified", "eb", "eb-dependent"),
         _BOTH | {"untyped": 250},
+    ),
+    "weak": Scenario(
+        "weak dependence",
+        World(dependence=0.012),
+        ("dependent", "independent", "eb", "eb-multivariate", "lasso", "ridge", "eb-dependent"),
+        {"typed": 5000},
     ),
     "ancestries": Scenario("two ancestries", _ANCESTRIES, (*_THREE, "stratified"), _BOTH, _ADJUSTED),
     "ancestries-rho": Scenario(

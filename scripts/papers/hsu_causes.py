@@ -9,6 +9,7 @@ from scipy.special import expit, ndtr
 
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.engine.triads import markers
+from hapscan.engine.triads.imputed import Imputation
 from hapscan.engine.triads.transmissions import Trios, impute_parents
 from papers import hsu
 from papers.causes import Cause, Evidence, markdown_table
@@ -113,8 +114,10 @@ class _Unweighted(np.random.Generator):
 
 
 def _impute_as_printed(random: np.random.Generator, model: str) -> dict:
-    def impute(trios: Trios, dyads: Bools, copies: int, random: np.random.Generator) -> Ints:
-        return impute_parents(trios, dyads, copies, _Unweighted(random.bit_generator))
+    def impute(
+        trios: Trios, dyads: Bools, copies: int, random: np.random.Generator, family: Ints, families: int
+    ) -> tuple[Ints, Imputation]:
+        return impute_parents(trios, dyads, copies, _Unweighted(random.bit_generator), family, families)
 
     fit = hsu.three_loci(random, model, 250, 0)
     fit.keywords["fathers"][100:] = np.nan

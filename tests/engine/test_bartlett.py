@@ -39,11 +39,10 @@ def test_with_known_phases_it_is_that_of_a_table_of_haplotypes_by_status():
     assert fit.tests["p"].to_numpy() == pytest.approx(tests["p"], rel=1e-4)
 
 
-def test_snps_and_wald_tests_are_not_corrected():
-    table = known_phases()[0]
-    typed = made_up.scan_table(table, "typed", methods=["dependent"]).tests
-    wald = made_up.scan_table(table, "windows", methods=["model-free"]).tests
-    assert set(typed["correction"]) == set(wald["correction"]) == {1.0}
+def test_snps_are_not_corrected():
+    assert set(made_up.scan_table(known_phases()[0], "typed", methods=["dependent"]).tests["correction"]) == {
+        1.0
+    }
 
 
 def test_an_outlier_cannot_make_it_large():

@@ -69,8 +69,9 @@ def test_the_sandwich_of_an_interaction_test_is_hc2(method):
     influence = (status - risk) * (design @ inverse[3])
     expected = beta[3] ** 2 / np.sum(influence**2 / (1 - leverage))
     tests = made_up.scan_table(table, "typed", ("a",), covariates=["dose"], methods=[method]).tests
-    assert tests["statistic"][1] == pytest.approx(expected, rel=2e-3)
-    assert fit.tests.loc["interaction", "statistic"] > 1.03 * expected
+    assert tests["statistic"][1] / tests["correction"][1] == pytest.approx(expected, rel=2e-3)
+    assert tests["correction"][1] > 1.03
+    assert fit.tests["p"].to_numpy() == pytest.approx(tests["p"], rel=1e-3)
 
 
 def test_a_haplotype_that_only_cases_carry_joins_the_baseline_of_a_wald_method():

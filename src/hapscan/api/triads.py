@@ -13,6 +13,7 @@ from hapscan.api.naming import describe_triads
 from hapscan.arrays import MISSING
 from hapscan.engine.coding import code_copies
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
+from hapscan.engine.triads.significance import hybrid_result
 from hapscan.engine.triads.transmissions import Trios
 from hapscan.errors import InputError
 from hapscan.scan.fit_labels import genetic_columns
@@ -153,7 +154,7 @@ def fit_triads(
         )
         found = {}
         for name in analysis.chosen_methods:
-            result = hybrid.result(name)
+            result = hybrid_result(hybrid, name)
             within = name == "transmission" or not hybrid.unrelated
             result.subjects = int((in_triad if within else is_called).sum()), 0
             found[name] = describe_triads(hybrid, name, result, list(columns), "no copies", notes)

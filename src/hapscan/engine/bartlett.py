@@ -26,11 +26,9 @@ _MOST_CELLS = 10**7  # Of patterns by groups by groups. More would take gigabyte
 
 def is_correctable(structure: Structure, sample: Sample) -> bool:
     """Not a SNP, whose tests hold their level as they are, nor a model that the expansion is not for."""
-    is_window = len(structure.bits) > 2 and structure.panel is None
     is_covered = sample.model.mode in ("additive", "dominant") and sample.data.subject is None
-    return (
-        is_window and is_covered and len(structure.patterns.seen) * (structure.terms + 1) ** 2 <= _MOST_CELLS
-    )
+    cells = len(structure.patterns.seen) * (structure.terms + 1) ** 2
+    return structure.is_window and is_covered and cells <= _MOST_CELLS
 
 
 def has_random_outcome(sample: Sample) -> bool:
@@ -126,4 +124,6 @@ def genotype_moments(unit: Unit, random_outcome: bool) -> Floats:
 
 def correction(excess: float, df: int) -> float:
     """What a likelihood ratio with that expected excess is divided by. It never makes a p-value smaller."""
-    return min(max(1 + excess / df, 1.0), _MOST)
+    first = max(excess / df, 0.0)
+    # A cell that expects m adds 1/(6m) + 1/(6m²), which gives the term of order 1/n².
+    return min(1 + first + 6 * first**2, _MOST)

@@ -9,6 +9,7 @@ from hapscan.engine.reference import PanelPeople, fit_panel, independent_familie
 from hapscan.engine.tag_search import best_tags
 from hapscan.engine.terms import SnpUnits, expected_carriers
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
+from hapscan.engine.triads.significance import hybrid_result
 from hapscan.engine.triads.transmissions import Trios
 
 
@@ -41,6 +42,5 @@ def warm_up() -> None:
     model = MarkerModel(
         outcome, covariates, np.arange(size), [Column(), Column(((0, (0.0, 1.0, 2.0)),))], 1, 2
     )
-    model.hybrid(calls[:1], trios, np.ones(1, dtype=bool), 2, PseudoSiblings(), lambda: random)[0].result(
-        "combined"
-    )
+    hybrid = model.hybrid(calls[:1], trios, np.ones(1, dtype=bool), 2, PseudoSiblings(), lambda: random)[0]
+    hybrid_result(hybrid, "combined")

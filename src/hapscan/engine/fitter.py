@@ -5,13 +5,19 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from hapscan.arrays import Floats
-from hapscan.engine.bartlett import design_moments, genotype_moments, has_random_outcome, is_correctable
+from hapscan.arrays import Floats, Ints
+from hapscan.engine.bartlett import (
+    correction,
+    design_moments,
+    genotype_moments,
+    has_random_outcome,
+    is_correctable,
+)
 from hapscan.engine.likelihood import likelihood_of
-from hapscan.engine.method import NULL, Method
+from hapscan.engine.method import MAIN, NULL, Method
 from hapscan.engine.model import Model, Observations
 from hapscan.engine.nested import PANEL_OVERRULED, NestedFits
-from hapscan.engine.results import Result, wald_result
+from hapscan.engine.results import Effects, Result, Statistic, wald, wald_result, wald_tests
 from hapscan.engine.robust import RobustFits
 from hapscan.engine.sample import Sample
 from hapscan.engine.shrinkage import shrink_dependent
@@ -32,6 +38,8 @@ class Fitter:
         self.starts = Starts(self.sample)
         self._methods: dict[str, Method] = {}
         self.design_moments = cache(lambda name: design_moments(self.method(name), self.starts))
+        # The methods' log-likelihoods differ by a constant even at ζ = 0.
+        self._constant = cache(lambda name: self.starts.without_genes(self.method(name)).value)
 
     @property
     def wants_spare_haplotypes(self) -> bool:
@@ -47,6 +55,22 @@ class Fitter:
     @cached_property
     def _in_equilibrium(self) -> "Fitter":
         return Fitter(self.sample.data, replace(self.sample.model, population="hwe"))
+
+    def dependence_ratio(self, unit: Unit, name: str, fits: NestedFits) -> float:
+        """The likelihood ratio of ζ = 0 in the largest model of `fits`. NaN if that has no maximum."""
+        fitter = self._in_equilibrium if RHO_AT_ZERO in fits.notes else self
+        likelihood = likelihood_of(fitter.method("independent"), unit.structure)
+        start, shared = fitter.starts(likelihood, unit), likelihood.layout.effects + likelihood.layout.columns
+        if self.sample.model.is_rare:
+            start[:shared] = fits.solutions[MAIN].x[:shared]
+        largest = likelihood.method.models[-1]
+        without = NestedFits(likelihood, fits.runs, start, only_largest=True).solutions[largest]
+        return 2 * (
+            fits.solutions[largest].value
+            - without.value
+            - self._constant(name)
+            + self._constant("independent")
+        )
 
     def nested(self, unit: Unit, name: str) -> NestedFits:
         """The models of `dependent`, `independent` or `stratified`."""
@@ -73,6 +97,7 @@ class UnitFits:
     def __init__(self, fitter: Fitter, unit: Unit) -> None:
         self.fitter, self.unit = fitter, unit
         self._nested: dict[str, NestedFits] = {}
+        self._test_covariances: dict[str, Floats] = {}  # Of each model of `eb-dependent`.
 
     def nested(self, name: str) -> NestedFits:
         """The models of a likelihood method."""
@@ -94,25 +119,57 @@ class UnitFits:
         except np.linalg.LinAlgError:  # The genotypes cannot tell the terms apart.
             return None
 
+    def _excess(self, name: str) -> dict[str, float]:
+        """For Bartlett's correction of each model."""
+        if (moments := self._genotype_moments) is None:
+            return dict.fromkeys(self.fitter.method(name).models, 0.0)
+        return {
+            model: float(np.vdot(moments, own)) for model, own in self.fitter.design_moments(name).items()
+        }
+
+    def _likelihood_result(self, name: str) -> Result:
+        fitted = self.nested(name)
+        fitted.excess = self._excess(name)
+        result = fitted.result()
+        test = result.tests.get("dependence")
+        # With many rare terms, Wald's statistic is far from χ² and the likelihood ratio is not.
+        if test and test.status == OK and self.unit.structure.is_window:
+            ratio = self.fitter.dependence_ratio(self.unit, name, fitted)
+            largest = fitted.likelihood.method.models[-1]
+            excess = fitted.excess[largest] - self._excess("independent")[largest]
+            if ratio > 0:
+                result.tests["dependence"] = test.referred_to(ratio / correction(excess, test.df))
+        return result
+
+    def _estimate(self, name: str, model: str) -> Effects | str:
+        independent = self.nested("independent")
+        if name != "eb-dependent":
+            fit = self.robust.estimate(name, model)
+            return fit if isinstance(fit, str) else fit.tail(independent.likelihood.layout.effects)
+        if isinstance(shrunk := shrink_dependent(self.nested("dependent"), independent, model), str):
+            return shrunk
+        effects, self._test_covariances[model] = shrunk
+        return effects
+
+    def wald_test(self, name: str, model: str, effects: Effects, chosen: Ints) -> Statistic:
+        """The test of some of the `effects` that `result` gave, with a p-value that holds its level."""
+        beta, block = effects.beta[chosen], (chosen[:, None], chosen)
+        if name == "eb-dependent":
+            equivalent = wald(beta, self._test_covariances[model][block]).value
+        else:
+            equivalent = self.robust.equivalent(name, model, chosen, self.unit.structure.is_window)
+        return wald(beta, effects.covariance[block]).referred_to(equivalent)
+
     def result(self, name: str) -> Result:
         """The tests and effects of any method."""
         if name in LIKELIHOOD_METHODS:
-            fitted = self.nested(name)
-            if (moments := self._genotype_moments) is not None:
-                designs = self.fitter.design_moments(name)
-                fitted.excess = {model: float(np.vdot(moments, own)) for model, own in designs.items()}
-            return fitted.result()
+            return self._likelihood_result(name)
         independent = self.nested("independent")
-        layout, models = independent.likelihood.layout, independent.likelihood.method.models[1:]
-        if name == "eb-dependent":
-            fits = {model: shrink_dependent(self.nested("dependent"), independent, model) for model in models}
-        else:
-            whole = {model: self.robust.estimate(name, model) for model in models}
-            fits = {
-                model: fit if isinstance(fit, str) else fit.tail(layout.effects)
-                for model, fit in whole.items()
-            }
-        result = wald_result(fits, layout.columns)
+        columns, models = independent.likelihood.layout.columns, independent.likelihood.method.models[1:]
+        result = wald_result({model: self._estimate(name, model) for model in models}, columns)
+        for test, (model, first) in wald_tests(columns).items():
+            if effects := result.effects.get(model):
+                result.tests[test] = self.wald_test(name, model, effects, np.arange(first, len(effects.beta)))
         sources = (
             [independent, self.nested("dependent")]
             if name == "eb-dependent"

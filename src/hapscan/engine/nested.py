@@ -24,13 +24,20 @@ _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a le
 class NestedFits:
     """Each model of one likelihood, fitted from the one before."""
 
-    def __init__(self, likelihood: Likelihood, runs: Runs, start: Floats, restrains: bool = False) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        runs: Runs,
+        start: Floats,
+        restrains: bool = False,
+        only_largest: bool = False,
+    ) -> None:
         self.likelihood, self.runs, self.start, self.restrains = likelihood, runs, start, restrains
         self.solutions: dict[str, Solution] = {}
         self.notes: list[str] = []
         self.excess = dict.fromkeys(likelihood.method.models, 0.0)  # For Bartlett's correction.
         self._covariances: dict[str, Floats] = {}
-        sample, models = likelihood.sample, likelihood.method.models
+        sample, models = likelihood.sample, likelihood.method.models[-only_largest:]
         # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
         shared = self.objective(models[-1]) if likelihood.layout.columns <= _FEW_COLUMNS else None
         last = None

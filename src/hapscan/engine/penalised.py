@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Floats
+from hapscan.engine.shrinkage import between, own_weights
 
 _AT_TARGET = 1e-5  # Appendix D: a lasso coefficient this close to the model-based one equals it.
 _CLOSEST = 1e-9
@@ -67,15 +68,8 @@ def solve_penalised(quadratic: Quadratic, penalty: Penalty) -> Floats | None:
     return None
 
 
-def penalised_influence(
-    penalty: Penalty,
-    beta: Floats,
-    scores: Floats,
-    information: Floats,
-    model_based: Floats,
-    model_free: Floats,
-) -> Floats:
-    """Appendix F: each contribution's influence on `beta`, given its influence on the other two estimates."""
+def _derivatives(penalty: Penalty, beta: Floats) -> tuple[Floats, Floats]:
+    """The slopes of the penalty's own slope: in each coefficient, and through λ in its ψ."""
     curvature = penalty.curvature(beta)
     # λ is proportional to |ψ|^-power, and so is the penalty's slope, until λ reaches its cap. Discrete data
     # can make ψ zero but for rounding.
@@ -86,5 +80,26 @@ def penalised_influence(
         # Off its target the lasso's penalty is straight. Appendix F keeps the iteration's Γ there, which
         # credits the estimate with precision that it does not have.
         curvature = curvature * (beta == penalty.target)
+    return curvature, through_strength
+
+
+def penalised_influence(
+    penalty: Penalty,
+    beta: Floats,
+    scores: Floats,
+    information: Floats,
+    model_based: Floats,
+    model_free: Floats,
+) -> Floats:
+    """Appendix F: each contribution's influence on `beta`, given its influence on the other two estimates."""
+    curvature, through_strength = _derivatives(penalty, beta)
     total = scores + curvature * model_based - through_strength * (model_based - model_free)
     return np.linalg.solve(information + np.diag(curvature), total.T).T.astype(float)
+
+
+def change_for_tests(penalty: Penalty, beta: Floats, information: Floats) -> Floats:
+    """The slopes of `beta` in ψ that tests use, minus those of `penalised_influence`."""
+    fixed, (curvature, through_strength) = np.diag(penalty.curvature(beta)), _derivatives(penalty, beta)
+    secant = np.linalg.solve(information + fixed, fixed).astype(float)
+    tangent = np.linalg.solve(information + np.diag(curvature), np.diag(curvature - through_strength))
+    return between(secant, tangent.astype(float), own_weights(penalty.difference, penalty.variance)) - tangent

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Bools, Floats
 from hapscan.engine.elimination import quadratic_form
 from hapscan.engine.solver import OK, SINGULAR
 
@@ -19,6 +19,14 @@ class Statistic(NamedTuple):
     value: float = np.nan
     df: int = 0
     correction: float = 1.0  # The p-value is that of `value` divided by it.
+
+    def referred_to(self, equivalent: float) -> "Statistic":
+        """The same statistic, with the p-value of the χ² value `equivalent`."""
+        if self.status != OK or min(self.value, equivalent) <= 0:  # Zero but for rounding.
+            return self
+        if not math.isfinite(equivalent):
+            return Statistic(SINGULAR)
+        return self._replace(correction=self.value / equivalent)
 
 
 class Effects(NamedTuple):
@@ -33,6 +41,14 @@ class Effects(NamedTuple):
         weight = None if self.weight is None else self.weight[first:]
         return Effects(self.beta[first:], self.covariance[first:, first:], weight)
 
+    def among(self, is_kept: Bools) -> "Effects":
+        """The genetic coefficients of a likelihood, with NaN for the columns that were not kept."""
+        places = np.flatnonzero(np.tile(is_kept, len(self.beta) // is_kept.sum()))
+        size = len(self.beta) // is_kept.sum() * len(is_kept)
+        beta, covariance = np.full(size, np.nan), np.full((size, size), np.nan)
+        beta[places], covariance[np.ix_(places, places)] = self.beta, self.covariance
+        return Effects(beta, covariance)
+
 
 @dataclass
 class Result:
@@ -46,14 +62,15 @@ class Result:
     subjects: tuple[int, int] | None = None  # Subjects and cases, if the method does not use all.
 
 
+def wald_tests(columns: int) -> dict[str, tuple[str, int]]:
+    """Each test's model, and the first of the genetic coefficients that it is about."""
+    return {"main": ("main", 0), "interaction": ("interaction", columns), "joint": ("interaction", 0)}
+
+
 def wald_result(fits: Mapping[str, Effects | str], columns: int) -> Result:
     """Wald tests, from the genetic effects of the main and any interaction model, or their statuses."""
     result = Result()
-    for name, model, first in (
-        ("main", "main", 0),
-        ("interaction", "interaction", columns),
-        ("joint", "interaction", 0),
-    ):
+    for name, (model, first) in wald_tests(columns).items():
         if (fit := fits.get(model)) is None:
             continue
         if isinstance(fit, str):

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Floats, Ints
+from hapscan.engine.method import INTERACTION
 from hapscan.engine.model_free import ModelFree
 from hapscan.engine.nested import NestedFits
-from hapscan.engine.penalised import Penalty, penalised_influence, solve_penalised
+from hapscan.engine.penalised import Penalty, change_for_tests, penalised_influence, solve_penalised
 from hapscan.engine.prospective import Prospective
-from hapscan.engine.results import Effects
+from hapscan.engine.results import Effects, wald
 from hapscan.engine.sandwich import Sandwich
-from hapscan.engine.shrinkage import Contrast, shrink_each, shrink_together
+from hapscan.engine.shrinkage import shrink_each, shrink_together
+from hapscan.engine.small_samples import effective_size, hotelling
 from hapscan.engine.solver import NOT_CONVERGED, OK
 
 
@@ -23,6 +25,7 @@ class Linearised(NamedTuple):
     rows: Floats
     scores: Floats | None = None  # The rows' own, in the regression of the status.
     weight: Floats | None = None
+    test_rows: Floats | None = None  # What tests use in place of `rows`, in a shrinkage method.
 
     def effects(self) -> Effects:
         """The coefficients with their covariance."""
@@ -37,7 +40,8 @@ class RobustFits:
         self.sandwich = Sandwich(self.likelihood, independent.runs)
         self._model_free: dict[str, Linearised | str] = {}
         self._model_based: dict[str, Linearised] = {}
-        self._fits: dict[tuple[str, str], Linearised | Effects | str] = {}
+        self._fits: dict[tuple[str, str], Linearised | str] = {}
+        self._leverages: dict[str, Floats] = {}  # In the interaction model.
 
     @cached_property
     def model_free(self) -> ModelFree:
@@ -104,7 +108,8 @@ class RobustFits:
         moved = np.divide(
             beta - free.beta * units, penalty.difference, np.ones(count), where=penalty.difference != 0
         )
-        return Linearised(beta / units, rows / units, own, moved)
+        change = ((based.rows - free.rows) * units) @ change_for_tests(penalty, beta, information).T
+        return Linearised(beta / units, rows / units, own, moved, (rows + change) / units)
 
     def _prospective(self, model: str) -> Linearised | str:
         solved = Prospective(self.sandwich, model, self.independent.solutions[model].x).solve()
@@ -120,17 +125,28 @@ class RobustFits:
         fit = self._fits[method, model]
         return fit.effects() if isinstance(fit, Linearised) else fit
 
-    def small_sample_covariance(self, method: str, model: str) -> Floats | None:
-        """That of an estimate already made, with each squared residual divided by 1 - its leverage (HC2).
+    def equivalent(self, method: str, model: str, chosen: Ints, is_window: bool) -> float:
+        """The χ² value with the p-value of the test of these genetic coefficients of an estimate made before.
 
-        The empirical-Bayes estimators have none: their variances are too large as it is.
+        The sandwich of an interaction rests on a few carriers with extreme exposures. In a window the
+        statistic therefore has Hotelling's distribution. For a SNP it is enough to divide each squared
+        residual by 1 - its leverage (HC2).
         """
-        fit = self._fits.get((method, model))
-        if not isinstance(fit, Linearised) or fit.scores is None:
-            return None
-        return (fit.rows.T / (1 - self.sandwich.leverage(fit.scores))) @ fit.rows
+        fit = self._fits[method, model]
+        assert isinstance(fit, Linearised)
+        chosen = self.likelihood.layout.effects + chosen
+        rows = (fit.rows if fit.test_rows is None else fit.test_rows)[:, chosen]
+        if model == INTERACTION and not is_window:
+            if method not in self._leverages:
+                assert fit.scores is not None
+                self._leverages[method] = self.sandwich.leverage(fit.scores)
+            rows = rows / np.sqrt(1 - self._leverages[method])[:, None]
+        value = wald(fit.beta[chosen], rows.T @ rows).value
+        if model == INTERACTION and is_window:
+            return hotelling(value, len(chosen), effective_size(rows, self.sandwich.counts))
+        return value
 
-    def _fit(self, method: str, model: str) -> Linearised | Effects | str:
+    def _fit(self, method: str, model: str) -> Linearised | str:
         if (status := self.independent.solutions[model].status) != OK:
             return status
         if method == "prospective":
@@ -142,8 +158,7 @@ class RobustFits:
         based = self._based_fit(model)
         if method in ("lasso", "ridge"):
             return self._penalised(1 if method == "lasso" else 2, model, free, based)
-        moved = based.rows - free.rows
-        contrast = Contrast(
-            free.beta, based.beta - free.beta, free.rows.T @ free.rows, moved.T @ moved, moved.T @ free.rows
-        )
-        return shrink_each(contrast) if method == "eb" else shrink_together(contrast)
+        moved, difference = based.rows - free.rows, based.beta - free.beta
+        weight, *slopes = (shrink_each if method == "eb" else shrink_together)(difference, moved.T @ moved)
+        rows, test_rows = (free.rows + moved @ own.T for own in slopes)
+        return Linearised(free.beta + weight * difference, rows, free.scores, weight, test_rows)

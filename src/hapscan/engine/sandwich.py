@@ -24,7 +24,7 @@ class Sandwich:
         self.likelihood, self.runs = likelihood, runs
         self.status = likelihood.sample.outcome[runs.profile]
         families = np.empty(0) if likelihood.panel is None else likelihood.panel.counts
-        count = np.concatenate([runs.counts, families])
+        self.counts = count = np.concatenate([runs.counts, families])
         self._root = np.sqrt(count)[:, None]
         strata = np.concatenate([self.status, np.full(len(families), 2)]) == np.arange(2)[:, None]
         self._strata = strata * self._root.T / np.sqrt(np.maximum(strata @ count, 1e-300))[:, None]

@@ -1,4 +1,7 @@
-"""Empirical-Bayes shrinkage of a robust estimate toward an efficient one, Chen (7) and Appendix C."""
+"""Empirical-Bayes shrinkage of a robust estimate toward an efficient one, Chen (7) and Appendix C.
+
+ψ is the efficient estimate minus the robust one. A shrinkage estimate adds a function of ψ to the latter.
+"""
 
 from typing import NamedTuple
 
@@ -9,48 +12,57 @@ from hapscan.engine.nested import NestedFits
 from hapscan.engine.results import Effects
 from hapscan.engine.solver import OK
 
-
-class Contrast(NamedTuple):
-    """A robust estimate, and ψ, the efficient estimate minus it, with their joint covariance."""
-
-    robust: Floats
-    difference: Floats
-    robust_covariance: Floats
-    difference_covariance: Floats
-    mixed_covariance: Floats  # Rows are of the difference.
-
-    def shrunk(self, weight: Floats, slopes: Floats) -> Effects:
-        """robust + weight × ψ, where the second term has these slopes in ψ (the delta method)."""
-        mixed = slopes @ self.mixed_covariance
-        covariance = self.robust_covariance + mixed + mixed.T + slopes @ self.difference_covariance @ slopes.T
-        return Effects(self.robust + weight * self.difference, covariance, weight)
+# A common weight falls as any ψ grows, so it passes on about this share of its own size.
+_COMMON_SLOPE = 2 / 3
 
 
-def shrink_each(contrast: Contrast) -> Effects:
-    """Chen's EB2: each coefficient by its own weight v / (v + ψ²)."""
-    variance = np.maximum(contrast.difference_covariance.diagonal(), 1e-300)
-    weight = variance / (variance + contrast.difference**2)
-    return contrast.shrunk(weight, np.diag(weight * (2 * weight - 1)))
+class Shrinkage(NamedTuple):
+    """The share of ψ that is added, and the slopes in ψ that give the variance."""
+
+    weight: Floats
+    slopes: Floats  # The delta method's.
+    test_slopes: Floats  # Those under which a Wald statistic is close to χ².
 
 
-def shrink_together(contrast: Contrast) -> Effects:
+def own_weights(difference: Floats, variance: Floats) -> Floats:
+    """v / (v + ψ²)."""
+    variance = np.maximum(variance, 1e-300)
+    return variance / (variance + difference**2)
+
+
+def between(secant: Floats, tangent: Floats, weight: Floats) -> Floats:
+    """Slopes for tests, given each coefficient's `own_weights`.
+
+    Where the assumptions hold, the tangent of the delta method makes a test conservative, and the secant,
+    which takes the weights as known, makes it liberal. The secant is right for large ψ, and this blend
+    nearly so throughout. It was found in the large-sample limit, where tests/engine checks it.
+    """
+    return secant + (tangent - secant) * np.sqrt(weight)
+
+
+def shrink_each(difference: Floats, covariance: Floats) -> Shrinkage:
+    """Chen's EB2: each coefficient by its own weight."""
+    weight = own_weights(difference, covariance.diagonal())
+    tangent = np.diag(weight * (2 * weight - 1))
+    return Shrinkage(weight, tangent, between(np.diag(weight), tangent, weight))
+
+
+def shrink_together(difference: Floats, covariance: Floats) -> Shrinkage:
     """Chen's EB1: V (V + ψψ')⁻¹ ψ, which is ψ / (1 + ψ'V⁻¹ψ)."""
-    difference, scale = (
-        contrast.difference,
-        np.sqrt(np.maximum(contrast.difference_covariance.diagonal(), 1e-300)),
-    )
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     # The two estimators can agree exactly in some directions, which then say nothing about bias.
-    inverse = np.linalg.pinv(
-        contrast.difference_covariance / np.outer(scale, scale), rcond=1e-8, hermitian=True
-    )
+    inverse = np.linalg.pinv(covariance / np.outer(scale, scale), rcond=1e-8, hermitian=True)
     solved = inverse @ (difference / scale) / scale
     weight = 1 / (1 + difference @ solved)
-    slopes = weight * np.eye(len(scale)) - 2 * weight**2 * np.outer(difference, solved)
-    return contrast.shrunk(np.full(len(scale), weight), slopes)
+    secant = weight * np.eye(len(scale))
+    tangent = secant - 2 * weight**2 * np.outer(difference, solved)
+    return Shrinkage(np.full(len(scale), weight), tangent, _COMMON_SLOPE * secant)
 
 
-def shrink_dependent(dependent: NestedFits, independent: NestedFits, model: str) -> Effects | str:
-    """Hu §5: the genetic effects of `dependent`, shrunk toward those of `independent`.
+def shrink_dependent(
+    dependent: NestedFits, independent: NestedFits, model: str
+) -> tuple[Effects, Floats] | str:
+    """Hu §5: the genetic effects of `dependent`, shrunk toward `independent`, and a covariance for tests.
 
     To first order the independent estimate is the dependent one less its regression on the estimate
     of ζ. So the joint covariance follows from the dependent fit's information, in any design.
@@ -63,4 +75,9 @@ def shrink_dependent(dependent: NestedFits, independent: NestedFits, model: str)
     mixed = slopes @ covariance[:, tilts]
     explained = mixed @ np.linalg.solve(covariance[tilts, tilts], mixed.T)
     difference = independent.effect_slopes(model)[0] - beta
-    return shrink_each(Contrast(beta, difference, slopes @ covariance @ slopes.T, explained, -explained))
+    shrinkage, rest = shrink_each(difference, explained), slopes @ covariance @ slopes.T - explained
+    reported, for_tests = (
+        rest + kept @ explained @ kept.T
+        for kept in np.eye(len(beta)) - np.array([shrinkage.slopes, shrinkage.test_slopes])
+    )
+    return Effects(beta + shrinkage.weight * difference, reported, shrinkage.weight), for_tests

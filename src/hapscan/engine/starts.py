@@ -10,7 +10,7 @@ from hapscan.engine.outcome import log_density, logit
 from hapscan.engine.phases import Patterns
 from hapscan.engine.population import add_class_probabilities
 from hapscan.engine.sample import Sample
-from hapscan.engine.solver import OK, maximise
+from hapscan.engine.solver import OK, Solution, maximise
 from hapscan.engine.unit import Structure, Unit
 
 _FEWEST_COPIES = 0.02  # A frequency that starts at zero would have no slope.
@@ -51,19 +51,25 @@ class Starts:
             self.covariates[sample.random_intercept] = 0.5
         self._fit_covariates()
 
-    def _fit_covariates(self) -> None:
-        sample = self.sample
-        nothing = np.zeros(2, dtype=np.int64)
+    def without_genes(self, method: Method) -> Solution:
+        """The maximum of a method's likelihood for a unit that does not vary."""
+        sample, nothing = self.sample, np.zeros(2, dtype=np.int64)
         patterns = Patterns(nothing + 1, nothing + 1, nothing, np.array([False, True]), np.ones(2))
         unit = Unit(
             Structure(patterns, np.ones(1, dtype=np.int64), nothing[:1], 0), sample.haploid * 1, np.ones(1)
         )
-        likelihood = likelihood_of(Method(sample, "independent"), unit.structure)
-        runs = sample.runs(unit.pattern, 2)
+        likelihood = likelihood_of(method, unit.structure)
         start = self._assemble(likelihood, unit)  # At the sample's own prevalence, if one is needed.
-        solution = maximise(likelihood.objective(runs, NULL), likelihood.free(NULL), start)
+        return maximise(
+            likelihood.objective(sample.runs(unit.pattern, 2), NULL), likelihood.free(NULL), start
+        )
+
+    def _fit_covariates(self) -> None:
+        sample = self.sample
+        solution = self.without_genes(Method(sample, "independent"))
         if solution.status == OK:
-            self.covariates, self.hazards = solution.x[: len(sample.design)], solution.x[likelihood.dense :]
+            self.covariates = solution.x[: len(sample.design)]
+            self.hazards = solution.x[len(solution.x) - len(self.hazards) :]
         if len(sample.entry):
             survival = np.exp(self._log_density(0 * sample.outcome, sample.entry)[0])
             self.scale = float(sample.count @ (1 / survival)) / sample.size

@@ -37,6 +37,11 @@ class Structure:
     omitted: tuple[int, ...] = ()  # Genetic columns that the outcome model does without.
     derived: dict[Any, Any] = field(default_factory=dict)
 
+    @property
+    def is_window(self) -> bool:
+        """Whether it has more than two haplotypes, and none from a panel."""
+        return len(self.bits) > 2 and self.panel is None
+
     @cached_property
     def pairs(self) -> Pairs:
         """The pairs of each pattern, then those of any diploid and of any haploid subject."""

@@ -10,9 +10,10 @@ import numpy as np
 from hapscan.arrays import Bools, Floats
 from hapscan.engine.fitter import LIKELIHOOD_METHODS, UnitFits
 from hapscan.engine.limits import result_at_limits
-from hapscan.engine.results import Result, wald
+from hapscan.engine.nested import COMPARISONS
+from hapscan.engine.results import Result
 from hapscan.engine.unit import Unit
-from hapscan.scan.columns import FAILED, FEW_CARRIERS, RARE_HOMOZYGOTES, RARE_POOLED, RARE_UNTESTED
+from hapscan.scan.columns import FAILED, FEW_CARRIERS, OK, RARE_HOMOZYGOTES, RARE_POOLED, RARE_UNTESTED
 from hapscan.scan.fit_carriers import certainty
 
 # The Wald test of an interaction needs this many times `min_carriers` to hold its level.
@@ -121,19 +122,43 @@ class Screened:
             omitted = more
         if isinstance(fits, UnitFits) and name in LIKELIHOOD_METHODS and _has_failed(result):
             result = self._noted(result_at_limits(fits.nested(name)), omitted)
+            self._fill_failed_tests(name, result, omitted)
         return fits, result
 
+    def _fill_failed_tests(self, name: str, result: Result, omitted: tuple[int, ...]) -> None:
+        """Take the tests that have no limit either from a fit without the columns that a Wald test omits.
+
+        A threshold of the exposure can part a rare haplotype's few cases from its controls. The tests
+        that were made keep all their terms.
+        """
+        failed = [
+            test for test in COMPARISONS if test in result.tests and result.tests[test].status in FAILED
+        ]
+        if not failed or len(thin := tuple(sorted({*np.flatnonzero(self._is_thin).tolist(), *omitted}))) in (
+            len(omitted),
+            len(self.shares),
+        ):
+            return
+        fits, _ = self._fit(name, thin)
+        assert isinstance(fits, UnitFits)
+        smaller, columns = result_at_limits(fits.nested(name)), np.arange(len(self.shares))
+        is_kept = ~np.isin(np.delete(columns, omitted), thin)
+        for test in (test for test in failed if smaller.tests[test].status == OK):
+            result.tests[test] = smaller.tests[test]
+            result.test_notes[test] = [*smaller.test_notes.get(test, []), RARE_POOLED]
+            if test in smaller.effects:
+                result.effects[test] = smaller.effects[test].among(is_kept)
+
     def _retest(self, name: str, fits: UnitFits, result: Result, columns: list[int]) -> None:
-        """Replace the Wald tests of the interaction model by ones that hold their level."""
-        beta, covariance, _ = result.effects["interaction"]
-        if (corrected := fits.robust.small_sample_covariance(name, "interaction")) is not None:
-            covariance = corrected[-len(beta) :, -len(beta) :]
+        """Leave the columns with few carriers out of the Wald tests of the interaction model."""
+        effects = result.effects["interaction"]
         is_tested = ~self._is_thin[columns]
         notes = [RARE_UNTESTED] * (not is_tested.all())
         notes += [FEW_CARRIERS] * bool(self._wald_support[columns][is_tested].min() < 1)
-        rows = np.flatnonzero(np.resize(is_tested, len(beta)))
+        rows = np.flatnonzero(np.resize(is_tested, len(effects.beta)))
         for test, own in (("interaction", rows[rows >= len(columns)]), ("joint", rows)):
-            result.tests[test] = wald(beta[own], covariance[np.ix_(own, own)])
+            if not is_tested.all():
+                result.tests[test] = fits.wald_test(name, "interaction", effects, own)
             result.test_notes.setdefault(test, []).extend(notes)
 
     def choose(self, name: str) -> tuple[Fits | str, Result | str]:

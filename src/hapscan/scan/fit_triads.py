@@ -16,6 +16,7 @@ from hapscan.engine.terms import MOST_HAPLOTYPES
 from hapscan.engine.triads.combine import Hybrid
 from hapscan.engine.triads.haplotypes import phase_families, window_hybrid
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
+from hapscan.engine.triads.significance import hybrid_result
 from hapscan.engine.triads.transmissions import Trios
 from hapscan.engine.unit import Unit
 from hapscan.scan.fit_labels import Alleles
@@ -50,7 +51,7 @@ class TriadFits(NamedTuple):
 
     def result(self, name: str) -> Result:
         """The result of a method."""
-        result, within = self.hybrid.result(name), name == "transmission" or not self.hybrid.unrelated
+        result, within = hybrid_result(self.hybrid, name), name == "transmission" or not self.hybrid.unrelated
         result.subjects = (self.triads, self.triads) if within else self.subjects
         result.notes += ["covariates_not_estimable"] * (within and self.has_covariates)
         return result

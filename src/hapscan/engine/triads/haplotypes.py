@@ -104,15 +104,23 @@ class _Embedded:
     def _scores(self, model: str, x: Floats) -> Floats:
         raise NotImplementedError
 
-    def add(self, out: Derivatives, x: Floats, scores: Floats = NO_SCORES) -> float:
+    def _embed(self, x: Floats) -> tuple[str, Floats]:
+        """The model that has these coefficients, and all its parameters."""
         width, layout, whole = x.shape[1], self.likelihood.layout, self.start.copy()
-        model = "main" if width == layout.effects + layout.columns else "interaction"
         whole[:width] = x[0]
-        value, own = self._evaluate(model, whole)
+        return "main" if width == layout.effects + layout.columns else "interaction", whole
+
+    def own_scores(self, x: Floats) -> Floats:
+        """[coefficient, subject or triad]."""
+        return self._scores(*self._embed(x))[:, : x.shape[1]].T
+
+    def add(self, out: Derivatives, x: Floats, scores: Floats = NO_SCORES) -> float:
+        width = x.shape[1]
+        value, own = self._evaluate(*self._embed(x))
         out.gradient[:] += own.gradient[:width]
         out.half[:] += own.half[:width, :width]
         if len(scores):
-            np.add.at(scores[0].T, self.family, self._scores(model, whole)[:, :width])
+            np.add.at(scores[0].T, self.family, self.own_scores(x).T)
         return value
 
 
@@ -184,7 +192,7 @@ def window_hybrid(fitter: Fitter, family: Ints, unit: Unit, phases: Phases) -> H
     """Both parts of a window, or a status. `family` numbers the subjects' families from 0."""
     sample, likelihood = fitter.sample, likelihood_of(fitter.method("independent"), unit.structure)
     layout, start = likelihood.layout, fitter.starts(likelihood, unit)
-    unrelated: list[Part] = []
+    unrelated: list[_Unrelated] = []
     if 0 < sample.cases < sample.size:
         order = np.argsort(unit.pattern, kind="stable")
         first = np.searchsorted(unit.pattern[order], np.arange(likelihood.patterns + 1))
@@ -200,7 +208,7 @@ def window_hybrid(fitter: Fitter, family: Ints, unit: Unit, phases: Phases) -> H
     modifiers = {model: likelihood.method.modifiers_in(model) for model in likelihood.method.models[1:]}
     families = int(family.max()) + 1
     return Hybrid(
-        unrelated,
+        list(unrelated),
         within,
         1,
         {model: layout.effects + count * layout.columns for model, count in modifiers.items()},
@@ -209,6 +217,8 @@ def window_hybrid(fitter: Fitter, family: Ints, unit: Unit, phases: Phases) -> H
         {model: sample.to_user_scale(count, layout.columns) for model, count in modifiers.items()},
         start[: layout.effects] * bool(unrelated),
         families,
+        int(sample.cases),
         families < sample.size,
         uses_score_tests=True,
+        subject_scores=unrelated[0].own_scores if unrelated else None,
     )

@@ -133,16 +133,17 @@ class MarkerModel:
         is_identified = (trios.resolved().sum(axis=1) >= _FEWEST_COMPLETE)[:, None]
         notes, dyads = [NOT_IMPUTED] * bool(np.any(dyads & ~is_identified)), dyads & is_identified
         swaps, has_dyad = trios.swaps(), dyads.any(axis=0)
-        groups = []
+        groups, draws = [], []
         if len(complete := np.flatnonzero(is_usable & ~has_dyad & swaps.any(axis=(0, 1)))):
             groups.append((complete, swaps[:, :, None, complete]))
         if len(partial := np.flatnonzero(has_dyad)):
             imputed = np.repeat(swaps[:, :, None, partial], imputations, axis=2)
             for marker in np.flatnonzero(dyads.any(axis=1)):
                 own = Trios(*(part[marker] for part in trios))
-                imputed[:, marker][:, :, dyads[marker, partial]] = impute_parents(
-                    own, dyads[marker], imputations, random()
+                imputed[:, marker][:, :, dyads[marker, partial]], drawn = impute_parents(
+                    own, dyads[marker], imputations, random(), self.family[self.cases], self.families
                 )
+                draws.append(drawn)
             groups.append((partial, imputed))
         within = [
             self._against_siblings(
@@ -165,7 +166,9 @@ class MarkerModel:
             self.scaling,
             start,
             self.families,
+            len(self.cases),
             self.families < len(self.status),
             notes,
+            draws,
         )
         return hybrid, is_called, is_usable & (has_dyad | trios.resolved().any(axis=0))

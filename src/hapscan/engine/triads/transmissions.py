@@ -7,6 +7,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.jit import kernel
+from hapscan.engine.triads.imputed import Imputation
 
 
 def _tabulate() -> tuple[Ints, Bools]:
@@ -22,6 +23,16 @@ def _tabulate() -> tuple[Ints, Bools]:
 
 _SWAPS, _RESOLVED = _tabulate()
 _POSSIBLE = _RESOLVED[0, :3, :3, :3].astype(float)
+# [child, parent, other parent, configuration]. Hsu's ten configurations ignore the parents' order.
+_CONFIGURATIONS = np.stack(
+    [
+        [[[(c, *sorted((p, o))) == own for o in range(3)] for p in range(3)] for c in range(3)]
+        for own in product(range(3), repeat=3)
+        if _POSSIBLE[own] and own[1] <= own[2]
+    ],
+    axis=-1,
+).astype(float)
+_RIDGE = 0.01 * np.eye(10)  # The frequencies sum to one, and some may be zero.
 
 
 class Trios(NamedTuple):
@@ -90,20 +101,37 @@ def missing_parent_posterior(triads: Floats, dyads: Floats, possible: Floats) ->
     return posterior
 
 
-def impute_parents(trios: Trios, dyads: Bools, copies: int, random: np.random.Generator) -> Ints:
-    """The swaps of one marker's dyads in each imputed copy: [parent, copy, dyad].
+def _influences(counts: Ints, posterior: Floats) -> Floats:
+    """[configuration, kind]: the effect of each of the 27 triads and 9 dyads on the log frequencies."""
+    of_dyads = np.einsum("cpo,cpok->cpk", posterior, _CONFIGURATIONS)
+    expected = np.vstack([_CONFIGURATIONS.reshape(27, -1), of_dyads.reshape(9, -1)])
+    scores = expected - counts @ expected / counts.sum()
+    return np.linalg.solve((scores.T * counts) @ scores + _RIDGE, scores.T).astype(float)
+
+
+def impute_parents(
+    trios: Trios, dyads: Bools, copies: int, random: np.random.Generator, family: Ints, families: int
+) -> tuple[Ints, Imputation]:
+    """The swaps of one marker's dyads in each imputed copy, [parent, copy, dyad], and how they came about.
 
     Each copy reweights the families at random before EM, so that the spread between copies includes
     the uncertainty of the configurations' frequencies, as Rubin's rules assume.
     """
     whole = trios.resolved()
     child, parent = trios.child[dyads], np.maximum(trios.father, trios.mother)[dyads]
-    complete = np.bincount((trios.child * 9 + trios.father * 3 + trios.mother)[whole], minlength=27)
-    counts = np.concatenate([complete, np.bincount(child * 3 + parent, minlength=9)])
-    weights = random.standard_gamma(counts, (copies, 36))
+    kind = np.concatenate(
+        [(trios.child * 9 + trios.father * 3 + trios.mother)[whole], 27 + child * 3 + parent]
+    )
+    counts = np.bincount(kind, minlength=36)
+    weights = np.vstack([random.standard_gamma(counts, (copies, 36)), counts])
     posterior = missing_parent_posterior(
         weights[:, :27].reshape(-1, 3, 3, 3).copy(), weights[:, 27:].reshape(-1, 3, 3).copy(), _POSSIBLE
     )
-    below = posterior.cumsum(axis=3)[:, child, parent, :2]
+    below = posterior[:-1].cumsum(axis=3)[:, child, parent, :2]
     other = (random.random((copies, len(child), 1)) > below).sum(axis=2)
-    return _SWAPS[:, 0, child, parent, other]
+    owner = np.concatenate([family[whole], family[dyads]])
+    members = np.bincount(kind.astype(np.int64) * families + owner, minlength=36 * families).reshape(36, -1)
+    influence = _influences(counts, posterior[-1]) @ members
+    return _SWAPS[:, 0, child, parent, other], Imputation(
+        _CONFIGURATIONS[child, parent, other], family[dyads], influence
+    )
