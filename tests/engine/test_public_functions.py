@@ -170,6 +170,17 @@ def configuration(tmp_path):
     return tmp_path / "config.yaml"
 
 
+def test_files_give_no_estimate_for_a_haplotype_that_only_cases_carry(configuration):
+    calls = TABLE[["a", "b"]].clip(0)
+    calls.loc[TABLE["case"] == 0, "b"] = calls["a"]
+    write_vcf(configuration.parent / "study.vcf", calls, [f"s{k}" for k in TABLE.index])
+    fit = hapscan.fit_files(configuration, ["a", "b"], analysis="all")["dependent"]
+    assert "infinite_estimate (main test)" in fit.notes
+    for table in fit.coefficients.values():
+        assert table.index[table["estimate"].notna()].str.startswith(("AA", "GG")).all()
+    assert list(fit.coefficients) == ["main", "interaction"]
+
+
 def test_files_give_the_fit_of_the_same_arrays(configuration):
     def statistics(*snps, analysis="all"):
         return (

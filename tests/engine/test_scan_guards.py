@@ -159,3 +159,18 @@ def test_a_haplotype_that_one_ancestry_lacks_is_tested(method):
     unpenalised = made_up.scan_table(one_more, "windows", **options).tests
     assert unpenalised["note"].isna().all()
     assert tests["statistic"][:3].to_numpy() == pytest.approx(unpenalised["statistic"][:3], abs=0.2)
+
+
+def test_a_test_that_has_no_limit_does_without_the_rare_haplotype_and_the_others_keep_it():
+    table = window(5, [0.6, 0.385, 0, 0.015]).query("b < 2").reset_index(drop=True)
+    # A threshold of the dose decides the status of its carriers, and one at the threshold has each.
+    carriers = table.index[table["b"] == 1]
+    table.loc[carriers, "dose"] = np.r_[1.999, 2.0, np.linspace(0.1, 4, len(carriers) - 2)]
+    table.loc[carriers, "case"] = (table["dose"] >= 2) * 1
+    result = made_up.scan_table(
+        table, "windows", design="cross-sectional", family="binomial", methods=["independent"]
+    )
+    assert result.tests["df"].tolist() == [2, 1, 2]
+    assert notes(result.tests) == ["", "rare_terms_pooled", "rare_terms_pooled"]
+    lacking = result.effects.query("beta.isna()")
+    assert lacking[["model", "term"]].values.tolist() == [["interaction", "GG"], ["interaction", "GG:dose"]]

@@ -26,7 +26,15 @@ def test_every_method_is_described():
         ({"population": "free", "methods": ["stratified"]}, ["unrestricted genotype"], "Graham Spinka"),
         ({"design": "cohort", "time": "years", "hazard": 2}, ["400 events", "(r = 2) of years"], "Hu"),
         ({"design": "cross-sectional", "family": "poisson"}, ["1,000 subjects", "Poisson regression"], "Hu"),
-        ({"design": "triads"}, ["imputed 10 times", "by Wald tests"], "Hsu"),
+        (
+            {"design": "triads"},
+            [
+                "imputed 10 times",
+                "by score tests for windows and Wald tests otherwise",
+                "corrections for small samples",
+            ],
+            "Hsu",
+        ),
         ({"window": ["rs1", "rs2"], "haplotypes": ["AC"]}, ["of rs1 and rs2", "AC against all others"], "Hu"),
     ],
 )

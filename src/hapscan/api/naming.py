@@ -9,6 +9,7 @@ from hapscan.api.result import Fit, assemble
 from hapscan.engine.coefficients import Coefficients, Parameter, all_coefficients, regression_parameters
 from hapscan.engine.fitter import LIKELIHOOD_METHODS, UnitFits
 from hapscan.engine.results import Effects, Result
+from hapscan.engine.solver import OK
 from hapscan.engine.triads.combine import Hybrid
 
 
@@ -59,22 +60,26 @@ def describe_unrelated(
     fits: UnitFits, method: str, result: Result, names: Names, notes: Sequence[str]
 ) -> Fit:
     """Everything that `method` estimates."""
-    sample, log_likelihood = fits.fitter.sample, {}
+    sample, log_likelihood, found = fits.fitter.sample, {}, {}
     if method in LIKELIHOOD_METHODS:
         nested = fits.nested(method)
         names = replace(names, tilts=_tilt_names(fits, method, names))
-        found = {model: all_coefficients(nested, model) for model in result.effects}
-        log_likelihood = {model: float(solution.value) for model, solution in nested.solutions.items()}
-    else:
-        found = {}
-        for model, effects in result.effects.items():
-            whole = effects if method == "eb-dependent" else fits.robust.estimate(method, model)
+        solved = {model: own for model, own in nested.solutions.items() if own.status == OK}
+        found = {model: all_coefficients(nested, model) for model in result.effects if model in solved}
+        log_likelihood = {
+            model: float(own.value) if model in solved else np.nan for model, own in nested.solutions.items()
+        }
+    for model, effects in result.effects.items():
+        if model in found:
+            continue
+        own = effects  # All that `eb-dependent` has, or a likelihood with some infinite estimates.
+        if method not in (*LIKELIHOOD_METHODS, "eb-dependent"):
+            whole = fits.robust.estimate(method, model)
             assert isinstance(whole, Effects)
-            shape = divmod(len(effects.beta), len(names.terms))[0], len(names.terms)
-            parameters = regression_parameters(len(names.covariates), True, sample.adds_sex, *shape)
-            # The intercept is left out: it reflects how many cases were sampled.
-            own = whole if method == "eb-dependent" else whole.tail(1)
-            found[model] = Coefficients(parameters[-len(own.beta) :], own.beta, own.covariance)
+            own = whole.tail(1)  # The intercept reflects only how many cases were sampled.
+        shape = divmod(len(effects.beta), len(names.terms))[0], len(names.terms)
+        parameters = regression_parameters(len(names.covariates), True, sample.adds_sex, *shape)
+        found[model] = Coefficients(parameters[-len(own.beta) :], own.beta, own.covariance)
     models = {
         model: (own, [names.of(parameter) for parameter in own.parameters]) for model, own in found.items()
     }

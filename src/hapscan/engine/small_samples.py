@@ -25,8 +25,8 @@ def hotelling(value: float, df: int, size: float) -> float:
 def sign_flipped(value: float, df: int, size: float) -> float:
     """For a sum of symmetric scores over their own squares, which has about a beta distribution.
 
-    The beta ends too soon, so its gain over χ² is held constant beyond a p-value of about 10⁻⁵.
+    The beta ends too soon, so its gain over χ² is held constant beyond a p-value of about 0.001.
     """
     size = max(size, 2.0 * (df + 4))
-    trusted = min(value, 3 * df + 16, size / 2)
+    trusted = min(value, df + 3.1 * math.sqrt(2 * df) + 5.7, size / 2)
     return value - trusted - (size - df / 2 - 1) * math.log1p(-trusted / size)

@@ -195,13 +195,19 @@ def _tests(config: Config, analysis: Analysis, thresholds: Thresholds) -> Iterat
     how = "likelihood-ratio tests" if ratios else "Wald tests"
     if 0 < len(ratios) < len(analysis.chosen_methods):
         how += f" for {listing([f'“{method}”' for method in ratios])} and Wald tests otherwise"
+    has_windows = "windows" in analysis.chosen_scans(config.reference is not None)
+    if analysis.design == "triads":
+        scored = ["windows"] * has_windows + ["“transmission”"] * ("transmission" in analysis.chosen_methods)
+        how = f"score tests for {listing(scored)} and Wald tests otherwise" if scored else how
     what = "main effects"
     if analysis.interactions:
         what += f", interactions with {listing(analysis.interactions)}, and both jointly"
     yield f"We tested {what} by {how}."
-    has_windows = "windows" in analysis.chosen_scans(config.reference is not None)
     if ratios and has_windows and analysis.mode in ("additive", "dominant") and not analysis.repeated:
         yield "The likelihood ratios of windows had Bartlett's correction."
+    if len(ratios) < len(analysis.chosen_methods):
+        tests = "The other tests'" if ratios else "The"
+        yield f"{tests} p-values had hapscan's corrections for small samples, shrinkage and imputation."
     yield (
         f"We called p < {threshold_text(thresholds.significant)} significant"
         + f" and p < {threshold_text(thresholds.suggestive)} suggestive"

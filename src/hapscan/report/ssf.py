@@ -161,6 +161,12 @@ def _line(test: _Test, effect: _Effect) -> str:
     return "\t".join(fields) + "\n"
 
 
+def _kind_of_test(method: str) -> str:
+    if method in LIKELIHOOD_METHODS:
+        return "likelihood-ratio"
+    return "score" if method == "transmission" else "Wald"
+
+
 def _metadata(path: Path, tests: Path, fit: _Test, config: Config, analysis: Analysis) -> dict[str, Any]:
     """`NR`, the Catalog's word for not reported, marks what the submitter must fill in."""
     with path.open("rb") as content:
@@ -191,6 +197,6 @@ def _metadata(path: Path, tests: Path, fit: _Test, config: Config, analysis: Ana
         "is_sorted": True,
         "author_notes": f"Method {fit.method}, {analysis.design} design. "
         f"beta is {beta} ({CODINGS[analysis.mode]}). "
-        f"p_value is from a {'likelihood-ratio' if fit.method in LIKELIHOOD_METHODS else 'Wald'} test. "
+        f"p_value is from a {_kind_of_test(fit.method)} test. "
         "info is Stram's R2 of an untyped SNP.",
     }

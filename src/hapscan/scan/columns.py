@@ -38,7 +38,7 @@ TEST_COLUMNS = _UNIT | {
     "carriers": "Expected carriers of the minor allele, or of a window's rarest term.",
     "tags": "Untyped SNPs: the tags, separated by commas.",
     "note": "Remarks on a result, separated by semicolons.",
-    "correction": "Bartlett's factor in windows, else 1. `p` is that of `statistic` divided by it.",
+    "correction": "`p` is that of `statistic` divided by this, which keeps a test at its level.",
 }
 
 EFFECT_COLUMNS = _UNIT | {

@@ -1,9 +1,9 @@
 """The variance of a score that is averaged over imputed copies, by linearisation.
 
 A missing parent is drawn without regard to the exposure. That is right, since risk depends on the child
-alone, but the analysis does not know it. Rubin's rules then overstate the variance of an interaction
-(Meng 1994). The average over copies is instead treated as an estimating equation with estimated
-frequencies of the triads' configurations (Robins and Wang 2000).
+alone, but the analysis does not know it. Rubin's rules then overstate the variance of an interaction.
+The average over copies is instead treated as an estimating equation with estimated
+frequencies of the triads' configurations.
 """
 
 from collections.abc import Sequence
