@@ -134,10 +134,8 @@ class Screened:
         failed = [
             test for test in COMPARISONS if test in result.tests and result.tests[test].status in FAILED
         ]
-        if not failed or len(thin := tuple(sorted({*np.flatnonzero(self._is_thin).tolist(), *omitted}))) in (
-            len(omitted),
-            len(self.shares),
-        ):
+        thin = tuple(sorted({*np.flatnonzero(self._is_thin).tolist(), *omitted})) if failed else omitted
+        if not len(omitted) < len(thin) < len(self.shares):
             return
         fits, _ = self._fit(name, thin)
         assert isinstance(fits, UnitFits)
