@@ -95,12 +95,17 @@ def test_a_windows_sandwich_test_of_interaction_is_hotellings():
         beta += inverse @ design.T @ (residual := table["case"].to_numpy() - risk)
     rows = residual[:, None] * design @ inverse[:, 4:]
     value, size = beta[4:] @ np.linalg.solve(rows.T @ rows, beta[4:]), effective_size(rows)
-    fit = hapscan.fit(["a", "b"], "case", ["dose"], data=table, interactions=["dose"], method="model-free")
+    fit = hapscan.fit(["a", "b"], "case", ["dose"], data=table, interactions=["dose"], method="prospective")
     assert fit.tests.loc["interaction", "statistic"] == pytest.approx(value, rel=0.01)
     assert fit.tests.loc["interaction", "correction"] == pytest.approx(
         value / chi2.isf(f.sf(value * (size - 1) / 2 / size, 2, size - 1), 2), abs=1e-3
     )
     assert fit.tests.loc["main", "correction"] == pytest.approx(1)
+
+    rows /= np.sqrt(1 - risk * (1 - risk) * np.sum(design @ inverse * design, axis=1))[:, None]
+    expected = hotelling(beta[4:] @ np.linalg.solve(rows.T @ rows, beta[4:]), 2, effective_size(rows))
+    fit = hapscan.fit(["a", "b"], "case", ["dose"], data=table, interactions=["dose"], method="model-free")
+    assert fit.tests.loc["interaction", "correction"] == pytest.approx(value / expected, abs=1e-3)
 
 
 def test_a_windows_dependence_has_the_p_value_of_its_likelihood_ratio():

@@ -17,6 +17,9 @@ from hapscan.engine.shrinkage import shrink_each, shrink_together
 from hapscan.engine.small_samples import effective_size, hotelling
 from hapscan.engine.solver import NOT_CONVERGED, OK
 
+# In a window's test of interactions alone, Hotelling's distribution leaves these liberal without HC2.
+_LEAST_STEADY = ("model-free", "eb-multivariate")
+
 
 class Linearised(NamedTuple):
     """Coefficients on the user's scale, with rows whose cross-product is their covariance."""
@@ -134,9 +137,11 @@ class RobustFits:
         """
         fit = self._fits[method, model]
         assert isinstance(fit, Linearised)
-        chosen = self.likelihood.layout.effects + chosen
+        layout = self.likelihood.layout
+        needs_both = method in _LEAST_STEADY and chosen.min() >= layout.columns
+        chosen = layout.effects + chosen
         rows = (fit.rows if fit.test_rows is None else fit.test_rows)[:, chosen]
-        if model == INTERACTION and not is_window:
+        if model == INTERACTION and (needs_both or not is_window):
             if method not in self._leverages:
                 assert fit.scores is not None
                 self._leverages[method] = self.sandwich.leverage(fit.scores)
