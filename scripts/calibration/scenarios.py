@@ -45,10 +45,10 @@ NULL = {
         "null",
         _PLAIN,
         ("dependent", "independent", "stratified", *_ROBUST, "eb-dependent"),
-        {"typed": 25_000, "windows": 8000, "untyped": 4000},
+        {"typed": 50_000, "windows": 8000, "untyped": 4000},
     ),
     "combined": Scenario("null", _FAMILIES, ("combined",), {"typed": 70_000}, _TRIADS),
-    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 30_000, "windows": 10_000}, _TRIADS),
+    "triads": Scenario("null", _FAMILIES, _TRIAD_METHODS, {"typed": 60_000, "windows": 10_000}, _TRIADS),
 }
 
 _ANCESTRIES = World(two_ancestries=True)
