@@ -22,7 +22,10 @@ _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a le
 
 
 class NestedFits:
-    """Each model of one likelihood, fitted from the one before."""
+    """Each model of one likelihood, fitted from the one before.
+
+    With `only_largest`, just that model is fitted, and only for its maximum value.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,8 @@ class NestedFits:
                 solution, self.notes = profile_prevalence(likelihood, runs, model, start)
             else:
                 objective = shared or self.objective(model)
-                solution = maximise(objective, likelihood.free(model), last or start, model != NULL)
+                needs_information = model != NULL and not only_largest
+                solution = maximise(objective, likelihood.free(model), last or start, needs_information)
             self.solutions[model] = solution
             if solution.status != OK:  # A larger model has the same fault.
                 self.solutions = dict.fromkeys(models, solution) | self.solutions
