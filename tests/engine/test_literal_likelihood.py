@@ -107,6 +107,24 @@ def test_a_continuous_exposure_with_a_jump_at_every_subject():
     assert_agrees(made_up.study(2, n=80, continuous=True), {"snps": ["a"], **DOSE})
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "stratified"},
+        {"snps": ["a"], "prevalence": 0.1},
+        {"snps": ["a"], "design": "cross-sectional", "outcome": "level"},
+        {"snps": ["a"], "design": "cohort", "outcome": "event", "time": "years"},
+    ],
+    ids=str,
+)
+def test_several_continuous_covariates_that_go_with_genotype_and_each_other(options):
+    table = made_up.study(3, n=110, continuous=True)
+    noise = np.random.default_rng(0).normal(size=len(table))
+    # `Literal` knows its second covariate as `male`, and off X takes any values in it.
+    assert_agrees(table.assign(male=0.3 * table["b"].clip(0) + 0.4 * table["dose"] + noise), options)
+
+
 def test_reported_frequencies_and_residual_sd():
     fit, literal, x = assert_agrees(made_up.study(1), {**CROSS, "outcome": "level", "snps": ["a"]})
     rows, errors = fit.coefficients["interaction"], np.sqrt(covariance(literal.log_likelihood, x).diagonal())
