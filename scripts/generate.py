@@ -11,8 +11,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from hapscan.base import columns, statuses
 from hapscan.config.root import Config
-from hapscan.scan import columns
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -89,11 +89,13 @@ def reference_page(schema: Schema) -> str:
 
 
 def results_page(page: str) -> str:
-    """Fill each `<!-- NAME -->` ... `<!-- end -->` with the table of that name in scan/columns.py."""
+    """Fill each `<!-- NAME -->` ... `<!-- end -->` with the table of that name in base/."""
 
     def fill(found: re.Match[str]) -> str:
         heading = "Column" if found[1].endswith("COLUMNS") else "Note" if found[1] == "NOTES" else "Status"
-        rows = [[f"`{name}`", meaning] for name, meaning in getattr(columns, found[1]).items()]
+        rows = [
+            [f"`{name}`", meaning] for name, meaning in (vars(columns) | vars(statuses))[found[1]].items()
+        ]
         return f"<!-- {found[1]} -->\n{table([heading, 'Meaning'], rows)}<!-- end -->"
 
     return re.sub(r"<!-- ([A-Z_]+) -->\n.*?<!-- end -->", fill, page, flags=re.DOTALL)

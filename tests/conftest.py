@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from hapscan.caches import kernel_folder
+from hapscan.base.caches import kernel_folder
 from hapscan.pipeline import runtime
 
 runtime.use_one_thread()

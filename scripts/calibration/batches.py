@@ -12,7 +12,7 @@ import pandas as pd
 from calibration.loci import QC, WINDOWS, draw_chunk
 from calibration.people import draw_people, subjects_of
 from calibration.scenarios import Scenario
-from hapscan.arrays import UNKNOWN_SEX
+from hapscan.base.arrays import UNKNOWN_SEX
 from hapscan.config.analysis import Scan
 from hapscan.formats.atomic import atomic_path
 from hapscan.scan.fit import fit_chunk

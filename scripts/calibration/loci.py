@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.people import World
-from hapscan.arrays import FEMALE, MISSING, Calls, Ints
+from hapscan.base.arrays import FEMALE, MISSING, Calls, Ints
 from hapscan.config.analysis import Scan
 from hapscan.config.inputs import Qc
 from hapscan.config.units import Windows

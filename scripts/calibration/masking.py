@@ -18,7 +18,7 @@ from benchmarks.timing import measure
 from calibration.loci import QC, WINDOWS, chunk_of
 from calibration.people import copies_and_exposure, draw_cells, subjects_of, with_age_and_sex
 from calibration.scenarios import MODEL
-from hapscan.arrays import MISSING, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Calls, Floats, Ints
 from hapscan.config.analysis import Analysis
 from hapscan.config.units import Untyped
 from hapscan.scan.fit import fit_chunk

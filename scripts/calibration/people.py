@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hapscan.arrays import FEMALE, MALE, Floats, Ints
+from hapscan.base.arrays import FEMALE, MALE, Floats, Ints
 from hapscan.config.analysis import Analysis
 from hapscan.simulate.genome import ANCESTORS, PLANTED_CARRIERS
 from hapscan.simulate.people import CIGARETTES, FOR_MEN, GAMMA_RATE, PER_CIGARETTE, PER_YEAR

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import beta, chi2
 
+from hapscan.base.statuses import OK, SKIPPED
 from hapscan.report.thresholds import is_usable
-from hapscan.scan.columns import OK, SKIPPED
 
 INFLATION, TAIL, TAIL_FACTOR, FITTED = (0.95, 1.05), 0.001, 1.5, 0.995
 CONFIDENCE = 0.99

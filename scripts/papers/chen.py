@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 import hapscan
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from papers.experiment import Experiment, Term
 from papers.figures import read_printed
 from papers.sampling import Haplotypes, People, case_control

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from papers import chen
 from papers.causes import Cause, Evidence, markdown_table
 

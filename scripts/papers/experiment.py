@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan import Fit
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 
 
 class Term(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from papers.experiment import Experiment, Replicates
 
 LIMIT = 3.0  # Standard errors of the difference.

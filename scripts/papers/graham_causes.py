@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, ndtri
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from papers import graham
 from papers.causes import Cause, Evidence, markdown_table
 

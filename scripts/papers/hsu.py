@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 import hapscan
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from papers.experiment import Experiment, Term
 from papers.figures import read_printed
 from papers.sampling import People, case_control

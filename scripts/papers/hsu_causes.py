@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy.special import expit, ndtr
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.triads import markers
 from hapscan.engine.triads.imputed import Imputation
 from hapscan.engine.triads.transmissions import Trios, impute_parents

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import erf, expit, logit
 
 import hapscan
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from papers.experiment import Experiment, Term
 from papers.figures import read_printed
 from papers.sampling import Haplotypes, People, case_control

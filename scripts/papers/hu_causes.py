@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import expit
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from papers import hu
 from papers.causes import Cause, Evidence, markdown_table
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy.special import expit
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 
 # Arrays with a row for each person. `logit` holds the log-odds of disease.
 People = dict[str, np.ndarray]

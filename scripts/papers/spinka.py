@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 import hapscan
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from papers import chen
 from papers.experiment import Experiment, Term
 from papers.figures import BIASED, Printed

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Everything else may change betw
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 
 if TYPE_CHECKING:
     from hapscan.api.files import fit_files

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from hapscan.config.analysis import Analysis, Design, Method, Scan
+from hapscan.config.analysis import Analysis, DesignName, Method, Scan
 from hapscan.engine.fitter import UnitFits
 
 TABLE, PANEL = made_up.study(21, n=400, continuous=True), made_up.panel(2, trios=40)
@@ -166,7 +166,7 @@ def test_twelve_snps_with_a_blank_and_a_wholly_heterozygous_subject_need_little_
     assert peak < 100e6
 
 
-@pytest.mark.parametrize("design", get_args(Design))
+@pytest.mark.parametrize("design", get_args(DesignName))
 def test_every_combination_gives_results_or_is_refused_with_a_reason(design):
     table, triads, fitted = made_up.study(8, n=1500), made_up.triad_study(2, 700, 700), 0
     outcome = {"cohort": {"outcome": "event", "time": "years"}, "cross-sectional": {"outcome": "level"}}.get(

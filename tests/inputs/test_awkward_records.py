@@ -12,7 +12,7 @@ from input_files import (
     write_vcf_rows,
 )
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.screening import REASONS
 from hapscan.formats.source import GenotypeSource
 

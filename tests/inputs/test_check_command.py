@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from input_files import random_study, write_bed, write_dump, write_rows
 
+from hapscan.base.errors import InputError
 from hapscan.commands.check import check
-from hapscan.errors import InputError
 
 STUDY = random_study(1, samples=40, missing=0)
 
@@ -45,7 +45,7 @@ def test_it_prints_the_plan_and_writes_nothing(run, tmp_path):
 
 
 def test_it_says_what_it_did_not_read(run, monkeypatch):
-    monkeypatch.setattr("hapscan.study.survey.EFFORT", 5000)
+    monkeypatch.setattr("hapscan.pipeline.trial.EFFORT", 5000)
     study = STUDY.with_site(0, chrom="1")
     printed = run(study)
     assert "3 SNPs of the first 3 records" in printed

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from input_files import configure, from_calls, unrelated, write_bed, write_rows
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.study.selection import describe, select_subjects
 from hapscan.study.subjects import Subjects, load_subjects, save_subjects
 

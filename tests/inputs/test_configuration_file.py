@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
+from hapscan.base.errors import InputError
 from hapscan.config.load import load_config
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 
 CLEAN = """\
 genotypes: données/chr{chrom}.bed

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from input_files import from_calls, panel_store, random_study, study_store, write_rows
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.layout import source_files
 from hapscan.formats.source import GenotypeSource
 
@@ -219,7 +219,7 @@ def test_what_is_not_genotypes_is_refused_by_its_cause(name, content, cause, tmp
 
 
 def test_a_line_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("hapscan.formats.text.MAX_LINE_LENGTH", 100)
+    monkeypatch.setattr("hapscan.base.text.MAX_LINE_LENGTH", 100)
     with pytest.raises(InputError, match="line 4: is over the limit of 100"):
         study_store(files.write_vcf(random_study(1), tmp_path / "study"))
 

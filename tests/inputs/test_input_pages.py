@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from hapscan.base.text import MAX_LINE_LENGTH
 from hapscan.config.regions import MAX_POSITION
 from hapscan.config.units import MAX_TAGS, MAX_WINDOW_SIZE
 from hapscan.formats import screening
-from hapscan.formats.text import MAX_LINE_LENGTH
 from hapscan.panel import align
 from hapscan.study import qc
 from hapscan.study.coding import MAX_LEVELS

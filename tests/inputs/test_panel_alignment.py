@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from input_files import Study, from_calls, panel_store, study_store, unrelated, write_bed, write_vcf
 
+from hapscan.base.errors import InputError
 from hapscan.config.inputs import Alignment
-from hapscan.errors import InputError
 from hapscan.panel.align import STATUSES, align_panel
 from hapscan.panel.extract import extract_panel, untyped_positions
 

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from hapscan.base.errors import InputError
 from hapscan.config.inputs import Table
-from hapscan.errors import InputError
 from hapscan.formats.cells import Column
 from hapscan.formats.table import read_table
 

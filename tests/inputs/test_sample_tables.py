@@ -3,7 +3,7 @@
 import pytest
 from input_files import panel_store, random_study, write_bed, write_vcf
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.source import GenotypeSource
 
 URN = "urn:lsid:dcc.hapmap.org"

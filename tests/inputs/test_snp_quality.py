@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from input_files import configure, from_calls, study_store, write_bed
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.study.calls import Pedigree, blank_mendel_errors, read_calls
 from hapscan.study.hardy_weinberg import hardy_weinberg_p
 from hapscan.study.qc import run_qc

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri_exp
 
+from hapscan.base.chromosomes import chromosome_key
+from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.base.layout import ACCOUNTS, EFFECTS, TESTS, Layout
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_json
-from hapscan.formats.chromosomes import chromosome_key
 from hapscan.formats.results import format_rows, write_table
-from hapscan.pipeline.layout import ACCOUNTS, EFFECTS, TESTS, Layout
 from hapscan.report.analysis import report_analysis
 from hapscan.report.page import write_page
-from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.study.subjects import Subjects, save_subjects
 
 SUBJECTS = 1000

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.genes import read_genes
 from hapscan.report.loci import nearest_genes
 

@@ -9,9 +9,9 @@ import pytest
 from made_up_results import SUBJECTS, Results, read_section, read_tsv, small_scan, z_of
 from PIL import Image
 
+from hapscan.base.columns import TEST_COLUMNS
 from hapscan.report.page import render_page
 from hapscan.report.tables import LOCUS_COLUMNS
-from hapscan.scan.columns import TEST_COLUMNS
 
 pytestmark = pytest.mark.xdist_group("report_files")
 

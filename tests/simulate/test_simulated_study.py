@@ -9,9 +9,9 @@ import pysam
 import pytest
 from scipy.special import expit
 
+from hapscan.base.errors import InputError
 from hapscan.commands.simulate import simulate
 from hapscan.config.load import load_config
-from hapscan.errors import InputError
 from hapscan.simulate import Settings, simulate_study
 from hapscan.simulate.genome import draw_ancestry, stretches
 

@@ -3,7 +3,7 @@
 import pytest
 from project import NAME
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.pipeline.batches import BATCH_SECONDS, batches_of, expected_seconds
 from hapscan.pipeline.fit import fit_job
 from hapscan.pipeline.merge import merge_analysis

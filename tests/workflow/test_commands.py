@@ -9,10 +9,10 @@ import time
 import pytest
 from project import ANALYSIS, HAPSCAN, NAME, ROOT, Project, execute
 
+from hapscan.base.errors import InputError
 from hapscan.commands import main
 from hapscan.commands.run import _with_bundled_profiles
 from hapscan.config.load import load_config
-from hapscan.errors import InputError
 from hapscan.pipeline import fit
 from hapscan.pipeline.attempts import attempt, sole_run
 from hapscan.pipeline.clean import clean_cache

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
+from hapscan.base.errors import InputError
+from hapscan.base.presets import PRESETS
 from hapscan.config.load import parse_config
 from hapscan.config.reference import Reference
-from hapscan.errors import InputError
 from hapscan.panel.fetch import fetch, record_path
 from hapscan.panel.fetch_panel import fetch_panel
-from hapscan.panel.presets import PRESETS
 
 CONTENT = gzip.compress(b"".join(b"rs%d A/C\n" % number for number in range(500)))
 

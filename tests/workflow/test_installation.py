@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from project import NAME, ROOT, Project, execute
 
+from hapscan.base.version import VERSION
 from hapscan.pipeline.plans import AnalysisPlan
-from hapscan.version import VERSION
 
 pytestmark = pytest.mark.slow
 

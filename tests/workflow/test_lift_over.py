@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.panel.lift import UNPLACED, place_by_neighbours, read_chain
 
 # Bases 101-150 go to 1001-1050 and 161-200 to 1056-1095; 301-310 are inverted; 401-410 leave for chr2.

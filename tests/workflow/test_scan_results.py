@@ -12,13 +12,13 @@ import pytest
 from project import ANALYSIS, NAME, SUBJECTS
 from scipy import stats
 
-from hapscan.errors import InputError
+from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.base.errors import InputError
 from hapscan.formats.results import read_region, read_table
 from hapscan.pipeline import chunks
 from hapscan.pipeline.merge import merge_analysis
 from hapscan.pipeline.pieces import read_piece, write_piece
 from hapscan.pipeline.plans import AnalysisPlan
-from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
 
 
 def study_calls(folder):

@@ -11,8 +11,8 @@ import pytest
 import yaml
 from project import NAME, ROOT, SNAKEMAKE, Project, execute, job_table
 
+from hapscan.base.presets import PRESETS
 from hapscan.formats.results import read_table
-from hapscan.panel.presets import PRESETS
 from hapscan.pipeline import resources
 from hapscan.pipeline.plans import AnalysisPlan
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from hapscan.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.errors import InputError
 from hapscan.config.analysis import Analysis
-from hapscan.errors import InputError
 from hapscan.study.coding import Covariate
 from hapscan.study.estimable import check_covariates, check_outcome
 

@@ -11,23 +11,23 @@ import numpy as np
 from hapscan.api import arguments
 from hapscan.api.naming import Names, describe_triads, describe_unrelated
 from hapscan.api.result import Fit
-from hapscan.caches import user_cache
+from hapscan.base.caches import user_cache
+from hapscan.base.chromosomes import normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.presets import PRESETS
+from hapscan.base.statuses import FAILED, OK, SKIPPED
 from hapscan.config.analysis import Analysis, Method, Scan
 from hapscan.config.load import load_config
 from hapscan.config.reference import Reference
 from hapscan.config.root import Config
 from hapscan.engine.coefficients import regression_parameters
 from hapscan.engine.fitter import UnitFits
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import normalise_chromosome
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.extract import extract_panel
 from hapscan.panel.fetch_panel import fetch_panel
 from hapscan.panel.genotypes import convert_panel
-from hapscan.panel.presets import PRESETS
 from hapscan.scan.chunk import Chunk
-from hapscan.scan.columns import FAILED, OK, SKIPPED
 from hapscan.scan.fit_jobs import unit_jobs
 from hapscan.scan.fit_labels import spell
 from hapscan.scan.fit_setup import columns_of

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hapscan.api.arguments import Columns, as_calls
-from hapscan.arrays import Bools, Ints
+from hapscan.base.arrays import Bools, Ints
+from hapscan.base.errors import InputError
 from hapscan.engine.phases import Patterns, snp_masks, snp_patterns
-from hapscan.errors import InputError
 
 MOST_ALLELES = 62  # Over all markers: each has a bit of a 64-bit number.
 _NO_CALL = {"", ".", "./.", ".|.", "NA", "NN", "N/N", "--"}

@@ -11,11 +11,11 @@ from hapscan.api import arguments
 from hapscan.api.arguments import Columns, Values, as_columns, as_groups, as_numbers
 from hapscan.api.naming import Names, describe_unrelated
 from hapscan.api.units import marker_unit, reference_unit
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
+from hapscan.base.errors import InputError
 from hapscan.config.analysis import Method
 from hapscan.engine.fitter import Fitter, UnitFits
 from hapscan.engine.model import Observations
-from hapscan.errors import InputError
 from hapscan.scan.fit_labels import genetic_columns
 from hapscan.scan.fit_setup import columns_of, engine_model
 

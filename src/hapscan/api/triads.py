@@ -10,12 +10,12 @@ import pandas as pd
 from hapscan.api import arguments
 from hapscan.api.arguments import Design, Values, as_calls, as_columns, as_groups, as_numbers
 from hapscan.api.naming import describe_triads
-from hapscan.arrays import MISSING
+from hapscan.base.arrays import MISSING
+from hapscan.base.errors import InputError
 from hapscan.engine.coding import code_copies
 from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
 from hapscan.engine.triads.significance import hybrid_result
 from hapscan.engine.triads.transmissions import Trios
-from hapscan.errors import InputError
 from hapscan.scan.fit_labels import genetic_columns
 
 TriadMethod = Literal["combined", "transmission", "unrelated"]

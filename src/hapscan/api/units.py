@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from hapscan.api.arguments import Columns, as_calls
 from hapscan.api.markers import count_alleles, read_markers
+from hapscan.base.errors import InputError
 from hapscan.config.units import MAX_TAGS
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import pooled_frequencies
 from hapscan.engine.reference import PanelPeople, fit_panel, independent_families, untyped_unit
 from hapscan.engine.terms import EFFECT_ALLELE, MOST_HAPLOTYPES, chosen_terms, common_terms
 from hapscan.engine.unit import Structure, Unit
-from hapscan.errors import InputError
 from hapscan.scan.fit_labels import RARE, genetic_columns, spell
 
 

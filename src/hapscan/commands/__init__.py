@@ -6,10 +6,9 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from hapscan.errors import InputError
-from hapscan.version import VERSION
+from hapscan.base.errors import INPUT_ERROR_EXIT, InputError
+from hapscan.base.version import VERSION
 
-INPUT_ERROR_EXIT = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Each is the function of that name in the module of that name.

@@ -14,9 +14,9 @@ def check(
 ) -> None:
     """Check the configuration and the input files, and print what would be analysed."""
     from hapscan.config.load import load_config
+    from hapscan.pipeline.trial import EFFORT, survey
+    from hapscan.pipeline.validation import validate
     from hapscan.study.genotypes import open_study
-    from hapscan.study.survey import EFFORT, survey
-    from hapscan.study.validation import validate
 
     config = load_config(configuration)
     source = open_study(config)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.pipeline.bundle import EXAMPLE
 
 

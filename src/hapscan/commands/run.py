@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 
 # Options of the user's come later, and so replace these.
 _DEFAULTS = (
@@ -25,7 +25,7 @@ def run(
     config_file: Annotated[Path, typer.Argument(metavar="CONFIG", help="The configuration file.")],
 ) -> None:
     """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
-    from hapscan.caches import replace_unwritable_home
+    from hapscan.base.caches import replace_unwritable_home
     from hapscan.config.load import load_config
     from hapscan.pipeline.bundle import SNAKEFILE
     from hapscan.pipeline.request import Request

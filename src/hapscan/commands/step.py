@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hapscan.base.layout import Layout
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.attempts import attempt
-from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.runtime import compile_kernels, keep_freed_memory, use_one_thread
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hapscan.config.combinations import first_objection
 from hapscan.config.section import Section
 
-Design = Literal["case-control", "cross-sectional", "cohort", "triads"]
+DesignName = Literal["case-control", "cross-sectional", "cohort", "triads"]
 Scan = Literal["windows", "typed", "untyped"]
 Method = Literal[
     "dependent",
@@ -30,7 +30,7 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 class Analysis(Section):
     """An outcome, its covariates and the models to fit."""
 
-    design: Design = "case-control"
+    design: DesignName = "case-control"
     """How the subjects were sampled."""
     outcome: str
     """Column with the status, the trait or a cohort's event indicator. `fam` is the genotype file's own."""

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from hapscan.errors import InputError
-from hapscan.formats.text import read_text
-from hapscan.wording import quoted
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_text
+from hapscan.base.wording import quoted
 
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2212": "-"})

@@ -7,12 +7,12 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
+from hapscan.base.errors import InputError
+from hapscan.base.wording import quoted, suggestion
 from hapscan.config.document import read_document
 from hapscan.config.reference import Reference
 from hapscan.config.root import Config
 from hapscan.config.section import Section
-from hapscan.errors import InputError
-from hapscan.wording import quoted, suggestion
 
 AnySection = TypeVar("AnySection", bound=Section)
 

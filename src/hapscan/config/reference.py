@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from hapscan.base.presets import PRESETS
 from hapscan.config.section import Section
-from hapscan.panel.presets import PRESETS
 
 URL_SCHEMES = ("https://", "http://", "ftp://")
 

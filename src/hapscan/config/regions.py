@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hapscan.formats.chromosomes import normalise_chromosome
+from hapscan.base.chromosomes import normalise_chromosome
 
 MAX_POSITION = 2**31 - 1
 

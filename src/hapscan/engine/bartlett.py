@@ -12,7 +12,7 @@ the genotypes' distribution and the outcome's. Both kinds of moments are arrays 
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.method import Method
 from hapscan.engine.sample import Sample
 from hapscan.engine.starts import Starts

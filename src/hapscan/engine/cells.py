@@ -11,7 +11,7 @@ are sums of the row's features times coefficients of the class.
 
 from typing import NamedTuple
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.outcome import Law
 from hapscan.engine.polynomial import Polynomials
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import kernel, loop
 

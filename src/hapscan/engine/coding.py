@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

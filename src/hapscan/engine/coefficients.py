@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import zero_derivatives
 from hapscan.engine.nested import NestedFits

@@ -5,7 +5,7 @@ A matrix is square but for columns that fill its rows to whole vectors.
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.jit import as_bool, as_int, kernel, loop, part
 from hapscan.engine.lanes import WIDTH, fma, load, padded, store
 from hapscan.engine.vector_math import dot

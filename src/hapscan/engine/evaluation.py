@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine import mixture, progress
 from hapscan.engine.cells import Entries, Loadings
 from hapscan.engine.chart import Chart, from_chart, to_chart

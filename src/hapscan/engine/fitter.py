@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.bartlett import (
     correction,
     design_moments,

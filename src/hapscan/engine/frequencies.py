@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.jit import as_int, kernel, loop, part
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 

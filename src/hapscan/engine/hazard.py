@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
 from hapscan.engine.jit import loop
 from hapscan.engine.sample import Sample

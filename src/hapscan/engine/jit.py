@@ -8,7 +8,7 @@ import numpy as np
 from numba.experimental import structref
 from numba.extending import register_jitable
 
-from hapscan.caches import kernel_folder
+from hapscan.base.caches import kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Content = TypeVar("Content")

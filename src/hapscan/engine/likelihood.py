@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.cells import Loadings, Runs
 from hapscan.engine.chart import Chart, from_chart, to_chart
 from hapscan.engine.coding import classes

@@ -6,7 +6,7 @@ the normaliser that the sampling design divides it by. `cells` defines the terms
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine import mixture_block, mixture_slopes
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives

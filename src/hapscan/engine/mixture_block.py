@@ -3,7 +3,7 @@
 A block is filled to whole vectors with copies of its last row, which count for nothing.
 """
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.jit import loop
 from hapscan.engine.lanes import WIDTH, fma, if_less, load, padded, splat, store, total

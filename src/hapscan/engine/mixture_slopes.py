@@ -1,6 +1,6 @@
 """The steps of `mixture` that differentiate a block's cells."""
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.cells import Entries, Profiles, Runs
 from hapscan.engine.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
 from hapscan.engine.jit import as_bool, as_int, loop

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

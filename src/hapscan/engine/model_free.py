@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
 from hapscan.engine import mixture
 from hapscan.engine.cells import Runs
 from hapscan.engine.chart import to_chart

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.bartlett import correction
 from hapscan.engine.cells import Runs
 from hapscan.engine.elimination import invert

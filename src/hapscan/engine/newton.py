@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.elimination import back_substitute, eliminate
 from hapscan.engine.jit import as_bool, as_int, inlined, kernel, part

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT, Derivatives
 from hapscan.engine.jit import inlined, loop, part
 from hapscan.engine.lanes import add_to, padded

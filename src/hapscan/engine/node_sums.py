@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import as_bool, as_int, kernel, loop, part
 from hapscan.engine.lanes import WIDTH, add_to, fma, load, padded, splat, store, total

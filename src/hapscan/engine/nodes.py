@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.cells import Loadings, Profiles, Runs
 from hapscan.engine.jit import kernel, loop
 from hapscan.engine.lanes import WIDTH, padded

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine import mixture, node_sums
 from hapscan.engine.cells import Entries, Loadings, Profiles, Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.jit import kernel, loop
 from hapscan.engine.lanes import WIDTH, Lanes, if_less, load, splat, store
 from hapscan.engine.vector_math import exp, log

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from hapscan.arrays import Ints
+from hapscan.base.arrays import Ints
 from hapscan.engine.layout import Layout
 from hapscan.engine.newton import Free
 from hapscan.engine.sample import Sample

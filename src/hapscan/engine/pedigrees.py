@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.jit import as_int, kernel, loop
 from hapscan.engine.phases import Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import ONE, Polynomials

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.shrinkage import between, own_weights
 
 _AT_TARGET = 1e-5  # Appendix D: a lasso coefficient this close to the model-based one equals it.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.jit import kernel, loop
 
 ALONE = -1  # The partner of a haploid subject's haplotype.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import as_int, kernel, loop
 from hapscan.engine.lanes import add_to

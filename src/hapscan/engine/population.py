@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.cells import Entries
 from hapscan.engine.jit import kernel, loop
 from hapscan.engine.layout import Layout

@@ -5,7 +5,7 @@ The prevalence and the intercept determine each other, so this is the profile of
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.cells import Runs
 from hapscan.engine.likelihood import Likelihood
 from hapscan.engine.newton import newton_step

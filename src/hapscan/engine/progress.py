@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.jit import either
 from hapscan.engine.newton import Step

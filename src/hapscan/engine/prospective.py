@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.cell_table import class_design, list_cells
 from hapscan.engine.chart import to_chart
 from hapscan.engine.derivatives import zero_derivatives

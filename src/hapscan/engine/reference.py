@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.frequencies import pooled_frequencies
 from hapscan.engine.jit import kernel, loop
 from hapscan.engine.pedigrees import expected_copies, list_configurations, with_absent_parent

@@ -1,6 +1,6 @@
 """A faint penalty that keeps ζ finite when a haplotype is absent from a level of a covariate."""
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.solver import Objective
 

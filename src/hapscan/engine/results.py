@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
 from hapscan.engine.elimination import quadratic_form
 from hapscan.engine.solver import OK, SINGULAR
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.method import INTERACTION
 from hapscan.engine.model_free import ModelFree
 from hapscan.engine.nested import NestedFits

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.cells import Profiles, Runs
 from hapscan.engine.jit import Box, kernel
 from hapscan.engine.outcome import RARE, Law

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine import outcome
 from hapscan.engine.cells import Runs
 from hapscan.engine.jit import kernel

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine import mixture
 from hapscan.engine.cells import Runs
 from hapscan.engine.chart import to_chart

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.nested import NestedFits
 from hapscan.engine.results import Effects
 from hapscan.engine.solver import OK

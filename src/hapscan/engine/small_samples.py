@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 
 
 def effective_size(rows: Floats, counts: Floats | float = 1.0) -> float:

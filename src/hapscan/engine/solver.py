@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine import progress
 from hapscan.engine.derivatives import Derivatives
 from hapscan.engine.newton import Free, Step, newton_step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.hazard import starting_hazard
 from hapscan.engine.likelihood import Likelihood, likelihood_of
 from hapscan.engine.method import NULL, Method

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.jit import as_int, kernel, loop
 from hapscan.engine.vector_math import at
 

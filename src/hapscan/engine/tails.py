@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 
 _UNDERFLOW = 1e-280
 _PRECISION = 1e-17

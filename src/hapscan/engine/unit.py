@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.phases import ALONE, Pairs, Patterns, list_pairs
 from hapscan.engine.polynomial import Polynomials
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.jit import loop, part
 from hapscan.engine.lanes import (
     WIDTH,

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from hapscan.arrays import Ints
-from hapscan.errors import InputError
+from hapscan.base.arrays import Ints
+from hapscan.base.errors import InputError
 from hapscan.formats.atomic import atomic_path
 
 # The arrays come first, then a JSON index, its length and this mark.

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
+from hapscan.base.text import content_size, open_bytes, read_lines, unquote
 from hapscan.formats.packing import packed_width, unpack
 from hapscan.formats.records import Genotypes, Reader, Record, Wanted, parse_position, wrong_field_count
 from hapscan.formats.samples import read_fam
-from hapscan.formats.text import content_size, open_bytes, read_lines, unquote
 
 _MAGIC = b"\x6c\x1b\x01"
 _PADDING_CHECKED = 200

@@ -9,8 +9,8 @@ import bgen
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import MISSING
-from hapscan.errors import InputError
+from hapscan.base.arrays import MISSING
+from hapscan.base.errors import InputError
 from hapscan.formats.records import Genotypes, Reader, Record, Wanted
 from hapscan.formats.samples import named_samples, read_sample_table, sample_labels
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
+from hapscan.base.errors import InputError
+from hapscan.base.wording import quoted
 from hapscan.config.inputs import Table
-from hapscan.errors import InputError
 from hapscan.formats.table import TextTable
-from hapscan.wording import quoted
 
 # Not `none` or `unknown`: they may mean zero, or be a category.
 MISSING_WORDS = frozenset((

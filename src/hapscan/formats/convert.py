@@ -11,9 +11,9 @@ from typing import IO, cast
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.chromosomes import has_haploid_males
 from hapscan.formats.arrayfile import write_arrays
-from hapscan.formats.chromosomes import has_haploid_males
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.packing import Packed, missing_counts, pack, packed_width
 from hapscan.formats.records import UNKNOWN_ALLELE, Genotypes, Record, UndeclaredAlleleError

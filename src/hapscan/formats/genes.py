@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import normalise_chromosome
-from hapscan.formats.text import read_lines
+from hapscan.base.chromosomes import normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines
 
 GENE_COLUMNS = ["chrom", "start", "end", "name"]
 

@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines
+from hapscan.base.wording import listed, quoted
 from hapscan.formats.records import (
     Genotypes,
     Reader,
@@ -22,8 +24,6 @@ from hapscan.formats.records import (
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples, read_sample_table
-from hapscan.formats.text import read_lines
-from hapscan.wording import listed, quoted
 
 _ABSENT = ord("-")  # In the place of a haploid sample's second haplotype.
 _UNPHASED = "*"

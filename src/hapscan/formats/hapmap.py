@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines
+from hapscan.base.wording import quoted
 from hapscan.formats.records import (
     COMPLEMENT,
     Genotypes,
@@ -19,8 +21,6 @@ from hapscan.formats.records import (
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples
-from hapscan.formats.text import read_lines
-from hapscan.wording import quoted
 
 _MISSING = b"Nn-0?"
 # TASSEL writes one letter a sample.

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import HUMAN, chromosome_key, normalise_chromosome
-from hapscan.wording import listed
+from hapscan.base.chromosomes import HUMAN, chromosome_key, normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed
 
 PLACEHOLDER = "{chrom}"
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools
-from hapscan.errors import InputError
+from hapscan.base.arrays import Bools
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines, unquote
+from hapscan.base.wording import listed
 from hapscan.formats.pedigree import match_samples, no_overlap
 from hapscan.formats.samples import heading_column
-from hapscan.formats.text import read_lines, unquote
-from hapscan.wording import listed
 
 
 def _rows(path: Path) -> Iterator[list[str]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hapscan.arrays import MISSING, Bools, Calls, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Ints
 
 Packed = NDArray[np.uint8]
 

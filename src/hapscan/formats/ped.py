@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hapscan.base.text import read_lines, unquote
 from hapscan.formats.records import (
     Genotypes,
     Reader,
@@ -19,7 +20,6 @@ from hapscan.formats.records import (
     wrong_field_count,
 )
 from hapscan.formats.samples import COLUMNS, sample_table
-from hapscan.formats.text import read_lines, unquote
 
 _LEADING = 6
 _MISSING = b"0N.?"

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import FEMALE, MALE, UNKNOWN_SEX, Ints
-from hapscan.errors import InputError
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed
 from hapscan.formats.samples import read_sample_table, sample_labels
-from hapscan.wording import listed
 
 Keys = Sequence[Hashable]
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pgenlib
 
-from hapscan.arrays import MISSING
-from hapscan.errors import InputError
+from hapscan.base.arrays import MISSING
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines
 from hapscan.formats.bed import Bim
 from hapscan.formats.records import (
     Genotypes,
@@ -22,7 +23,6 @@ from hapscan.formats.records import (
     wrong_field_count,
 )
 from hapscan.formats.samples import read_fam, read_sample_table
-from hapscan.formats.text import read_lines
 from hapscan.formats.vcf import PASSED
 
 _NEEDED = ("CHROM", "ID", "POS", "REF", "ALT")

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import MISSING, Bools, Calls
+from hapscan.base.arrays import MISSING, Bools, Calls
+from hapscan.base.errors import InputError
+from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
 from hapscan.config.regions import MAX_POSITION
-from hapscan.errors import InputError
 from hapscan.formats.layout import FileSet
-from hapscan.wording import quoted
 
 UNKNOWN_ALLELE = "0"
 COMPLEMENT = str.maketrans("ACGT", "TGCA")

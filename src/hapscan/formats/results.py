@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pysam
 
-from hapscan.arrays import Ints
+from hapscan.base.arrays import Ints
 from hapscan.formats.spelling import NA, Cells, Repeated, count_cells, join_cells, number_cells, text_cells
 from hapscan.formats.tabix import MAX_POSITION
 from hapscan.formats.tabix import write_table as write_table

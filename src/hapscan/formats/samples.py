@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from hapscan.arrays import FEMALE, MALE, UNKNOWN_SEX
-from hapscan.errors import InputError
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines, unquote
+from hapscan.base.wording import listed, quoted
 from hapscan.formats.records import wrong_field_count
-from hapscan.formats.text import read_lines, unquote
-from hapscan.wording import listed, quoted
 
 # `family` is the one within which parents are named: `fid`, unless a pedigree table says otherwise.
 COLUMNS = ("fid", "iid", "father", "mother", "sex", "phenotype", "population", "group", "family")

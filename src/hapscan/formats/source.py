@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import MISSING, Ints
+from hapscan.base.arrays import MISSING, Ints
+from hapscan.base.chromosomes import UNPLACED, chromosome_key, normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines
+from hapscan.base.wording import listed, quoted
 from hapscan.config.inputs import CallRules
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import UNPLACED, chromosome_key, normalise_chromosome
 from hapscan.formats.layout import FileSet, file_sets
 from hapscan.formats.pedigree import with_pedigree
 from hapscan.formats.records import Genotypes, Reader, Record
 from hapscan.formats.samples import sample_labels
-from hapscan.formats.text import read_lines
-from hapscan.wording import listed, quoted
 
 # By name, so that a format's library is imported only for its own files.
 _READERS = {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 
 NA = "NA"
 MOST_DIGITS = 8

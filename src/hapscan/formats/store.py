@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Calls, Ints
+from hapscan.base.arrays import Calls, Ints
 from hapscan.formats.arrayfile import ArrayFile, ArrayWriter
 from hapscan.formats.packing import Packed, unpack
 

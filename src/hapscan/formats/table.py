@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+from hapscan.base.errors import InputError
+from hapscan.base.text import first_bytes, read_text
+from hapscan.base.wording import listed, quoted, suggestion
 from hapscan.config.inputs import Table
-from hapscan.errors import InputError
-from hapscan.formats.text import first_bytes, read_text
 from hapscan.formats.workbook import read_workbook
-from hapscan.wording import listed, quoted, suggestion
 
 Row = tuple[int, list[str]]  # With its line number.
 

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import MISSING
-from hapscan.errors import InputError
+from hapscan.base.arrays import MISSING
+from hapscan.base.errors import InputError
+from hapscan.base.text import check_complete, is_gzipped, read_lines
+from hapscan.base.wording import quoted
 from hapscan.formats.records import (
     Genotypes,
     Reader,
@@ -21,8 +23,6 @@ from hapscan.formats.records import (
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples
-from hapscan.formats.text import check_complete, is_gzipped, read_lines
-from hapscan.wording import quoted
 
 PASSED = ("PASS", ".")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from hapscan.errors import InputError
-from hapscan.wording import quoted, suggestion
+from hapscan.base.errors import InputError
+from hapscan.base.wording import quoted, suggestion
 
 
 def read_workbook(path: Path, sheet: str | None) -> dict[str, list[tuple[int, list[str]]]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools
+from hapscan.base.arrays import Bools
 from hapscan.config.inputs import Alignment
 from hapscan.formats.atomic import atomic_path
 from hapscan.formats.screening import BY_CHOICE

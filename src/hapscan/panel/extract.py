@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import MISSING, UNKNOWN_SEX, Calls, Ints
+from hapscan.base.arrays import MISSING, UNKNOWN_SEX, Calls, Ints
 from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.packing import Packed, pack, packed_width
 from hapscan.formats.store import Store, blocks_of, write_table

@@ -12,7 +12,7 @@ import urllib.request
 import zlib
 from pathlib import Path, PurePosixPath
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.atomic import atomic_path, write_json
 from hapscan.formats.checksums import file_sha256, file_stamp
 

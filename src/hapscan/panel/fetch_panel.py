@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hapscan.base.presets import AUTOSOMES, PRESETS
 from hapscan.config.reference import Reference, is_url
 from hapscan.formats.layout import PLACEHOLDER, companion_names
 from hapscan.panel.fetch import AbsentFileError, cached_path, fetch
-from hapscan.panel.presets import AUTOSOMES, PRESETS
 
 
 @dataclass

@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools
+from hapscan.base.arrays import Bools
+from hapscan.base.errors import InputError
+from hapscan.base.presets import PRESETS
+from hapscan.base.wording import quoted, suggestion
 from hapscan.config.inputs import CallRules
 from hapscan.config.reference import Reference
-from hapscan.errors import InputError
 from hapscan.formats.convert import Screen, convert
 from hapscan.formats.layout import file_sets
 from hapscan.formats.lists import SnpLists, choose_samples
 from hapscan.formats.pedigree import parent_rows, sex_with_roles
 from hapscan.formats.samples import sample_labels
 from hapscan.formats.source import GenotypeSource
-from hapscan.panel.presets import PRESETS
 from hapscan.study.account import Tally
-from hapscan.wording import quoted, suggestion
 
 _CONTINENTS = {name: codes for preset in PRESETS.values() for name, codes in preset.groups.items()}
 

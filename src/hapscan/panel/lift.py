@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Bools, Ints
-from hapscan.errors import InputError
+from hapscan.base.arrays import Bools, Ints
+from hapscan.base.errors import InputError
 
 UNPLACED = -1
 

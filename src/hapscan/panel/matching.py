@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools, Ints
+from hapscan.base.arrays import Bools, Ints
 from hapscan.panel.lift import place_by_neighbours, read_chain
 
 # dbSNP moves a few SNPs within one build. Between builds, a stretch may keep its positions.

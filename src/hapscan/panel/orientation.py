@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.config.inputs import Alignment
 from hapscan.formats.store import Store, blocks_of
 from hapscan.panel.matching import Matches, rows_of

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Floats
-from hapscan.errors import InputError
+from hapscan.base.arrays import Floats
+from hapscan.base.errors import InputError
 from hapscan.formats.store import Store
 from hapscan.panel.matching import Matches
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.arrays import MISSING, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Calls, Floats, Ints
 from hapscan.formats.records import COMPLEMENT, UNKNOWN_ALLELE
 from hapscan.formats.store import Store
 

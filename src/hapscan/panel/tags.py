@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hapscan.arrays import FEMALE, MALE, MISSING, Calls, Floats, Ints
+from hapscan.base.arrays import FEMALE, MALE, MISSING, Calls, Floats, Ints
 from hapscan.engine.frequencies import Haplotypes, pooled_frequencies
 from hapscan.engine.phases import snp_masks, snp_patterns
 from hapscan.engine.reference import PanelPeople, Tagged, fit_panel, independent_families

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
+from hapscan.base.layout import Layout, read_json
 from hapscan.formats.atomic import write_json
-from hapscan.pipeline.layout import Layout, read_json
 from hapscan.pipeline.runtime import locked
 
 log = logging.getLogger(__name__)

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.arrays import Ints
+from hapscan.base.arrays import Ints
+from hapscan.base.errors import InputError
+from hapscan.base.layout import Layout
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.store import Store
 from hapscan.panel.extract import extract_panel, untyped_positions
-from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.plans import Sources, Spans
 from hapscan.scan.chunk import Chunk
 from hapscan.study.calls import read_calls

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 from hapscan.formats.atomic import PARTIAL_PREFIX
 from hapscan.pipeline.attempts import sole_run
 from hapscan.pipeline.plans import AnalysisPlan

@@ -9,13 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hapscan.commands import INPUT_ERROR_EXIT
+from hapscan.base.errors import INPUT_ERROR_EXIT, InputError
+from hapscan.base.layout import Layout, read_json
 from hapscan.config.load import load_config, parse_config
-from hapscan.errors import InputError
 from hapscan.pipeline import attempts, keys, resources
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
-from hapscan.pipeline.layout import Layout, read_json
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 

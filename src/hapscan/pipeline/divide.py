@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from hapscan.base.errors import InputError
+from hapscan.base.layout import Layout, read_json
 from hapscan.config.analysis import Scan
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.atomic import write_json
 from hapscan.formats.tabix import MAX_POSITION
 from hapscan.pipeline import keys
 from hapscan.pipeline.chunks import ChunkReader
-from hapscan.pipeline.layout import Layout, read_json
 from hapscan.pipeline.plans import Job, Sources, Spans
 from hapscan.pipeline.request import scans_of
 from hapscan.scan.units import count_units

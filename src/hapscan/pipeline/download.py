@@ -1,10 +1,10 @@
 """The step that downloads what the study's chromosomes need of a remote panel."""
 
-from hapscan.caches import user_cache
+from hapscan.base.caches import user_cache
+from hapscan.base.layout import read_json
 from hapscan.formats.atomic import write_json
 from hapscan.panel.fetch_panel import fetch_panel
 from hapscan.pipeline import keys
-from hapscan.pipeline.layout import read_json
 from hapscan.pipeline.request import Request
 
 

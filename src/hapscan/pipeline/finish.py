@@ -5,11 +5,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from hapscan.base.errors import InputError
+from hapscan.base.layout import FORMAT_VERSION, Layout, read_json
 from hapscan.config.report import Report
-from hapscan.errors import InputError
 from hapscan.formats.atomic import PARTIAL_PREFIX, write_json, write_text
 from hapscan.pipeline.keys import checksum
-from hapscan.pipeline.layout import FORMAT_VERSION, Layout, read_json
 from hapscan.pipeline.plan import is_merged
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request, listed_files, scans_of

@@ -4,11 +4,11 @@ import logging
 import time
 from functools import partial
 
+from hapscan.base.layout import Layout
 from hapscan.config.analysis import Method, Scan
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.chunks import ChunkReader
-from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.pieces import account_for, outcomes, write_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.runtime import compile_kernels

@@ -8,10 +8,10 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
+from hapscan.base.layout import Layout, read_json
 from hapscan.formats.atomic import write_json
 from hapscan.formats.checksums import file_sha256, file_stamp
-from hapscan.pipeline.layout import Layout, read_json
 
 PACKAGE = Path(__file__).resolve().parents[1]
 

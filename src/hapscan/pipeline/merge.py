@@ -10,16 +10,16 @@ from itertools import islice
 from operator import itemgetter
 from typing import Any
 
-from hapscan.errors import InputError
+from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.base.errors import InputError
+from hapscan.base.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
 from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.tabix import write_table
 from hapscan.pipeline.batches import Batch, batches_of
-from hapscan.pipeline.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
 from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_blocks, verify_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.stack import stack_tables
-from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
 
 _LINES_OF_ONE_START = re.compile(r"(([^\t]*+\t(\d++)\t).*+\n(?:\2.*+\n)*+)")
 _STARTS_AT_ONCE = 500

@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from hapscan.base.columns import TEST_COLUMNS
+from hapscan.base.statuses import FAILED, OK, SKIPPED
 from hapscan.formats.atomic import atomic_path
-from hapscan.scan.columns import FAILED, OK, SKIPPED, TEST_COLUMNS
 
 _TEST = list(TEST_COLUMNS).index("test")
 _STATUS = list(TEST_COLUMNS).index("status")

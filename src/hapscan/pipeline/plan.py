@@ -3,11 +3,11 @@
 import shutil
 from typing import Any
 
+from hapscan.base.errors import InputError
+from hapscan.base.layout import MERGED_FILES, Layout, read_json
 from hapscan.config.report import Report
-from hapscan.errors import InputError
 from hapscan.formats.atomic import copy_file, write_json, write_text
 from hapscan.pipeline.batches import Batch, batches_of
-from hapscan.pipeline.layout import MERGED_FILES, Layout, read_json
 from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
 from hapscan.pipeline.request import Request, scans_of
 from hapscan.report.outputs import ANALYSIS_FILES, ANALYSIS_FOLDERS, PAGE

@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hapscan.base.layout import ACCOUNT, TABLE, read_json
+from hapscan.base.presets import PRESETS
+from hapscan.base.statuses import OK
 from hapscan.config.reference import Reference
 from hapscan.formats.atomic import atomic_folder, atomic_path, write_json
 from hapscan.formats.layout import source_files
@@ -19,14 +22,11 @@ from hapscan.formats.spelling import Cells, join_cells, number_cells, text_cells
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
-from hapscan.panel.presets import PRESETS
 from hapscan.pipeline import keys
 from hapscan.pipeline.chunks import ALIGNED, PASSED
 from hapscan.pipeline.divide import plan_jobs
-from hapscan.pipeline.layout import ACCOUNT, TABLE, read_json
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
-from hapscan.scan.columns import OK
 from hapscan.study.genotypes import convert_study
 from hapscan.study.qc import run_qc
 from hapscan.study.subjects import load_subjects

@@ -7,18 +7,18 @@ from typing import Self
 
 from pydantic import BaseModel
 
+from hapscan.base.errors import InputError
+from hapscan.base.layout import Layout
+from hapscan.base.version import VERSION
 from hapscan.config.analysis import Scan
 from hapscan.config.reference import Reference, is_url
 from hapscan.config.regions import parse_region
 from hapscan.config.root import Config
 from hapscan.config.section import Section
-from hapscan.errors import InputError
 from hapscan.formats.atomic import write_text
 from hapscan.formats.layout import file_sets, source_files
 from hapscan.pipeline import keys
-from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.resources import reading_mb
-from hapscan.version import VERSION
 
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23

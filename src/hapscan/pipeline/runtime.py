@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hapscan.caches import kernel_folder
+from hapscan.base.caches import kernel_folder
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

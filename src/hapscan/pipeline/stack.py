@@ -5,8 +5,8 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from hapscan.base.layout import TABLE
 from hapscan.formats.atomic import atomic_path
-from hapscan.pipeline.layout import TABLE
 
 
 def stack_tables(folders: Iterable[Path], target: Path) -> None:

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
+from hapscan.base.layout import MERGED_FILES, read_json
 from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, unfinished
 from hapscan.pipeline.batches import batches_of
-from hapscan.pipeline.layout import MERGED_FILES, read_json
 from hapscan.pipeline.plan import is_fitted, is_merged
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request

@@ -3,16 +3,16 @@
 import shutil
 from pathlib import Path
 
+from hapscan.base.layout import Layout
 from hapscan.formats.atomic import partial_path, write_json
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.genes import read_genes
 from hapscan.formats.layout import source_files
 from hapscan.pipeline import keys
-from hapscan.pipeline.layout import Layout
 from hapscan.pipeline.request import Request, listed_files, local_panel_files, used_reference
+from hapscan.pipeline.validation import validate
 from hapscan.study.genotypes import open_study
 from hapscan.study.subjects import Subjects, save_subjects
-from hapscan.study.validation import validate
 
 
 def validate_inputs(request: Request) -> list[str]:

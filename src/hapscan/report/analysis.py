@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hapscan.base.layout import ACCOUNTS, TESTS, Layout, read_json
+from hapscan.base.statuses import SET_ASIDE
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
-from hapscan.pipeline.layout import ACCOUNTS, TESTS, Layout, read_json
 from hapscan.report import flow, outputs, section, ssf, tables
 from hapscan.report.cautions import FEWEST_FOR_INFLATION, Caution, gene_cautions, scan_cautions
 from hapscan.report.figures.canvas import Gallery, house_style
@@ -24,7 +25,6 @@ from hapscan.report.methods import methods_paragraph
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.units import read_unit
-from hapscan.scan.columns import SET_ASIDE
 from hapscan.study.subjects import load_subjects
 
 MOST_LOCI_ON_PAGE = 300

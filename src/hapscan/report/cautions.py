@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hapscan.base.statuses import FAILED, OK
 from hapscan.config.analysis import Analysis
 from hapscan.config.report import Report
 from hapscan.report.measures import ASSOCIATION_TESTS, counted, listing
 from hapscan.report.survey import Series, Survey
-from hapscan.scan.columns import FAILED, OK
 
 # The standard error of the inflation factor over one null test: 1 / (2 f(m) m), at the median m
 # of the chi-square density f.

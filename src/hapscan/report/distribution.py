@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 
 MEDIAN_CHI_SQUARE = float(ndtri(0.25) ** 2)
 

@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import Any
 
+from hapscan.base.statuses import FAILED, OK, SET_ASIDE, SKIPPED
 from hapscan.config.analysis import Analysis
 from hapscan.formats import screening
 from hapscan.panel import align
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import Survey
-from hapscan.scan.columns import FAILED, OK, SET_ASIDE, SKIPPED
 from hapscan.study import qc
 
 STATUSES = (

@@ -18,7 +18,7 @@ from hapscan.report.figures.region import draw_region, region_shown
 from hapscan.report.loci import Locus
 from hapscan.report.measures import CODINGS, TESTS, measure_of, p_text
 from hapscan.report.survey import Survey
-from hapscan.report.units import Unit, read_usable_tests
+from hapscan.report.units import UnitRows, read_usable_tests
 
 MOST_NAMED_POINTS = 8000  # Per Manhattan plot.
 MEANINGS = {
@@ -41,7 +41,7 @@ class Illustrator:
     exposures: dict[str, Exposure]
     survey: Survey
     genes: pd.DataFrame | None
-    read: Callable[[pd.Series], Unit]
+    read: Callable[[pd.Series], UnitRows]
 
     def test_figures(self, test: str, loci: Sequence[Locus]) -> dict[str, Any]:
         section: dict[str, Any] = {
@@ -80,7 +80,7 @@ class Illustrator:
             for kind, (figure, caption) in drawn.items()
         ]
 
-    def _companion(self, locus: Locus, rows: pd.DataFrame) -> list[Unit]:
+    def _companion(self, locus: Locus, rows: pd.DataFrame) -> list[UnitRows]:
         """The locus's best window if a SNP leads, or its best SNP if a window does."""
         lead = locus.lead
         rows = rows[(rows["end"] >= locus.start) & (rows["start"] <= locus.end)]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.formats.chromosomes import chromosome_key
+from hapscan.base.chromosomes import chromosome_key
 from hapscan.report.survey import SERIES, Survey, best_of_each
-from hapscan.report.units import Unit
+from hapscan.report.units import UnitRows
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Locus:
     end: int
     significant: bool
     hits: pd.DataFrame  # The best hit of each scan, method and test; the lead is first.
-    unit: Unit  # The lead's.
+    unit: UnitRows  # The lead's.
     genes: list[str]
     gene_distance: int | None
 
@@ -39,7 +39,7 @@ def find_loci(
     methods: tuple[str, ...],
     genes: pd.DataFrame | None,
     merge_distance: int,
-    read: Callable[[pd.Series], Unit],
+    read: Callable[[pd.Series], UnitRows],
 ) -> list[Locus]:
     """The loci, best first.
 

@@ -11,14 +11,14 @@ from hapscan.report.cautions import Caution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import listing, p_text
 from hapscan.report.thresholds import ALPHA
-from hapscan.report.units import Unit
+from hapscan.report.units import UnitRows
 
 REJECTS = -math.log10(ALPHA)
 GROUP_SHARE = 0.25  # Of `few_carriers`, for cases or controls alone.
 
 
 def locus_cautions(
-    locus: Locus, analysis: Analysis, settings: Report, read: Callable[[pd.Series], Unit]
+    locus: Locus, analysis: Analysis, settings: Report, read: Callable[[pd.Series], UnitRows]
 ) -> Iterator[Caution]:
     yield from _assumed_independence(locus, analysis, read)
     yield from _few_carriers(locus, analysis, settings.few_carriers)
@@ -62,7 +62,7 @@ def _interaction_hit(locus: Locus, method: str) -> pd.Series | None:
 
 
 def _assumed_independence(
-    locus: Locus, analysis: Analysis, read: Callable[[pd.Series], Unit]
+    locus: Locus, analysis: Analysis, read: Callable[[pd.Series], UnitRows]
 ) -> Iterator[Caution]:
     correlated = analysis.interactions if analysis.correlated is None else analysis.correlated
     assumed = [name for name in analysis.interactions if name not in correlated]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.config.analysis import Analysis
 
 Z_95 = 1.959963984540054

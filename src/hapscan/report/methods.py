@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+from hapscan.base.version import VERSION
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.report.measures import CODINGS, counted, listing, threshold_text
 from hapscan.report.thresholds import Thresholds
-from hapscan.version import VERSION
 
 HU, SPINKA, CHEN, HSU, GRAHAM = (
     "Hu et al. 2010",

@@ -6,11 +6,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from hapscan.base import layout
+from hapscan.base.version import VERSION
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
-from hapscan.pipeline import layout
 from hapscan.report import outputs
-from hapscan.version import VERSION
 
 MOST_BYTES = 14_000_000
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hapscan.formats.chromosomes import chromosome_key
+from hapscan.base.chromosomes import chromosome_key
 from hapscan.report.cautions import Caution, is_inflated
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, interval_text, listing, p_text

@@ -17,14 +17,14 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from hapscan.base.layout import EFFECTS, TESTS
+from hapscan.base.statuses import OK, SET_ASIDE, Note
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.formats.results import NA, select_rows
-from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
 from hapscan.report.thresholds import note_against
-from hapscan.scan.columns import APPROXIMATE_POSITION, OK, SET_ASIDE
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -138,7 +138,7 @@ def _obstacle(test: _Test, effects: list[_Effect]) -> str | None:
         return "chromosome unknown to the format"
     if not (_BASES.fullmatch(effects[0].term) and _BASES.fullmatch(effects[0].baseline)):
         return "alleles not spelled in bases"
-    return "approximate position" if APPROXIMATE_POSITION in test.note else None
+    return "approximate position" if Note.APPROXIMATE_POSITION in test.note else None
 
 
 def _line(test: _Test, effect: _Effect) -> str:

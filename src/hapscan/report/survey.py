@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
+from hapscan.base.statuses import OK
 from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.distribution import Distribution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
 from hapscan.report.thresholds import Thresholds, is_set_aside, is_usable, note_against
-from hapscan.scan.columns import OK
 
 SERIES = ["scan", "method", "test"]
 POINT_COLUMNS = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]

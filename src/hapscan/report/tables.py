@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hapscan.base.chromosomes import chromosome_key
 from hapscan.formats.atomic import write_text
-from hapscan.formats.chromosomes import chromosome_key
 from hapscan.report.distribution import Distribution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, Measure, p_text

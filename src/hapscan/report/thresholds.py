@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from hapscan.base.statuses import OK, SET_ASIDE
 from hapscan.config.report import Report
 from hapscan.formats.results import read_batches
 from hapscan.report.measures import ASSOCIATION_TESTS
-from hapscan.scan.columns import OK, SET_ASIDE
 
 ALPHA = 0.05
 USUAL_SUGGESTIVE = 1e-5

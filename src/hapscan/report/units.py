@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hapscan.base.layout import EFFECTS, TESTS
 from hapscan.formats.results import read_region
-from hapscan.pipeline.layout import EFFECTS, TESTS
 from hapscan.report.thresholds import is_usable
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitRows:
     name: str
     scan: str
     tests: pd.DataFrame
@@ -54,7 +54,7 @@ def read_usable_tests(folder: Path, chrom: str, start: int, end: int) -> pd.Data
     return rows[is_usable(rows)]
 
 
-def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...]) -> Unit:
+def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...]) -> UnitRows:
     def own(rows: pd.DataFrame) -> pd.DataFrame:
         return rows[
             np.logical_and.reduce([rows[key] == hit[key] for key in ("start", "end", "unit", "scan")])
@@ -64,7 +64,7 @@ def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...]) -> Unit
     tests, effects = own(read_usable_tests(folder, *site)), own(read_region(folder / EFFECTS, *site))
     parts = [_split_term(term, covariates) for term in effects["term"]]
     effects = effects.assign(genetic=[part[0] for part in parts], covariate=[part[1] for part in parts])
-    return Unit(hit["unit"], hit["scan"], tests, effects)
+    return UnitRows(hit["unit"], hit["scan"], tests, effects)
 
 
 def _split_term(term: str, covariates: tuple[str, ...]) -> tuple[str, str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hapscan.arrays import Calls
+from hapscan.base.arrays import Calls
 from hapscan.panel.aligned import AlignedPanel
 
 

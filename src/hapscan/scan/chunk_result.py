@@ -1,5 +1,6 @@
 """A chunk's rows, column by column."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Ints
+from hapscan.base.arrays import Ints
+from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.formats.results import Column, format_columns
 from hapscan.formats.spelling import Repeated
-from hapscan.scan.columns import EFFECT_COLUMNS, TEST_COLUMNS
 
 
 class ChunkResult:
@@ -39,6 +40,15 @@ class ChunkResult:
             own = np.flatnonzero(np.array([name == method for name in names], dtype=bool)[codes])
             columns = {name: take(column, own) for name, column in columns.items()}
         return format_columns(columns)
+
+    def statuses(self, method: str) -> Counter[str]:
+        """The units, counted by the status of that method's main test."""
+        method_of, test, status = (
+            _in_full(self._tables["tests"][name]) for name in ("method", "test", "status")
+        )
+        return Counter(
+            str(own) for own, *row in zip(status, method_of, test, strict=True) if row == [method, "main"]
+        )
 
     def _frame(self, table: str) -> pd.DataFrame:
         return pd.DataFrame({name: _in_full(column) for name, column in self._tables[table].items()})

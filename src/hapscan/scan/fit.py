@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hapscan.base.errors import InputError
 from hapscan.config.analysis import Analysis, Method, Scan
 from hapscan.config.units import Untyped, Windows
 from hapscan.engine.results import Result, Statistic
-from hapscan.errors import InputError
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.fit_jobs import unit_jobs
 from hapscan.scan.fit_setup import columns_of, correlated_columns

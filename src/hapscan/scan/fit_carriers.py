@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model import Observations
 from hapscan.engine.rows import distinct_columns
 from hapscan.engine.unit import Unit, pair_chances

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
+from hapscan.base.statuses import Note
 from hapscan.engine.reference import Tagged
 from hapscan.engine.results import Result
 from hapscan.engine.unit import Unit
-from hapscan.scan.columns import PANEL_MISMATCH
 from hapscan.scan.fit_carriers import expected_copies
 from hapscan.scan.fit_sparse import Fits, Screened
 
@@ -33,7 +33,7 @@ class Guarded(NamedTuple):
         fits, result = self.fits.choose(name)
         if self.has_foreign_panel and name not in _ALLOW_MISMATCH and not isinstance(result, str):
             for test in ("main", "joint"):
-                result.test_notes.setdefault(test, []).append(PANEL_MISMATCH)
+                result.test_notes.setdefault(test, []).append(Note.PANEL_MISMATCH)
         return fits, result
 
     def result(self, name: str) -> Result | str:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from hapscan.base.statuses import Note
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.units import Untyped, Windows
 from hapscan.panel.tags import TagChooser
 from hapscan.scan.chunk import Chunk
-from hapscan.scan.columns import APPROXIMATE_POSITION
 from hapscan.scan.fit_subjects import Outcome, usable_subjects
 from hapscan.scan.fit_triads import TriadScan
 from hapscan.scan.fit_unrelated import UnrelatedScan
@@ -91,7 +91,7 @@ class _Jobs:
         def fit(row: int, label: Label) -> Outcome:
             variant = variants[row]
             haploid = bool(variant.haploid_males)
-            label.notes += [APPROXIMATE_POSITION] * bool(variant.approximate)
+            label.notes += [Note.APPROXIMATE_POSITION] * bool(variant.approximate)
             if haploid and self.lacks_sexes:
                 return "sex_unknown"
             if (found := chooser(haploid).choose(row, settings.tags, settings.distance)) is None:

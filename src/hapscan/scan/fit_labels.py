@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
+from hapscan.base.errors import InputError
 from hapscan.engine.terms import Terms
-from hapscan.errors import InputError
 from hapscan.scan.tables import Label, Term
 
 RARE = "rare"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hapscan.arrays import MALE, Bools
+from hapscan.base.arrays import MALE, Bools
 from hapscan.config.analysis import Analysis
 from hapscan.engine.model import Model, Observations
 from hapscan.study.subjects import Subjects

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
+from hapscan.base.statuses import FAILED, OK, Note
 from hapscan.engine.fitter import LIKELIHOOD_METHODS, UnitFits
 from hapscan.engine.limits import result_at_limits
 from hapscan.engine.nested import COMPARISONS
 from hapscan.engine.results import Result
 from hapscan.engine.unit import Unit
-from hapscan.scan.columns import FAILED, FEW_CARRIERS, OK, RARE_HOMOZYGOTES, RARE_POOLED, RARE_UNTESTED
 from hapscan.scan.fit_carriers import certainty
 
 # The Wald test of an interaction needs this many times `min_carriers` to hold its level.
@@ -96,7 +96,9 @@ class Screened:
     def _noted(self, result: Result, omitted: tuple[int, ...]) -> Result:
         if omitted:
             result.columns = [k for k in range(len(self.shares)) if k not in omitted]
-            result.notes.append(RARE_HOMOZYGOTES if omitted == self._few_homozygotes else RARE_POOLED)
+            result.notes.append(
+                Note.RARE_HOMOZYGOTES_POOLED if omitted == self._few_homozygotes else Note.RARE_TERMS_POOLED
+            )
         return result
 
     def _last_resort(self, name: str) -> tuple[int, ...]:
@@ -143,7 +145,7 @@ class Screened:
         is_kept = ~np.isin(np.delete(columns, omitted), thin)
         for test in (test for test in failed if smaller.tests[test].status == OK):
             result.tests[test] = smaller.tests[test]
-            result.test_notes[test] = [*smaller.test_notes.get(test, []), RARE_POOLED]
+            result.test_notes[test] = [*smaller.test_notes.get(test, []), Note.RARE_TERMS_POOLED]
             if test in smaller.effects:
                 result.effects[test] = smaller.effects[test].among(is_kept)
 
@@ -151,8 +153,8 @@ class Screened:
         """Leave the columns with few carriers out of the Wald tests of the interaction model."""
         effects = result.effects["interaction"]
         is_tested = ~self._is_thin[columns]
-        notes = [RARE_UNTESTED] * (not is_tested.all())
-        notes += [FEW_CARRIERS] * bool(self._wald_support[columns][is_tested].min() < 1)
+        notes = [Note.RARE_TERMS_UNTESTED] * (not is_tested.all())
+        notes += [Note.FEW_CARRIERS] * bool(self._wald_support[columns][is_tested].min() < 1)
         rows = np.flatnonzero(np.resize(is_tested, len(effects.beta)))
         for test, own in (("interaction", rows[rows >= len(columns)]), ("joint", rows)):
             if not is_tested.all():
@@ -171,5 +173,5 @@ class Screened:
         share = min([self.shares[k] for k in columns])
         for test, size in groups.items():
             if share * size < self.limits.min_carriers and test in result.tests:
-                result.test_notes.setdefault(test, []).append(FEW_CARRIERS)
+                result.test_notes.setdefault(test, []).append(Note.FEW_CARRIERS)
         return fits, result

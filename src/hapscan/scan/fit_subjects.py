@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hapscan.arrays import UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.arrays import UNKNOWN_SEX, Bools, Calls, Ints
 from hapscan.config.analysis import Analysis
 from hapscan.engine.fitter import Fitter
 from hapscan.engine.frequencies import Haplotypes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import MISSING, Calls, Ints
+from hapscan.base.arrays import MISSING, Calls, Ints
 from hapscan.config.analysis import Analysis
 from hapscan.engine.coding import code_copies
 from hapscan.engine.phases import snp_patterns

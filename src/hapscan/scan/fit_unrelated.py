@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hapscan.arrays import Calls, Floats
+from hapscan.base.arrays import Calls, Floats
 from hapscan.engine.fitter import UnitFits
 from hapscan.engine.frequencies import pooled_frequencies
 from hapscan.engine.phases import snp_masks, snp_patterns

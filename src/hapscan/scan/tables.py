@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
+from hapscan.base.statuses import OK
 from hapscan.engine.results import Result
 from hapscan.engine.tails import chi_squared_tail, normal_tails
 from hapscan.formats.results import Column
 from hapscan.formats.spelling import Repeated
 from hapscan.scan.chunk_result import ChunkResult, coded, repeat, take
-from hapscan.scan.columns import OK
 
 NAN = float("nan")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hapscan.arrays import MISSING, Bools, Ints
+from hapscan.base.arrays import MISSING, Bools, Ints
+from hapscan.base.errors import InputError
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.units import Untyped, Windows
-from hapscan.errors import InputError
 from hapscan.scan.chunk import Chunk
 
 

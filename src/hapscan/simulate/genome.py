@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.simulate.settings import Settings
 
 ANCESTORS = 256

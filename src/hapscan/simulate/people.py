@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hapscan.arrays import Calls, Floats
+from hapscan.base.arrays import Calls, Floats
 from hapscan.simulate.genome import ROLES, Ancestry, Role, draw_ancestry, planted_alleles
 from hapscan.simulate.settings import Settings
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 
 AUTOSOMES = 22
 # Each of the three planted SNPs needs a stretch of its own, with typed neighbours.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from hapscan.arrays import FEMALE, MALE, MISSING
-from hapscan.errors import InputError
+from hapscan.base.arrays import FEMALE, MALE, MISSING
+from hapscan.base.errors import InputError
 from hapscan.simulate import writers
 from hapscan.simulate.genome import (
     ANCESTORS,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pysam
 
-from hapscan.arrays import Bools, Calls
+from hapscan.base.arrays import Bools, Calls
 from hapscan.simulate.genome import Stretch, draw_ancestry, rare_events
 from hapscan.simulate.settings import Settings
 

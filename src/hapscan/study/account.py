@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Bools
+from hapscan.base.arrays import Bools
 
 _EXAMPLES = 5
 

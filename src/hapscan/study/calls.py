@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
-from hapscan.errors import InputError
+from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.errors import InputError
 from hapscan.formats.store import Rows, Store, blocks_of
 from hapscan.study.subjects import Subjects
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed, quoted
 from hapscan.config.analysis import Analysis
-from hapscan.errors import InputError
 from hapscan.formats.cells import Column, looks_numeric, narrowed, plain_number
-from hapscan.wording import listed, quoted
 
 MAX_LEVELS = 100
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed, quoted
 from hapscan.config.analysis import Analysis
-from hapscan.errors import InputError
 from hapscan.study.coding import Covariate
-from hapscan.wording import listed, quoted
 
 MAX_COLUMNS = 200
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Bools, Calls
+from hapscan.base.arrays import Bools, Calls
+from hapscan.base.chromosomes import has_haploid_males, normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.wording import quoted
 from hapscan.config.root import Config
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import has_haploid_males, normalise_chromosome
 from hapscan.formats.convert import Screen, convert
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.screening import REASONS
 from hapscan.formats.source import GenotypeSource
-from hapscan.wording import quoted
 
 
 def open_study(config: Config) -> GenotypeSource:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 
 _TIE = 1e-7
 _NEGLIGIBLE = 1e-18  # Of the probability of the outcome seen.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.cells import Column
 from hapscan.study.coding import Covariate, code_covariate, code_status, warn_of_codes
 from hapscan.study.phenotypes import FAM, Phenotypes, outcome_column
-from hapscan.wording import listed
 
 
 @dataclass

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import UNKNOWN_SEX, Ints
+from hapscan.base.arrays import UNKNOWN_SEX, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed, quoted
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.cells import Column
 from hapscan.formats.pedigree import match_samples, no_overlap
 from hapscan.formats.samples import SEXES, heading_column, sample_labels
 from hapscan.formats.table import TextTable, read_table
-from hapscan.wording import listed, quoted
 
 # As an `outcome`, the phenotype that the genotype file gives.
 FAM = "fam"

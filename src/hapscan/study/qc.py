@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.statuses import OK
 from hapscan.config.analysis import Analysis
 from hapscan.config.inputs import Qc
 from hapscan.formats.packing import pack, packed_counts
@@ -12,7 +13,6 @@ from hapscan.study.calls import clean_calls, pedigree_of
 from hapscan.study.hardy_weinberg import hardy_weinberg_p
 from hapscan.study.subjects import Subjects
 
-OK = "ok"
 REASONS = {
     "unknown_sex": "The SNP is on X and the sex of no subject is known.",
     "heterozygous_males": "Many males are heterozygous on X: a pseudo-autosomal SNP, or wrong sexes.",

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bools, Ints
+from hapscan.base.arrays import Bools, Ints
 
 # A larger FID is a cohort or a centre, not a family.
 _LARGEST_FAMILY = 50

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Ints
+from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.lists import choose_samples
 from hapscan.formats.pedigree import parent_rows, sex_with_roles
 from hapscan.formats.samples import sample_labels
@@ -21,7 +22,6 @@ from hapscan.study.measurements import Measurements, measure
 from hapscan.study.phenotypes import Phenotypes, read_phenotypes, sample_sexes
 from hapscan.study.relatives import dependent_controls, family_numbers, parents_of
 from hapscan.study.subjects import Subjects
-from hapscan.wording import listed
 
 __all__ = ["describe", "select_subjects"]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Calls, Floats, Ints
+from hapscan.base.arrays import Calls, Floats, Ints
 from hapscan.formats.arrayfile import ArrayFile, write_arrays
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.results import Effects
 from hapscan.engine.solver import OK, Free, maximise

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
 from hapscan.engine import mixture
 from hapscan.engine.cells import Entries, Runs
 from hapscan.engine.derivatives import Derivatives, zero_derivatives

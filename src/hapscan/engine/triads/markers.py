@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.sample import standardise
 from hapscan.engine.triads.combine import Hybrid, Part
 from hapscan.engine.triads.comparisons import Comparisons

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.engine.results import Result, Statistic, wald, wald_result, wald_tests
 from hapscan.engine.small_samples import effective_size, sign_flipped
 from hapscan.engine.solver import OK, SINGULAR

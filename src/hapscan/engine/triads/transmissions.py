@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.jit import kernel
 from hapscan.engine.triads.imputed import Imputation
 

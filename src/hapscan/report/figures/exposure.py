@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.report.figures import canvas
 from hapscan.report.figures.scales import key, mark_effects
 from hapscan.report.measures import Z_95, Measure, listing
-from hapscan.report.units import Unit, by_strength
+from hapscan.report.units import UnitRows, by_strength
 from hapscan.study.subjects import Subjects
 
 MOST_EXPOSURES = 3
@@ -52,7 +52,7 @@ def describe_exposure(subjects: Subjects, source: str, reference_levels: dict[st
     return Exposure(source, names * len(values), values, None)
 
 
-def effect_along(unit: Unit, method: str, term: str, exposure: Exposure) -> tuple[Floats, Floats]:
+def effect_along(unit: UnitRows, method: str, term: str, exposure: Exposure) -> tuple[Floats, Floats]:
     """Beta and its standard error at each place, with any other interacting covariate at 0."""
     main = unit.terms(method, "interaction").set_index("genetic").reindex([term]).iloc[0]
     slopes = unit.terms(method, "interaction", interactions=True)
@@ -64,7 +64,12 @@ def effect_along(unit: Unit, method: str, term: str, exposure: Exposure) -> tupl
 
 
 def draw_exposure(
-    unit: Unit, term: str, lead: str, methods: Sequence[str], exposures: dict[str, Exposure], measure: Measure
+    unit: UnitRows,
+    term: str,
+    lead: str,
+    methods: Sequence[str],
+    exposures: dict[str, Exposure],
+    measure: Measure,
 ) -> tuple[Figure, str] | None:
     """None if the lead's method has no interaction for the term."""
     fitted = {method: unit.terms(method, "interaction", interactions=True) for method in methods}

@@ -12,16 +12,16 @@ from hapscan.report.figures import canvas
 from hapscan.report.figures.font import WHOLE
 from hapscan.report.figures.scales import mark_effects
 from hapscan.report.measures import Z_95, Measure, interval_text, listing
-from hapscan.report.units import Unit, by_strength
+from hapscan.report.units import UnitRows, by_strength
 
 MOST_TERMS = 24
 ROW_HEIGHT = 0.155
 LONGEST_LABEL = 40
 
-Line = tuple[str, Unit, str | None]  # A label, and the term of a unit; None for a heading.
+Line = tuple[str, UnitRows, str | None]  # A label, and the term of a unit; None for a heading.
 
 
-def draw_forest(units: Sequence[Unit], method: str, measure: Measure, coding: str) -> tuple[Figure, str]:
+def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding: str) -> tuple[Figure, str]:
     caption = (
         f"Effects ({coding}) with 95% intervals, by the method {method}. Main effects are from the model"
     )

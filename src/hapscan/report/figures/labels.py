@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.report.figures.canvas import CHARACTER_WIDTH, FONT_SIZE, LINE_HEIGHT
 
 SHRINK = 0.9

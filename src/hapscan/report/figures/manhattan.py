@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.report.figures import canvas
 from hapscan.report.figures.labels import label_peaks
 from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from scipy.special import betaincinv
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.report.distribution import Distribution
 from hapscan.report.figures import canvas
 from hapscan.report.figures.scales import PScale, key

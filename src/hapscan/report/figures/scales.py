@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hapscan.arrays import Floats
+from hapscan.base.arrays import Floats
 from hapscan.report.figures.canvas import GREY
 from hapscan.report.measures import Measure, threshold_text
 from hapscan.report.thresholds import Thresholds

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from hapscan.errors import InputError
+from hapscan.base.errors import InputError
 
 MAX_LINE_LENGTH = 256 * 2**20
 MAX_WHOLE_FILE = 2**30

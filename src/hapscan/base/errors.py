@@ -1,5 +1,7 @@
 """The error that users see without a traceback."""
 
+INPUT_ERROR_EXIT = 2
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the record, the value and the remedy."""

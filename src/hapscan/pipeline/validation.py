@@ -4,22 +4,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hapscan.base.chromosomes import normalise_chromosome
+from hapscan.base.errors import InputError
+from hapscan.base.text import check_complete
+from hapscan.base.wording import listed
 from hapscan.config.reference import Reference
 from hapscan.config.regions import parse_region
 from hapscan.config.root import Config
-from hapscan.errors import InputError
-from hapscan.formats.chromosomes import normalise_chromosome
 from hapscan.formats.genes import read_genes
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.source import GenotypeSource
-from hapscan.formats.text import check_complete
 from hapscan.panel.genotypes import choose_people, open_panel
 from hapscan.study.account import describe, describe_left_out
 from hapscan.study.genotypes import find_snps, open_study
 from hapscan.study.phenotypes import read_phenotypes
 from hapscan.study.selection import select_subjects
 from hapscan.study.subjects import Subjects
-from hapscan.wording import listed
 
 
 @dataclass

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hapscan.base.errors import InputError
+from hapscan.base.statuses import OK
 from hapscan.config.root import Config
-from hapscan.errors import InputError
 from hapscan.formats.atomic import copy_file
 from hapscan.formats.convert import CALLS_PER_RECORD
 from hapscan.formats.source import GenotypeSource
@@ -16,9 +17,9 @@ from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
 from hapscan.panel.overlap import LowOverlapError
+from hapscan.pipeline.validation import Validation
 from hapscan.study.genotypes import convert_study
-from hapscan.study.qc import OK, run_qc
-from hapscan.study.validation import Validation
+from hapscan.study.qc import run_qc
 
 # Calls that take a few seconds to read.
 EFFORT = 10**8

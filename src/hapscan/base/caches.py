@@ -8,7 +8,7 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-_ENGINE = Path(__file__).resolve().parent / "engine"
+_ENGINE = Path(__file__).resolve().parents[1] / "engine"
 
 _kernel_folder: Path | None = None
 
