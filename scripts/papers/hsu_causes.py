@@ -8,9 +8,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from hapscan.base.arrays import Bools, Floats, Ints
-from hapscan.engine.triads import markers
-from hapscan.engine.triads.imputed import Imputation
-from hapscan.engine.triads.transmissions import Trios, impute_parents
+from hapscan.engine.genetics.transmissions import Imputation, Trios, impute_parents
+from hapscan.engine.inference.triads import markers
 from papers import hsu
 from papers.causes import Cause, Evidence, markdown_table
 from papers.experiment import Experiment

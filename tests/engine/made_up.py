@@ -5,6 +5,7 @@ import pandas as pd
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.units import Untyped, Windows
+from hapscan.engine.model.sample import Sample
 from hapscan.panel.aligned import AlignedPanel
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.fit import fit_chunk
@@ -59,6 +60,14 @@ def panel(seed, trios=20, duos=8, singles=15):
         calls += [*four.sum(axis=1)[:typed], four[0, 0] + four[1, 0]]
         parents += [[-1, -1]] * typed + [[first if typed else -1, first + 1 if typed == 2 else -1]]
     return pd.DataFrame(with_gaps(random, np.array(calls)), columns=["a", "b", "u"]), np.array(parents)
+
+
+def sample_of(table, outcome="case", on_x=False, interacting=(0,)):
+    """For the engine: `dose` and `male` as covariates, of which the first is correlated."""
+    names, haploid = ["dose", "male"], (table["male"].to_numpy() == 1) & on_x
+    return Sample(
+        table[outcome].to_numpy(float), table[names].to_numpy(float), haploid, interacting, (0,), names, names
+    )
 
 
 def subjects_of(table, analysis, fathers=None, mothers=None, condition_calls=None):

@@ -8,11 +8,13 @@ from scipy.special import expit
 from scipy.stats import chi2
 
 import hapscan
-from hapscan.engine.bartlett import genotype_moments, hat_moments
-from hapscan.engine.fitter import Fitter
-from hapscan.engine.model import Model, Observations
-from hapscan.engine.phases import snp_patterns
-from hapscan.engine.unit import Structure, Unit
+from hapscan.engine.genetics.patterns import snp_patterns
+from hapscan.engine.genetics.unit import Diplotypes, Unit
+from hapscan.engine.inference.bartlett import genotype_moments, hat_moments
+from hapscan.engine.model.designs.table import choose_design
+from hapscan.engine.model.null import NullModel
+from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.settings import ModelSettings
 
 
 def known_phases(seed=1, n=1500):
@@ -77,11 +79,13 @@ def test_a_cohorts_residuals_are_its_martingale_residuals(is_delayed):
     random = np.random.default_rng(3)
     entry = random.random(200) * is_delayed
     time, event = entry + random.exponential(size=200), random.binomial(1, 0.6, 200).astype(float)
-    data = Observations(event, np.empty((200, 0)), time=time, entry=entry if is_delayed else None)
-    fitter = Fitter(data, Model("cohort"))
+    sample = Sample(
+        event, np.empty((200, 0)), np.zeros(200, bool), time=time, entry=entry if is_delayed else None
+    )
+    null = NullModel(sample, choose_design(ModelSettings("cohort", delayed_entry=is_delayed)))
     at_risk = (entry[:, None] < time) & (time <= time[:, None])
     expected = at_risk @ (event / at_risk.sum(axis=0))
-    residual, weight = (own[fitter.sample.profile] for own in fitter.starts.residuals_and_weights())
+    residual, weight = (own[sample.merged.of_subject] for own in null.residuals)
     assert residual == pytest.approx(event - expected, abs=1e-4)
     assert weight == pytest.approx(expected, abs=1e-4)
 
@@ -132,8 +136,8 @@ class FourHaplotypes:
         self.centred = (np.eye(4)[first] + np.eye(4)[second] - 2 * self.frequency)[:, 1:]
         everyone = np.ascontiguousarray(np.repeat(calls, np.rint(400 * self.chance).astype(int), axis=1))
         patterns, pattern = snp_patterns(everyone, np.zeros(400, bool))
-        structure = Structure(patterns, np.array([5, 6, 9, 10]), np.arange(4), 3)
-        self.unit = Unit(structure, pattern, self.frequency)
+        diplotypes = Diplotypes.explaining(patterns, np.array([5, 6, 9, 10]), np.arange(4), 3)
+        self.unit = Unit(diplotypes, pattern, self.frequency)
 
     def tilted(self, effects):
         own = self.chance * np.exp(effects @ self.centred.T)

@@ -10,51 +10,62 @@ from scipy import special, stats
 
 from hapscan.api.arguments import as_columns
 from hapscan.api.units import marker_unit, reference_unit
-from hapscan.engine import nodes, outcome
-from hapscan.engine.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
-from hapscan.engine.fitter import Fitter
-from hapscan.engine.likelihood import likelihood_of
-from hapscan.engine.model import Model, Observations
-from hapscan.engine.newton import newton_step
-from hapscan.engine.tails import chi_squared_tail
+from hapscan.config.analysis import Analysis
+from hapscan.engine.inference.model_free import EITHER_STATUS
+from hapscan.engine.model.designs.table import choose_design
+from hapscan.engine.model.kernels import nodes
+from hapscan.engine.model.kernels.density import log_density
+from hapscan.engine.model.likelihood import Likelihood
+from hapscan.engine.model.null import NullModel
+from hapscan.engine.model.outcomes import Poisson
+from hapscan.engine.model.settings import ModelSettings
+from hapscan.engine.numerics.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
+from hapscan.engine.numerics.newton import newton_step
+from hapscan.engine.numerics.tails import chi_squared_tail
 
 MODELS = {
-    "rare": (Model(), "case"),
-    "rare, inbreeding, codominant": (Model(population="inbreeding", mode="codominant"), "case"),
-    "estimated prevalence, niu": (Model(prevalence="estimate", population="niu"), "case"),
-    "gaussian": (Model("cross-sectional"), "level"),
-    "repeated counts": (Model("cross-sectional", "poisson"), "visits"),
-    "cohort": (Model("cohort", r=1.0), "event"),
+    "rare": (ModelSettings(), "case"),
+    "rare, inbreeding, codominant": (ModelSettings(population="inbreeding", mode="codominant"), "case"),
+    "estimated prevalence, niu": (ModelSettings(prevalence="estimate", population="niu"), "case"),
+    "gaussian": (ModelSettings("cross-sectional"), "level"),
+    "repeated counts": (ModelSettings("cross-sectional", "poisson", repeated=True), "visits"),
+    "cohort": (ModelSettings("cohort", r=1.0, delayed_entry=True), "event"),
 }
 
 
-def prepared(name, method, n=150, on_x=False, untyped=False):
-    (model, column), table = MODELS[name], made_up.study(7, n, continuous=True, on_x=on_x)
-    data = Observations(table[column].to_numpy(float), table[["dose", "male"]].to_numpy(), (0, 1), (0,))
-    if name == "cohort":
-        data = replace(data, time=table["years"].to_numpy(), entry=table["entry"].to_numpy())
-    if name == "repeated counts":
-        data, table = replace(data, subject=np.arange(n) // 3), table[::3]
-    fitter = Fitter(replace(data, haploid=table["male"].to_numpy() == 1) if on_x else data, model)
+def likelihood_and_start(table, sample, settings, method, min_frequency, untyped=False):
+    analysis = Analysis(outcome="y", population=settings.population)
     if untyped:
         panel, parents = made_up.panel(1)
         tags, reference = (as_columns(own, None, "", "") for own in (table[["a", "b"]], panel))
-        unit = reference_unit(tags, fitter, reference, parents).unit
+        unit = reference_unit(tags, sample.haploid, analysis, reference, parents)
     else:
-        unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.14).unit
-    likelihood = likelihood_of(fitter.method(method), unit.structure)
-    x = fitter.starts(likelihood, unit)
-    layout, random = likelihood.layout, np.random.default_rng(0)
-    x[layout.effects : layout.multipliers] += 0.05 * random.normal(size=layout.multipliers - layout.effects)
-    x[layout.excess] -= 0.01
-    runs = fitter.sample.runs(unit.pattern, likelihood.patterns)
+        unit = marker_unit(
+            as_columns(["a", "b", "u"], table, "", ""), sample.haploid, analysis, (), min_frequency
+        )
+    null = NullModel(sample, choose_design(settings))
+    likelihood = Likelihood(null.joint(method), unit)
+    return likelihood, likelihood.start(null.start)
+
+
+def prepared(name, method, n=150, on_x=False, untyped=False):
+    (settings, column), table = MODELS[name], made_up.study(7, n, continuous=True, on_x=on_x)
+    sample = made_up.sample_of(table, column, on_x, interacting=(0, 1))
+    if name == "cohort":
+        sample = replace(sample, time=table["years"].to_numpy(), entry=table["entry"].to_numpy())
+    if name == "repeated counts":
+        sample, table = replace(sample, subject=np.arange(n) // 3, haploid=sample.haploid[::3]), table[::3]
+    likelihood, x = likelihood_and_start(table, sample, settings, method, 0.14, untyped)
+    index, random = likelihood.index, np.random.default_rng(0)
+    x[index.effects : index.multipliers] += 0.05 * random.normal(size=index.multipliers - index.effects)
+    x[index.excess] -= 0.01
 
     def evaluate(at):
-        value, out = likelihood.evaluate(runs, "interaction", at)
+        value, out = likelihood.objective("interaction", factored=False)(at)
         own = np.diag(out.hazard[:, HAZARD_DIAGONAL])
         if len(own):
             own += np.diag(out.hazard[1:, HAZARD_BEFORE], 1) + np.diag(out.hazard[1:, HAZARD_BEFORE], -1)
-        mixed = out.hazard[:, : likelihood.dense]
+        mixed = out.hazard[:, : likelihood.formula.dense]
         hessian = np.block([[out.half + out.half.T, mixed.T], [mixed, own]])
         return value, np.r_[out.gradient, out.hazard[:, HAZARD_GRADIENT]], hessian
 
@@ -67,7 +78,7 @@ def prepared(name, method, n=150, on_x=False, untyped=False):
 def test_gradient_and_hessian(name, method, variant):
     evaluate, x, likelihood = prepared(name, method, n=90, **variant)
     _, gradient, hessian = evaluate(x)
-    rest = likelihood.chart.first  # The first frequency is what remains, not a parameter.
+    rest = likelihood.index.frequencies  # The first frequency is what remains, not a parameter.
     gradient[rest] = hessian[rest] = hessian[:, rest] = 0
     differences = jacobian(lambda at: np.append(*evaluate(at)[:2]), x, step=1e-6)
     differences[1 + rest] = 0
@@ -76,22 +87,34 @@ def test_gradient_and_hessian(name, method, variant):
     assert np.abs((hessian - differences[1:]) / np.outer(scale, scale)).max() < 1e-6
 
 
+@pytest.mark.parametrize("variant", [{}, {"on_x": True}, {"untyped": True}], ids=str)
+@pytest.mark.parametrize("method", ["dependent", "stratified", "independent"])
+@pytest.mark.parametrize("name", MODELS)
+def test_the_scores_of_the_subjects_sum_to_the_gradient(name, method, variant):
+    evaluate, x, likelihood = prepared(name, method, n=300, **variant)
+    panel, fitted = likelihood.formula.panel, np.concatenate(likelihood.free("interaction")[:2])
+    counts = np.r_[likelihood.subjects.counts, [] if panel is None else panel.counts]
+    total = counts @ likelihood.scores("interaction", x)
+    assert total[fitted] == pytest.approx(evaluate(x)[1][fitted], rel=1e-7, abs=1e-6)
+
+
 @pytest.mark.parametrize("slope", [0.0, 0.05, 0.3, 0.85, 1.6])
 @pytest.mark.parametrize("name", ["rare", "gaussian"])
 def test_sums_at_nodes_equal_sums_over_subjects(name, slope, monkeypatch):
     evaluate, x, likelihood = prepared(name, "dependent", n=3000)
-    layout, normaliser = likelihood.layout, likelihood.method.normaliser("interaction")
-    x[layout.tilts] = slope
-    x[layout.multipliers : layout.scale] += 1e-3
+    index, normaliser = likelihood.index, likelihood.joint.normaliser("interaction")
+    x[index.tilts] = slope
+    x[index.multipliers : index.design] += 1e-3
     placed, steep = (
-        nodes.place_nodes(normaliser.levels, likelihood.loadings("interaction"), at) for at in (x, x + 50)
+        nodes.place_nodes(normaliser.levels, likelihood.cells("interaction").loadings, at)
+        for at in (x, x + 50)
     )
     assert np.diff(placed.start).max() >= nodes.FEWEST_POINTS
     assert slope < 1 or len(placed.start) > len(normaliser.levels.rows)
     assert not steep.start.any()
     fast = evaluate(x)
-    monkeypatch.setattr(likelihood.method, "normaliser", lambda _: normaliser.without_nodes())
-    likelihood.method.design.cache_clear()
+    monkeypatch.setattr(likelihood.joint, "normaliser", lambda _: normaliser.without_nodes())
+    likelihood.joint.parts.cache_clear()
     plain = evaluate(x)
     assert (fast[2] != plain[2]).any()
     assert fast[0] == pytest.approx(plain[0], abs=1e-7)
@@ -104,22 +127,13 @@ def test_sums_at_nodes_equal_sums_over_subjects(name, slope, monkeypatch):
 def test_a_step_from_factored_derivatives_is_the_plain_step(design, on_x):
     table = made_up.study(7, 1500, continuous=True, on_x=on_x)
     column = {"case-control": "case", "cross-sectional": "level", "cohort": "event"}[design]
-    data = Observations(
-        table[column].to_numpy(float),
-        table[["dose", "male"]].to_numpy(),
-        (0,),
-        (0,),
-        time=table["years"].to_numpy() if design == "cohort" else None,
-        haploid=table["male"].to_numpy() == 1 if on_x else None,
+    sample = replace(
+        made_up.sample_of(table, column, on_x), time=table["years"].to_numpy() if design == "cohort" else None
     )
-    fitter = Fitter(data, Model(design))
-    unit = marker_unit(as_columns(["a", "b", "u"], table, "", ""), fitter, (), 0.001).unit
-    likelihood = likelihood_of(fitter.method("dependent"), unit.structure)
-    runs, free = fitter.sample.runs(unit.pattern, likelihood.patterns), likelihood.free("interaction")
-    x = fitter.starts(likelihood, unit)
-    x[likelihood.layout.tilts : likelihood.layout.normalisers] = 0.02
-    _, factored = likelihood.objective(runs, "interaction")(x)
-    _, whole = likelihood.evaluate(runs, "interaction", x)
+    likelihood, x = likelihood_and_start(table, sample, ModelSettings(design), "dependent", 0.001)
+    free = likelihood.free("interaction")
+    x[likelihood.index.tilts : likelihood.index.normalisers] = 0.02
+    factored, whole = (likelihood.objective("interaction", factored=form)(x)[1] for form in (True, False))
     assert len(factored.nodes) > len(whole.nodes) == 0
     direction = np.full(len(free.outer), 0.01)
     for fast, plain in zip(*(newton_step(out, free, direction) for out in (factored, whole)), strict=True):
@@ -129,10 +143,8 @@ def test_a_step_from_factored_derivatives_is_the_plain_step(design, on_x):
 def test_vectorised_exp_and_log():
     eta = np.random.default_rng(0).uniform(-1, 1, 5000) * np.geomspace(1e-3, 600, 5000)
     zeros = np.zeros(len(eta))
-    assert -outcome.log_density(outcome.Law(outcome.POISSON), zeros, eta)[0] == pytest.approx(
-        np.exp(eta), rel=1e-15, abs=0
-    )
-    softplus = outcome.log_density(outcome.Law(outcome.EITHER_STATUS), zeros, eta)[0]
+    assert -log_density(Poisson.density, zeros, eta)[0] == pytest.approx(np.exp(eta), rel=1e-15, abs=0)
+    softplus = log_density(EITHER_STATUS, zeros, eta)[0]
     assert softplus == pytest.approx(np.logaddexp(0, eta), rel=1e-15, abs=1e-15)
 
 

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize, root
 
 import hapscan
-from hapscan.engine.fitter import Fitter
-from hapscan.engine.penalised import Penalty, penalised_influence, solve_penalised
+from hapscan.engine.inference import estimator
+from hapscan.engine.inference.penalised import Penalty, penalised_influence, solve_penalised
 
 TABLE = made_up.study(11, n=400, continuous=True)
 HAPLOTYPES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
@@ -211,15 +211,19 @@ def test_shrinking_dependent_toward_independent(options):
 
 
 def test_methods_share_their_fits_and_report_weights(monkeypatch):
-    calls, nested = [], Fitter.nested
+    calls, fit = [], estimator.fit_nested
     monkeypatch.setattr(
-        Fitter, "nested", lambda self, unit, name: calls.append(name) or nested(self, unit, name)
+        estimator,
+        "fit_nested",
+        lambda null, likelihood: calls.append(likelihood.joint.tilts) or fit(null, likelihood),
     )
     methods = ["independent", "model-free", "eb", "eb-multivariate", "lasso", "ridge", "prospective"]
     effects = made_up.scan_table(TABLE, "windows", methods=methods).effects.set_index(
         ["method", "model", "term"]
     )
-    assert calls == ["independent"]
+    assert calls == [0]
+    made_up.scan_table(TABLE, "windows", methods=["dependent", "stratified", "independent"])
+    assert calls[1:] == [3, 0, 2]  # Both tests of dependence use the one fit of `independent`.
     beta, weight = effects["beta"], effects["weight"]
     for method in methods[2:6]:
         mixed = weight[method] * beta["independent"] + (1 - weight[method]) * beta["model-free"]

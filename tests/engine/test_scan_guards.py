@@ -7,8 +7,8 @@ import pytest
 from scipy.special import expit, xlogy
 
 import hapscan
-from hapscan.engine.model import Observations
-from hapscan.scan.fit_carriers import smallest_groups
+from hapscan.engine.analysis.carriers import smallest_groups
+from hapscan.engine.model.sample import Sample
 
 WALD = ["model-free", "prospective", "eb"]
 
@@ -114,9 +114,10 @@ def test_a_haplotype_that_a_group_lacks_has_a_likelihood_ratio_but_no_estimate(a
 
 def test_the_reference_level_of_an_exposure_is_a_group_that_needs_carriers():
     level = np.repeat([0, 1, 2], [20, 300, 400])
-    data = Observations(np.arange(720) % 2, np.column_stack([level == 1, level == 2]) * 1.0, (0, 1))
-    assert smallest_groups(data, data.outcome, ["smoking"] * 2)["interaction"] == 10
-    assert smallest_groups(data, data.outcome, ["former", "current"])["interaction"] == 150
+    status, columns = np.arange(720) % 2, np.column_stack([level == 1, level == 2]) * 1.0
+    for sources, fewest in ((["smoking"] * 2, 10), (["former", "current"], 150)):
+        sample = Sample(status, columns, np.zeros(720, bool), (0, 1), sources=sources)
+        assert smallest_groups(sample, status)["interaction"] == fewest
 
 
 def test_a_likelihood_does_without_a_haplotype_that_none_of_a_few_cases_carries():

@@ -12,7 +12,7 @@ import pytest
 from pydantic import ValidationError
 
 from hapscan.config.analysis import Analysis, DesignName, Method, Scan
-from hapscan.engine.fitter import UnitFits
+from hapscan.engine.inference.likelihood_ratio import LikelihoodRatios
 
 TABLE, PANEL = made_up.study(21, n=400, continuous=True), made_up.panel(2, trios=40)
 METHODS = [
@@ -90,11 +90,13 @@ def test_a_copied_covariate_is_singular():
 
 def test_a_fit_that_runs_out_of_steps_or_raises_does_not_end_the_scan(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("hapscan.engine.solver.ITERATIONS", 1)
+        patch.setattr("hapscan.engine.numerics.solver.ITERATIONS", 1)
         assert statuses(TABLE)["joint"] == "not_converged"
-    result = UnitFits.result
+    result = LikelihoodRatios.fit_unit
     monkeypatch.setattr(
-        UnitFits, "result", lambda self, name: result(self, name) if name == "independent" else 1 // 0
+        LikelihoodRatios,
+        "fit_unit",
+        lambda self, unit: result(self, unit) if self.assumption == "independent" else 1 // 0,
     )
     tests = made_up.scan_table(TABLE, "typed", methods=["dependent", "independent"]).tests.query(
         "test == 'main'"

@@ -8,10 +8,10 @@ from scipy.special import expit
 from scipy.stats import chi2, f, norm, poisson
 
 import hapscan
-from hapscan.engine.penalised import Penalty, change_for_tests, penalised_influence, solve_penalised
-from hapscan.engine.results import Statistic
-from hapscan.engine.shrinkage import shrink_each
-from hapscan.engine.small_samples import effective_size, hotelling, sign_flipped
+from hapscan.engine.inference.estimates import Statistic
+from hapscan.engine.inference.penalised import Penalty, change_for_tests, penalised_influence, solve_penalised
+from hapscan.engine.inference.shrinkage import shrink_each
+from hapscan.engine.inference.small_samples import effective_size, hotelling, sign_flipped
 
 
 @pytest.mark.parametrize(("df", "size"), [(1, 30), (9, 100), (18, 250)])
@@ -46,7 +46,7 @@ def test_flipped_signs_never_make_much_of_a_large_statistic(size):
 
 def test_an_equivalent_that_is_no_number_gives_no_p_value():
     assert Statistic("ok", 3.0, 1).referred_to(np.nan).status == "singular"
-    assert Statistic("ok", 3.0, 1).referred_to(2.0) == ("ok", 3.0, 1, 1.5)
+    assert Statistic("ok", 3.0, 1).referred_to(2.0) == Statistic("ok", 3.0, 1, 1.5)
 
 
 def test_in_the_limit_the_blend_of_slopes_holds_the_level_that_the_delta_method_misses():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import gammainc, gammaincc, log_ndtr, ndtr
 
-from hapscan.engine.tails import chi_squared_tail, normal_tails
+from hapscan.engine.numerics.tails import chi_squared_tail, normal_tails
 
 
 @pytest.mark.parametrize("df", [1, 2, 3, 4, 13, 80, 481])

@@ -9,8 +9,8 @@ import pytest
 from literal import covariance, maximum
 
 import hapscan
-from hapscan.engine.triads.combine import rubin
-from hapscan.engine.triads.transmissions import _POSSIBLE, missing_parent_posterior
+from hapscan.engine.genetics.transmissions import _POSSIBLE, missing_parent_posterior
+from hapscan.engine.inference.triads.combine import rubin
 
 TABLE, FATHERS, MOTHERS = made_up.triad_study(1)
 ALLELES = {0: (0, 0), 1: (0, 1), 2: (1, 1)}

@@ -10,8 +10,8 @@ import pytest
 
 import hapscan
 from hapscan.config.analysis import Analysis
-from hapscan.engine.reference import independent_families, stram_r2
-from hapscan.engine.tag_search import best_tags
+from hapscan.engine.genetics.tags import best_tags
+from hapscan.engine.genetics.untyped import independent_families, stram_r2
 
 
 def phased_r2(alleles, target):

@@ -8,7 +8,7 @@ SCANS = """
 import gc
 import made_up
 from numba.core.dispatcher import Dispatcher
-from hapscan.engine.compile import warm_up
+from hapscan.pipeline.warm_up import warm_up
 
 def loaded():
     kernels = [own for own in gc.get_objects() if isinstance(own, Dispatcher)]

@@ -35,7 +35,6 @@ class Columns(NamedTuple):
     values: list[np.ndarray]
 
     def take(self, rows: Ints) -> "Columns":
-        """Those rows."""
         return Columns(self.names, [column[rows] for column in self.values])
 
 
@@ -50,7 +49,7 @@ def _select(data: pd.DataFrame, names: Sequence[str], argument: str) -> Columns:
     if absent := [name for name in names if name not in data]:
         raise InputError(f"`{argument}` names {absent}, but `data` has the columns {list(data.columns)}.")
     chosen = [data[name] for name in names]
-    if repeated := [name for name, own in zip(names, chosen, strict=True) if own.ndim > 1]:
+    if repeated := [name for name, values in zip(names, chosen, strict=True) if values.ndim > 1]:
         raise InputError(f"`{argument}` names {repeated}, which `data` has more than once. Rename a column.")
     return Columns(list(names), list(map(_plain, chosen)))
 
@@ -71,7 +70,9 @@ def as_columns(
     names = [values] if isinstance(values, str) else values
     if values is None or (isinstance(values, list | tuple) and not values):
         found = Columns([], [])
-    elif data is not None and isinstance(names, list | tuple) and all(isinstance(own, str) for own in names):
+    elif (
+        data is not None and isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    ):
         found = _select(data, names, argument)
     elif isinstance(values, str):
         raise InputError(
@@ -141,7 +142,12 @@ def as_covariates(columns: Columns) -> list[Covariate]:
     return found
 
 
-class Design(NamedTuple):
+def counted(count: int, remark: str) -> list[str]:
+    """A note on that many things, unless there are none."""
+    return [f"{count:,} {remark}"] if count else []
+
+
+class CompleteRows(NamedTuple):
     """The covariates of the complete rows."""
 
     rows: Ints
@@ -151,12 +157,12 @@ class Design(NamedTuple):
     notes: list[str]
 
 
-def complete_design(
+def complete_rows(
     analysis: Analysis, outcome: Floats, covariates: list[Covariate], usable: Bools
-) -> Design:
+) -> CompleteRows:
     """Leave out incomplete rows, and refuse an outcome or a covariate that cannot be fitted."""
     rows = np.flatnonzero(
-        np.logical_and.reduce([usable, ~np.isnan(outcome), *(own.present for own in covariates)])
+        np.logical_and.reduce([usable, ~np.isnan(outcome), *(covariate.present for covariate in covariates)])
     )
     values = outcome[rows]
     if analysis.has_binary_outcome and len(wrong := rows[~np.isin(values, (0, 1))]):
@@ -171,7 +177,9 @@ def complete_design(
         raise InputError("No row has the outcome and every covariate.")
     check_outcome(analysis, values)
     check_covariates(analysis, covariates, rows, values)
-    coded = [(own.name, *item) for own in covariates for item in own.columns(rows).items()]
+    coded = [(covariate.name, *item) for covariate in covariates for item in covariate.columns(rows).items()]
     matrix = np.array([column for _, _, column in coded]).reshape(len(coded), len(rows)).T
-    notes = [f"{len(outcome) - len(rows):,} incomplete rows were left out."] * (len(rows) < len(outcome))
-    return Design(rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes)
+    notes = counted(len(outcome) - len(rows), "incomplete rows were left out.")
+    return CompleteRows(
+        rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes
+    )

@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from hapscan.api import arguments
 from hapscan.api.arguments import Columns, Values, as_columns, as_groups, as_numbers
-from hapscan.api.naming import Names, describe_unrelated
+from hapscan.api.result import fits_of
 from hapscan.api.units import marker_unit, reference_unit
 from hapscan.base.arrays import Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.config.analysis import Method
-from hapscan.engine.fitter import Fitter, UnitFits
-from hapscan.engine.model import Observations
-from hapscan.scan.fit_labels import genetic_columns
-from hapscan.scan.fit_setup import columns_of, engine_model
+from hapscan.engine.analysis.fit import fit_units
+from hapscan.engine.model.sample import Sample
+from hapscan.scan.setup import columns_of, design_of
 
 
 def fit(
@@ -100,14 +99,14 @@ def fit(
     if correlated_haplotypes and (not haplotypes or reference is not None):
         raise InputError("`correlated_haplotypes` adds to `haplotypes` of typed markers. Name those too.")
     times = {
-        name: as_numbers(own, data, name, len(y))
-        for name, own in (("time", time), ("entry", entry))
-        if own is not None
+        name: as_numbers(values, data, name, len(y))
+        for name, values in (("time", time), ("entry", entry))
+        if values is not None
     }
     males = np.zeros(len(y)) if haploid is None else as_numbers(haploid, data, "haploid", len(y))
     owner = as_groups(subject, data, "subject", len(y))
     usable = ~np.isnan(sum(times.values()) + males) & (owner >= 0)
-    coded = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), usable)
+    coded = arguments.complete_rows(analysis, y, arguments.as_covariates(adjusted), usable)
     _check_times(times, coded.rows)
 
     order = np.argsort(owner[coded.rows], kind="stable")
@@ -115,38 +114,26 @@ def fit(
     _, first, numbered = np.unique(owner[rows], return_index=True, return_inverse=True)
     if subject is not None:
         _check_same_genotypes(calls, rows, rows[first][numbered])
-    observations = Observations(
+    sample = Sample(
         y[rows],
         coded.matrix[order],
+        males[rows[first]] != 0,
         columns_of(coded.sources, interactions),
         columns_of(coded.sources, correlated),
-        None if time is None else times["time"][rows],
-        None if entry is None else times["entry"][rows],
-        None if subject is None else numbered,
-        males[rows[first]] != 0,
+        coded.names,
+        coded.sources,
+        time=None if time is None else times["time"][rows],
+        entry=None if entry is None else times["entry"][rows],
+        subject=None if subject is None else numbered,
     )
-    with np.errstate(all="ignore"):
-        fitter, own_calls = Fitter(observations, engine_model(analysis)), calls.take(rows[first])
-        if reference is None:
-            named = marker_unit(own_calls, fitter, haplotypes, min_frequency, correlated_haplotypes)
-        else:
-            named = reference_unit(
-                own_calls, fitter, as_columns(reference, None, "reference", "g"), reference_parents
-            )
-        omitted = named.unit.structure.omitted
-        names = Names(
-            coded.names,
-            observations.interacting,
-            named.baseline,
-            [name for k, name in enumerate(genetic_columns(named.terms, mode)) if k not in omitted],
-            named.haplotypes,
-            named.terms,
-        )
-        fits = UnitFits(fitter, named.unit)
-        found = {
-            name: describe_unrelated(fits, name, fits.result(name), names, coded.notes + named.notes)
-            for name in analysis.chosen_methods
-        }
+    calls = calls.take(rows[first])
+    if reference is None:
+        unit = marker_unit(calls, sample.haploid, analysis, haplotypes, min_frequency, correlated_haplotypes)
+    else:
+        panel = as_columns(reference, None, "reference", "g")
+        unit = reference_unit(calls, sample.haploid, analysis, panel, reference_parents)
+    results = fit_units(sample, design_of(analysis), [unit], analysis.chosen_methods, None, with_details=True)
+    found = fits_of(results, coded.notes)
     return found[method] if isinstance(method, str) else found
 
 

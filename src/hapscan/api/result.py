@@ -1,16 +1,15 @@
 """The result of fitting one window or SNP."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
-from hapscan.engine.coefficients import Coefficients
-from hapscan.engine.results import Result
-from hapscan.engine.tails import chi_squared_tail
+from hapscan.engine.analysis.results import Results
+from hapscan.engine.inference.estimates import Coefficients, Details
+from hapscan.engine.numerics.tails import normal_tails
 
 _TESTED_KINDS = ("intercept", "covariate", "effect", "interaction", "dependence", "rho")
 
@@ -69,11 +68,11 @@ def _table(columns: dict[str, np.ndarray], rows: Sequence[str], name: str) -> pd
     return pd.DataFrame(columns, index=_shared_index(tuple(rows), name).copy(), copy=False)
 
 
-def _coefficient_table(found: Coefficients, labels: Sequence[tuple[str, str]]) -> pd.DataFrame:
-    names, kinds = zip(*labels, strict=True)
+def _coefficient_table(found: Coefficients) -> pd.DataFrame:
+    names, kinds = zip(*found.labels, strict=True)
     variance = found.covariance.diagonal()
     errors = np.sqrt(np.where(variance > 0, variance, np.nan))
-    p = chdtrc(1, (found.estimate / errors) ** 2)
+    p = normal_tails(found.estimate / errors)
     columns = {
         "kind": np.array(kinds, dtype=object),
         "estimate": found.estimate.copy(),
@@ -83,29 +82,27 @@ def _coefficient_table(found: Coefficients, labels: Sequence[tuple[str, str]]) -
     return _table(columns, names, "term")
 
 
-def assemble(
-    method: str,
-    n: int,
-    baseline: str,
-    result: Result,
-    models: Mapping[str, tuple[Coefficients, Sequence[tuple[str, str]]]],
-    log_likelihood: dict[str, float],
-    notes: Sequence[str],
-) -> Fit:
-    """A `Fit` from the engine's result and, for each model, its parameters with their names and kinds."""
-    statistic = np.array([test.value for test in result.tests.values()], dtype=float)
-    df = np.array([test.df or np.nan for test in result.tests.values()], dtype=float)
-    correction = np.array([test.correction if test.df else np.nan for test in result.tests.values()])
-    p, neglog10p = chi_squared_tail(statistic / correction, df)
-    status = np.array([test.status for test in result.tests.values()], dtype=object)
-    columns = {"statistic": statistic, "df": df, "p": p, "neglog10p": neglog10p, "status": status}
-    tests = _table(columns | {"correction": correction}, list(result.tests), "test")
-    tables = {model: _coefficient_table(*found) for model, found in models.items()}
-    covariance = {
-        model: pd.DataFrame(models[model][0].covariance, table.index, table.index)
-        for model, table in tables.items()
-    }
-    flagged = [f"{note} ({test} test)" for test, own in result.test_notes.items() for note in own]
-    return Fit(
-        method, n, baseline, tests, tables, covariance, log_likelihood, (*notes, *result.notes, *flagged)
-    )
+def fits_of(results: Results, notes: Sequence[str]) -> dict[str, Fit]:
+    """By method, the fits of the one unit in `results`. `notes` are on the data."""
+    fits, tests, found = results.fits, results.tests, {}
+    for k, method in enumerate(fits.method):
+        rows = slice(*np.searchsorted(tests.fit, [k, k + 1]))
+        columns = {name: getattr(tests, name)[rows].copy() for name in ("statistic", "df", "p", "neglog10p")}
+        columns["status"] = np.array(list(map(str, tests.status[rows])), dtype=object)
+        table = _table(columns | {"correction": tests.correction[rows].copy()}, tests.test[rows], "test")
+        coefficients, log_likelihood = results.details.get(k, Details({}, {}))
+        tables = {model: _coefficient_table(fitted) for model, fitted in coefficients.items()}
+        covariance = {
+            model: pd.DataFrame(coefficients[model].covariance, terms.index, terms.index)
+            for model, terms in tables.items()
+        }
+        of_tests = zip(tests.test[rows], tests.notes[rows], strict=True)
+        remarks = (
+            *notes,
+            *map(str, fits.notes[k]),
+            *(f"{note} ({test} test)" for test, noted in of_tests for note in noted),
+        )
+        found[method] = Fit(
+            method, int(fits.n[k]), fits.baseline[k], table, tables, covariance, dict(log_likelihood), remarks
+        )
+    return found

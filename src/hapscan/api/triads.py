@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hapscan.api import arguments
-from hapscan.api.arguments import Design, Values, as_calls, as_columns, as_groups, as_numbers
-from hapscan.api.naming import describe_triads
+from hapscan.api.arguments import CompleteRows, Values, as_calls, as_columns, as_groups, as_numbers, counted
+from hapscan.api.result import fits_of
 from hapscan.base.arrays import MISSING
 from hapscan.base.errors import InputError
-from hapscan.engine.coding import code_copies
-from hapscan.engine.triads.markers import Column, MarkerModel, PseudoSiblings
-from hapscan.engine.triads.significance import hybrid_result
-from hapscan.engine.triads.transmissions import Trios
-from hapscan.scan.fit_labels import genetic_columns
+from hapscan.engine.analysis.results import Results
+from hapscan.engine.genetics.transmissions import Trios
+from hapscan.engine.inference.estimates import Coefficients, Details, Estimates
+from hapscan.engine.inference.triads.combine import Hybrid
+from hapscan.engine.inference.triads.markers import Column, MarkerModel, PseudoSiblings
+from hapscan.engine.inference.triads.significance import hybrid_estimates
+from hapscan.engine.model.effects import code_copies, column_names
 
 TriadMethod = Literal["combined", "transmission", "unrelated"]
 
@@ -25,22 +27,22 @@ MOST_MARKERS_IN_FULL = 5  # A case then has 1,023 pseudo-siblings.
 
 
 def _columns(
-    markers: list[str], design: Design, mode: str, pairs: Sequence[tuple[str, str]]
+    markers: list[str], coded: CompleteRows, mode: str, pairs: Sequence[tuple[str, str]]
 ) -> dict[tuple[str, str], Column]:
     """Every column after the intercept, by its name and kind."""
     codes = [tuple(values) for values in code_copies(np.arange(3)[:, None], mode).T.tolist()]
-    parts: dict[str, dict[str, Column]] = {source: {} for source in design.sources}
-    for index, (source, name) in enumerate(zip(design.sources, design.names, strict=True)):
+    parts: dict[str, dict[str, Column]] = {source: {} for source in coded.sources}
+    for index, (source, name) in enumerate(zip(coded.sources, coded.names, strict=True)):
         parts[source][name] = Column(covariate=index)
     for index, marker in enumerate(markers):
         parts[marker] = {
             name: Column(((index, code),))
-            for name, code in zip(genetic_columns([marker], mode), codes, strict=True)
+            for name, code in zip(column_names([marker], mode), codes, strict=True)
         }
     columns = {
-        (name, "effect" if own.codes else "covariate"): own
+        (name, "effect" if column.codes else "covariate"): column
         for part in parts.values()
-        for name, own in part.items()
+        for name, column in part.items()
     }
     for pair in pairs:
         if len(pair) != 2 or pair[0] not in markers or pair[1] not in parts or pair[0] == pair[1]:
@@ -66,6 +68,16 @@ def _pseudo_siblings(kind: str, count: int, markers: int) -> PseudoSiblings:
             "the case's opposite, then pairs."
         )
     return PseudoSiblings(kind, count)
+
+
+def _fit(hybrid: Hybrid, method: str, labels: list[tuple[str, str]]) -> tuple[Estimates, Details | None]:
+    """`labels` names the columns after the intercept."""
+    estimates = hybrid_estimates(hybrid, method)
+    whole = {model: hybrid.reported(method, model) for model in estimates.effects}
+    named = {
+        model: Coefficients(labels[: len(fit.beta)], fit.beta, fit.covariance) for model, fit in whole.items()
+    }
+    return estimates, Details(named, {})
 
 
 def fit_triads(
@@ -119,13 +131,15 @@ def fit_triads(
     )
     subset = _pseudo_siblings(pseudo_siblings, siblings, len(markers))
     family = as_groups(families, data, "families", len(y))
-    design = arguments.complete_design(analysis, y, arguments.as_covariates(adjusted), family >= 0)
-    calls, status = as_calls(given, "genotypes")[:, design.rows], y[design.rows]
+    coded = arguments.complete_rows(analysis, y, arguments.as_covariates(adjusted), family >= 0)
+    calls, status = as_calls(given, "genotypes")[:, coded.rows], y[coded.rows]
     parents = []
     for name, values in (("fathers", fathers), ("mothers", mothers)):
-        own = as_columns(values, data, name, "g", len(y))
-        order = list(map(own.names.index, markers)) if sorted(own.names) == sorted(markers) else slice(None)
-        parents.append(as_calls(own, name)[order][:, design.rows[status == 1]])
+        parent = as_columns(values, data, name, "g", len(y))
+        order = (
+            list(map(parent.names.index, markers)) if sorted(parent.names) == sorted(markers) else slice(None)
+        )
+        parents.append(as_calls(parent, name)[order][:, coded.rows[status == 1]])
         if len(parents[-1]) != len(markers):
             raise InputError(f"`{name}` has {len(parents[-1])} columns, but `genotypes` has {len(markers)}.")
     trios = Trios(calls[:, status == 1], parents[0], parents[1], np.zeros(parents[0].shape, dtype=bool))
@@ -133,29 +147,29 @@ def fit_triads(
     trios.child[errors] = trios.father[errors] = trios.mother[errors] = MISSING
     calls[:, status == 1] = trios.child
 
-    columns = _columns(markers, design, mode, interactions)
+    columns = _columns(markers, coded, mode, interactions)
     main_width = 1 + sum(kind != "interaction" for _, kind in columns)
     model = MarkerModel(
         status,
-        design.matrix,
-        family[design.rows],
+        coded.matrix,
+        family[coded.rows],
         [Column(), *columns.values()],
-        1 + len(design.names),
+        1 + len(coded.names),
         main_width,
     )
     random = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
-        hybrid, is_called, in_triad = model.hybrid(
-            calls, trios, np.ones(len(markers), bool), imputations, subset, lambda: random
+        hybrid = model.hybrid(calls, trios, np.ones(len(markers), bool), imputations, subset, lambda: random)
+        results = Results(len(status), int(status.sum()), mode)
+        results.add(
+            "no copies",
+            (),
+            None,
+            {name: _fit(hybrid, name, list(columns)) for name in analysis.chosen_methods},
         )
-        notes = design.notes + [f"{errors.sum():,} Mendel errors were made missing."] * bool(errors.any())
-        notes += [f"{np.sum(~is_called):,} rows without a call at every marker were left out."] * (
-            not is_called.all()
-        )
-        found = {}
-        for name in analysis.chosen_methods:
-            result = hybrid_result(hybrid, name)
-            within = name == "transmission" or not hybrid.unrelated
-            result.subjects = int((in_triad if within else is_called).sum()), 0
-            found[name] = describe_triads(hybrid, name, result, list(columns), "no copies", notes)
+    notes = coded.notes + counted(errors.sum(), "Mendel errors were made missing.")
+    notes += counted(
+        len(status) - hybrid.people.unrelated[0], "rows without a call at every marker were left out."
+    )
+    found = fits_of(results, notes)
     return found[method] if isinstance(method, str) else found

@@ -1,78 +1,88 @@
-"""The unit that `fit` is asked for, with the names of its haplotypes."""
+"""The unit that `fit` is asked for."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hapscan.api.arguments import Columns, as_calls
-from hapscan.api.markers import count_alleles, read_markers
+from hapscan.api.arguments import Columns, as_calls, counted
+from hapscan.base.arrays import Bools
 from hapscan.base.errors import InputError
+from hapscan.config.analysis import Analysis
 from hapscan.config.units import MAX_TAGS
-from hapscan.engine.fitter import Fitter
-from hapscan.engine.frequencies import pooled_frequencies
-from hapscan.engine.reference import PanelPeople, fit_panel, independent_families, untyped_unit
-from hapscan.engine.terms import EFFECT_ALLELE, MOST_HAPLOTYPES, chosen_terms, common_terms
-from hapscan.engine.unit import Structure, Unit
-from hapscan.scan.fit_labels import RARE, genetic_columns, spell
+from hapscan.engine.genetics.patterns import snp_patterns
+from hapscan.engine.genetics.terms import (
+    ABSENT,
+    EFFECT_ALLELE,
+    MOST_HAPLOTYPES,
+    Genotypes,
+    haplotype_unit,
+    spell,
+)
+from hapscan.engine.genetics.unit import NoUnit, Unit
+from hapscan.engine.genetics.untyped import PanelPeople, fit_panel, independent_families, untyped_unit
+from hapscan.engine.model.effects import column_names
+from hapscan.engine.model.population import POPULATIONS
+from hapscan.formats.allele_text import MOST_ALLELES, read_allele_text
+
+_COUNTED = ["0", "1"]  # The alleles of a marker that is given as counts.
 
 
-class NamedUnit(NamedTuple):
-    """A unit with the names of its baseline, terms and haplotypes."""
-
-    unit: Unit
-    baseline: str
-    terms: list[str]
-    haplotypes: list[str]
-    notes: list[str]
+def _read_markers(columns: Columns, haploid: Bools) -> tuple[Genotypes, list[str]]:
+    if not 0 < 2 * len(columns.names) <= MOST_ALLELES:
+        raise InputError(f"`genotypes` has {len(columns.names)} markers. Give from 1 to {MOST_ALLELES // 2}.")
+    if any(column.dtype == object for column in columns.values):
+        genotypes, partly = read_allele_text(*columns, haploid)
+        return genotypes, counted(
+            partly, "subjects are phased at some markers only, and were taken as unphased."
+        )
+    calls, note = (
+        as_calls(columns, "genotypes"),
+        "Heterozygous calls of haploid subjects were taken as missing.",
+    )
+    genotypes = Genotypes(*snp_patterns(calls, haploid), [_COUNTED] * len(calls))
+    return genotypes, [note] if np.any((calls == 1) & haploid) else []
 
 
 def marker_unit(
-    calls: Columns, fitter: Fitter, chosen: Sequence[str], min_frequency: float, neutral: Sequence[str] = ()
-) -> NamedUnit:
+    calls: Columns,
+    haploid: Bools,
+    analysis: Analysis,
+    chosen: Sequence[str],
+    min_frequency: float,
+    neutral: Sequence[str] = (),
+) -> Unit:
     """The haplotypes of typed markers. A lone marker given as counts has its effect allele as the term.
 
     The `neutral` haplotypes have a ζ and no effect on the outcome. Their terms follow the `chosen` ones.
     """
-    chosen = list(dict.fromkeys(chosen))
-    neutral = [name for name in dict.fromkeys(neutral) if name not in chosen]
-    markers, notes = read_markers(calls, fitter.sample.haploid)
-    found = pooled_frequencies(
-        markers.patterns, markers.masks, spare=fitter.wants_spare_haplotypes, most=4 * MOST_HAPLOTYPES
-    )
-    if len(found.bits) > MOST_HAPLOTYPES:
+    genotypes, notes = _read_markers(calls, haploid)
+    if (found := genotypes.haplotypes(POPULATIONS[analysis.population].wants_spare_haplotypes)) is None:
         raise InputError(f"These markers have more than {MOST_HAPLOTYPES} haplotypes. Use fewer markers.")
-    names = [markers.spell(bits) for bits in found.bits.tolist()]
-    if chosen:
-        bits_of = dict(zip(names, found.bits.tolist(), strict=True))
-        terms, baseline = chosen_terms(found, [bits_of.get(name, 0) for name in chosen + neutral]), "others"
-        for argument, wanted in (("haplotypes", chosen), ("correlated_haplotypes", neutral)):
-            if absent := set(wanted) - {names[k] for k in terms.named}:
-                raise InputError(
-                    f"Nobody carries {sorted(absent)} of `{argument}`. The commonest are {names[:8]}."
-                )
-    elif markers.alleles == count_alleles(1):
-        terms, baseline = chosen_terms(found, [EFFECT_ALLELE]), "0"
-    else:
-        terms, baseline = common_terms(found, min_frequency), names[0]
-    if terms.size == 0 or found.frequency[terms.group == 0].sum() < 1e-6:
+    names = spell(found.bits, genotypes.alleles)
+    carried = {name: int(found.bits[k]) for k, name in enumerate(names) if found.frequency[k] > ABSENT}
+    for argument, wanted in (("haplotypes", chosen), ("correlated_haplotypes", neutral)):
+        if absent := set(wanted) - set(carried):
+            raise InputError(
+                f"Nobody carries {sorted(absent)} of `{argument}`. The commonest are {names[:8]}."
+            )
+    is_lone_snp = genotypes.alleles == [_COUNTED] and not chosen
+    terms = [EFFECT_ALLELE] if is_lone_snp else [carried[name] for name in dict.fromkeys([*chosen, *neutral])]
+    if isinstance(unit := haplotype_unit(genotypes, found, min_frequency, terms), NoUnit):
         raise InputError(
             f"There is nothing to compare: the haplotypes are {names[:8]}, at {found.frequency[:8].round(4)}."
         )
-    own = [names[k] for k in terms.named] + [RARE] * terms.has_rare
-    mode = fitter.sample.model.mode
-    columns, dropped = genetic_columns(own, mode), genetic_columns(neutral, mode)
-    structure = Structure(
-        markers.patterns, found.bits, terms.group, terms.size, omitted=tuple(map(columns.index, dropped))
-    )
-    unit = Unit(structure, markers.pattern, found.frequency)
-    if markers.alleles == count_alleles(1) and not chosen:
-        own = calls.names
-    return NamedUnit(unit, baseline, own, names, notes + ["terms_capped"] * terms.capped)
+    unit = replace(unit, notes=(*notes, *unit.notes))
+    if is_lone_snp:
+        return replace(unit, baseline="0", term_names=calls.names)
+    dropped = column_names([name for name in dict.fromkeys(neutral) if name not in chosen], analysis.mode)
+    return unit.without(tuple(map(column_names(unit.term_names, analysis.mode).index, dropped)))
 
 
-def reference_unit(calls: Columns, fitter: Fitter, panel: Columns, parents: ArrayLike | None) -> NamedUnit:
+def reference_unit(
+    calls: Columns, haploid: Bools, analysis: Analysis, panel: Columns, parents: ArrayLike | None
+) -> Unit:
     """The untyped SNP in the last column of `panel`."""
     tags = len(calls.names)
     if len(panel.names) != tags + 1 or tags > MAX_TAGS:
@@ -88,10 +98,9 @@ def reference_unit(calls: Columns, fitter: Fitter, panel: Columns, parents: Arra
         )
     people = PanelPeople(independent_families(rows[:, 0], rows[:, 1]), np.zeros(size, dtype=bool))
     tagged = fit_panel(as_calls(panel, "reference"), people)
-    if tagged.r2 < 1e-6:
-        raise InputError("In `reference` the untyped SNP does not vary, or the tags say nothing about it.")
-    unit = untyped_unit(
-        as_calls(calls, "genotypes"), fitter.sample.haploid, tagged, fitter.wants_spare_haplotypes
-    )
-    names = [spell(bits, [("0", "1")] * (tags + 1)) for bits in unit.structure.bits.tolist()]
-    return NamedUnit(unit, "0", panel.names[-1:], names, [f"Stram's r2 is {tagged.r2:.3f}."])
+    spare = POPULATIONS[analysis.population].wants_spare_haplotypes
+    if tagged.r2 >= 1e-6:
+        unit = untyped_unit(as_calls(calls, "genotypes"), haploid, tagged, [_COUNTED] * (tags + 1), spare)
+        if isinstance(unit, Unit):
+            return replace(unit, term_names=panel.names[-1:], notes=(f"Stram's r2 is {tagged.r2:.3f}.",))
+    raise InputError("In `reference` the untyped SNP does not vary, or the tags say nothing about it.")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from hapscan.base.arrays import FEMALE, MALE, MISSING, Calls, Floats, Ints
-from hapscan.engine.frequencies import Haplotypes, pooled_frequencies
-from hapscan.engine.phases import snp_masks, snp_patterns
-from hapscan.engine.reference import PanelPeople, Tagged, fit_panel, independent_families
-from hapscan.engine.tag_search import best_tags
+from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
+from hapscan.engine.genetics.patterns import snp_masks, snp_patterns
+from hapscan.engine.genetics.tags import best_tags
+from hapscan.engine.genetics.untyped import PanelPeople, Tagged, fit_panel, independent_families
 from hapscan.panel.aligned import AlignedPanel
 
 CANDIDATES = 20

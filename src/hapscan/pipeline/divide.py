@@ -12,7 +12,7 @@ from hapscan.pipeline import keys
 from hapscan.pipeline.chunks import ChunkReader
 from hapscan.pipeline.plans import Job, Sources, Spans
 from hapscan.pipeline.request import scans_of
-from hapscan.scan.units import count_units
+from hapscan.scan.sites import count_units
 
 
 def plan_jobs(

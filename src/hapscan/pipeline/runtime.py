@@ -62,7 +62,7 @@ def compile_kernels(fallback: Path) -> None:
         return
     with locked(folder / "lock"):
         if not done.exists():
-            from hapscan.engine.compile import warm_up
+            from hapscan.pipeline.warm_up import warm_up
 
             log.info("Compiling the kernels into %s.", folder)
             warm_up()

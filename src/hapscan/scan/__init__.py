@@ -1,1 +1,1 @@
-"""Planning chunks, fitting them and merging their results."""
+"""From a chunk's calls to units, and from their results to rows."""

@@ -1,0 +1,1 @@
+"""From genotype calls to units: patterns, haplotype frequencies, terms, pedigrees and tags."""

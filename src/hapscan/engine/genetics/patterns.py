@@ -1,0 +1,138 @@
+"""Genotype patterns, the pairs of haplotypes that explain them, and the chance of each pair.
+
+Each allele of each marker has a bit, and a haplotype is the union of its alleles' bits. SNP j has
+bit 2j for the other allele and bit 2j + 1 for the effect allele.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Calls, Floats, Ints
+from hapscan.engine.numerics.jit import inlined, kernel, unsigned
+
+ALONE = -1  # The partner of a haploid subject's haplotype.
+
+
+class Patterns(NamedTuple):
+    """Distinct multi-marker genotypes. Each array is [pattern]."""
+
+    known: Ints  # Every allele of the markers that have a call.
+    seen: Ints  # The alleles in the calls.
+    first: Ints  # Those on the first chromosome if the phase is known, else 0.
+    haploid: Bools
+    counts: Floats
+
+
+class Pairs(NamedTuple):
+    """Pattern p is explained by the pairs `start[p]:start[p + 1]`, of indices of haplotypes."""
+
+    start: Ints  # [pattern + 1]
+    pattern: Ints  # [pair], as are the rest.
+    first: Ints
+    second: Ints
+    weight: Floats  # P(the pattern's data | the pair), summed over the pair's orders. For calls, 1 or 2.
+
+
+def snp_masks(count: int) -> Ints:
+    """The bits of each of `count` SNPs."""
+    return 3 << 2 * np.arange(count)
+
+
+@kernel
+def snp_patterns(calls: Calls, haploid: Bools) -> tuple[Patterns, Ints]:
+    """The patterns in `calls` [SNP, subject], and each subject's pattern.
+
+    A heterozygous call of a haploid subject counts as missing.
+    """
+    snps, subjects = calls.shape
+    keys = np.zeros(subjects, np.int64)
+    for j in range(snps):
+        for i in range(subjects):
+            call = calls[j, i]
+            bits = (call == 0) + 2 * (call == 2) + 3 * ((call == 1) & (not haploid[i]))
+            keys[i] |= bits << 2 * j
+    size = 64
+    while size < 2 * min(subjects, 2 << 2 * snps):
+        size *= 2
+    table = np.zeros(size, np.int64)
+    which = np.empty(subjects, np.int64)
+    seen, alone, count = np.empty(subjects, np.int64), np.empty(subjects, np.bool_), np.zeros(subjects)
+    found = 0
+    for i in range(subjects):
+        place = (((2 * keys[i] + haploid[i]) * 0x2545F4914F6CDD1D) >> 32) & (size - 1)
+        while table[place] and (seen[table[place] - 1] != keys[i] or alone[table[place] - 1] != haploid[i]):
+            place = (place + 1) & (size - 1)
+        if not table[place]:
+            seen[found], alone[found] = keys[i], haploid[i]
+            found += 1
+            table[place] = found
+        which[i] = table[place] - 1
+        count[which[i]] += 1
+    known = np.empty(found, np.int64)
+    for p in range(found):
+        known[p] = 3 * ((seen[p] | seen[p] >> 1) & 0x1555555555555555)
+    return Patterns(known, seen[:found], np.zeros(found, np.int64), alone[:found], count[:found]), which
+
+
+@inlined
+def _fill_pairs(patterns: Patterns, haplotypes: Ints, covered: int, fitting: Ints, out: Pairs) -> int:
+    """Write as many pairs as `out` has room for, and return how many there are."""
+    filled, room = 0, len(out.weight)
+    for p in range(len(patterns.seen)):
+        known, seen = patterns.known[p] & covered, patterns.seen[p] & covered
+        first = patterns.first[p] & covered
+        candidates = 0
+        for k in range(len(haplotypes)):
+            fitting[candidates] = k
+            candidates += haplotypes[k] & known & ~seen == 0
+        out.start[p] = filled
+        for a in range(candidates):
+            one = haplotypes[fitting[a]] & known
+            stop = a + 1 if patterns.haploid[p] else candidates
+            for b in range(a, stop):
+                other = haplotypes[fitting[b]] & known
+                if one | other != seen:
+                    continue
+                orders = (first == 0 or first == one) + (a != b and (first == 0 or first == other))
+                if orders and filled < room:
+                    out.pattern[filled], out.first[filled], out.weight[filled] = p, fitting[a], orders
+                    out.second[filled] = ALONE if patterns.haploid[p] else fitting[b]
+                filled += orders > 0
+    out.start[len(patterns.seen)] = filled
+    return filled
+
+
+@kernel
+def list_pairs(patterns: Patterns, haplotypes: Ints, covered: int) -> Pairs:
+    """The pairs of `haplotypes` that explain each pattern at the markers `covered`."""
+    start, fitting = np.empty(len(patterns.seen) + 1, np.int64), np.empty(len(haplotypes) + 1, np.int64)
+    room = 16 * len(start)
+    while True:
+        indices = np.empty((3, room), np.int64)
+        out = Pairs(start, indices[0], indices[1], indices[2], np.empty(room))
+        filled = _fill_pairs(patterns, haplotypes, covered, fitting, out)
+        if filled <= room:
+            return Pairs(
+                start, out.pattern[:filled], out.first[:filled], out.second[:filled], out.weight[:filled]
+            )
+        room = filled
+
+
+@inlined
+def fill_posterior(
+    posterior: Floats, totals: Floats, pairs: Pairs, frequency: Floats, counts: Floats
+) -> None:
+    """Share each pattern's `counts` among its pairs, into `posterior` [pair]. This is EM's E-step.
+
+    `frequency` [haplotype + 1] ends in a 1, for ALONE. `totals` [pattern] is working memory.
+    """
+    for p in range(len(counts)):
+        totals[p] = 0.0
+    for j in range(len(pairs.weight)):
+        posterior[j] = pairs.weight[j] * frequency[unsigned(pairs.first[j])] * frequency[pairs.second[j]]
+        totals[unsigned(pairs.pattern[j])] += posterior[j]
+    for p in range(len(counts)):
+        totals[p] = counts[p] / totals[p] if totals[p] > 0 else 0.0
+    for j in range(len(pairs.weight)):
+        posterior[j] *= totals[unsigned(pairs.pattern[j])]

@@ -1,0 +1,116 @@
+"""Units from genotype calls: which haplotypes get terms, and what they are called."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Calls, Ints
+from hapscan.base.statuses import Note, Status
+from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
+from hapscan.engine.genetics.patterns import Patterns
+from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Unit
+from hapscan.engine.numerics.jit import kernel
+
+MOST_TERMS = 40
+MOST_HAPLOTYPES = 600
+OTHER_ALLELE, EFFECT_ALLELE = 1, 2  # The bits of a lone SNP.
+RARE = "rare"
+ABSENT = 1e-6  # A haplotype with a lower frequency has no effect to estimate.
+
+
+class Genotypes(NamedTuple):
+    """The calls of some markers."""
+
+    patterns: Patterns
+    pattern: Ints  # [subject]
+    alleles: Alleles
+
+    def haplotypes(self, spare: bool) -> Haplotypes | None:
+        """Those of all subjects pooled, or None if there are too many. See `pooled_frequencies`."""
+        ends = np.cumsum([len(marker) for marker in self.alleles])
+        masks = np.diff((1 << ends) - 1, prepend=0)
+        found = pooled_frequencies(self.patterns, masks, spare=spare, most=4 * MOST_HAPLOTYPES)
+        return found if len(found.bits) <= MOST_HAPLOTYPES else None
+
+
+def spell(haplotypes: Ints, alleles: Alleles) -> list[str]:
+    """The names of haplotypes given as bits: their alleles, joined by hyphens if some are long."""
+    every = [allele for marker in alleles for allele in marker]
+    joint = "" if max(map(len, every)) == 1 else "-"
+    return [
+        joint.join([allele for place, allele in enumerate(every) if bits >> place & 1])
+        for bits in haplotypes.tolist()
+    ]
+
+
+def haplotype_unit(
+    genotypes: Genotypes, haplotypes: Haplotypes, min_frequency: float, chosen: Sequence[int] = ()
+) -> Unit | NoUnit:
+    """A unit with a term for each common haplotype, or for each of those `chosen` (as bits) that occurs.
+
+    The commonest haplotype is the baseline. The rare ones share a term, or join it if they are too few.
+    """
+    bits, frequency = haplotypes
+    group, has_rare, notes = np.zeros(len(bits), dtype=np.int64), False, []
+    if chosen:
+        occurring = {int(bits[k]): k for k in np.flatnonzero(frequency > ABSENT)}
+        named = np.array([occurring[wanted] for wanted in chosen if wanted in occurring], dtype=np.int64)
+        if len(named) < len(chosen):
+            notes.append(Note.CHOSEN_HAPLOTYPE_ABSENT)
+    else:
+        least = max(min_frequency, ABSENT) - 1e-9
+        common = max(int(np.count_nonzero(frequency >= least)), 1)
+        if common > MOST_TERMS:
+            common = MOST_TERMS
+            notes.append(Note.TERMS_CAPPED)
+        named, has_rare = np.arange(1, common), bool(frequency[common:].sum() >= least)
+        if has_rare:
+            group[common:] = common
+    group[named] = np.arange(1, len(named) + 1)
+    if not group.any() or frequency[group == 0].sum() < ABSENT:
+        return NoUnit(Status.MONOMORPHIC, tuple(notes))
+
+    commonest, *names = spell(bits[[0, *named]], genotypes.alleles)
+    if has_rare:
+        names.append(RARE)
+    diplotypes = Diplotypes.explaining(genotypes.patterns, bits, group, len(names))
+    baseline = "others" if chosen else commonest
+    return Unit(diplotypes, genotypes.pattern, frequency, genotypes.alleles, baseline, names, tuple(notes))
+
+
+@kernel
+def _code_snp(calls: Calls, haploid: Bools) -> tuple[Ints, Ints]:
+    """Each subject's pattern, and their counts: 0, 1, 2 copies or missing, and the same again if haploid."""
+    pattern, count = np.empty(len(calls), np.int64), np.zeros(8, np.int64)
+    for i in range(len(calls)):
+        is_missing = (calls[i] < 0) | (haploid[i] & (calls[i] == 1))
+        pattern[i] = (3 if is_missing else calls[i]) + 4 * haploid[i]
+    for i in range(len(calls)):
+        count[pattern[i]] += 1
+    return pattern, count
+
+
+@lru_cache(maxsize=256)
+def _snp_diplotypes(effect_is_major: bool, ranks: tuple[int, ...]) -> Diplotypes:
+    seen = np.array([1, 3, 2, 0, 1, 0, 2, 0])
+    patterns = Patterns(3 * (seen > 0), seen, 0 * seen, np.arange(8) >= 4, np.array(ranks, dtype=float))
+    group = np.array([1, 0] if effect_is_major else [0, 1])
+    return Diplotypes.explaining(patterns, np.where(group, EFFECT_ALLELE, OTHER_ALLELE), group, 1)
+
+
+def snp_unit(calls: Calls, haploid: Bools, alleles: Sequence[str]) -> Unit | NoUnit:
+    """The unit of a typed SNP, from `calls` [subject]. `alleles` are the other one and the effect allele."""
+    pattern, count = _code_snp(calls, haploid)
+    counts = count.tolist()
+    other, effect = 2 * counts[0] + counts[1] + counts[4], 2 * counts[2] + counts[1] + counts[6]
+    if not (other and effect):
+        return NoUnit(Status.MONOMORPHIC)
+    # Only which genotypes occur, and which is the commonest, matters. With ranks, SNPs share diplotypes.
+    most = max(counts[:3] + counts[4:7])
+    ranks = tuple([(value > 0) + (value == most) for value in counts])
+    frequency = np.array([max(other, effect), min(other, effect)]) / (other + effect)
+    return Unit(
+        _snp_diplotypes(effect > other, ranks), pattern, frequency, [alleles], alleles[0], alleles[1:]
+    )

@@ -1,0 +1,1 @@
+"""From likelihoods to estimates and tests. `methods.py` lists the estimators."""

@@ -1,0 +1,138 @@
+"""The null, main and interaction models of one likelihood, each fitted from the one before."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hapscan.base.arrays import Floats
+from hapscan.base.statuses import OK, Note
+from hapscan.engine.inference.estimates import Effects
+from hapscan.engine.model.likelihood import Likelihood
+from hapscan.engine.model.null import NullModel
+from hapscan.engine.model.panel import panel_loss
+from hapscan.engine.model.settings import NULL
+from hapscan.engine.numerics.elimination import invert
+from hapscan.engine.numerics.solver import Objective, Point, Solution, maximise
+
+_OVERRULED = 5.41  # In log-likelihood: half the 99.9% point of chi-squared on one degree of freedom.
+_FEW_COLUMNS = 2
+_HUGE_TILT = 5.0  # Per standard deviation of a covariate.
+
+
+@dataclass(frozen=True, eq=False)
+class NestedFits:
+    """The solution of each model. After one that failed, the larger ones share its solution."""
+
+    null: NullModel
+    likelihood: Likelihood
+    start: Floats
+    solutions: dict[str, Solution]
+    notes: tuple[Note, ...] = ()
+    _covariances: dict[str, Floats] = field(default_factory=dict, init=False)
+
+    @property
+    def largest(self) -> str:
+        return self.null.regression.models[-1]
+
+    def objective(self, model: str, factored: bool = True) -> Objective:
+        penalised = Note.DEPENDENCE_PENALISED in self.notes
+        return self.likelihood.objective(model, factored=factored, penalised=penalised)
+
+    def covariance(self, model: str) -> Floats:
+        """[outer, outer]: that of the model's outer parameters."""
+        if model not in self._covariances:
+            self._covariances[model] = invert(self.solutions[model].information)
+        return self._covariances[model]
+
+    def effect_slopes(self, model: str) -> tuple[Floats, Floats]:
+        """β on the user's scale [k], and its slopes in the outer parameters [k, outer]."""
+        index, solution = self.likelihood.index, self.solutions[model]
+        values, slopes = self.null.regression.on_user_scale(model, index.columns, solution.x)
+        first = int(self.null.design.fixes_intercept)  # Then the intercept is not among the outer parameters.
+        in_outer = np.zeros((len(values) - index.effects, len(solution.information)))
+        in_outer[:, : len(values) - first] = slopes[index.effects :, first:]
+        return values[index.effects :], in_outer
+
+    def effects(self, model: str) -> Effects:
+        """The genetic coefficients of a model that was fitted."""
+        beta, slopes = self.effect_slopes(model)
+        return Effects(beta, slopes.dot(self.covariance(model)).dot(slopes.T))
+
+    def tilt_rows(self, model: str) -> slice:
+        """Where ζ is among the outer parameters."""
+        stop = self.solutions[model].free.slopes
+        return slice(stop - len(self.likelihood.formula.tilts), stop)
+
+    def overrules_panel(self, model: str) -> bool:
+        """Whether the fit has moved the untyped allele onto haplotypes against the panel's evidence.
+
+        The study is much larger than the panel, so a strong signal at a tag can do that. The estimate
+        then belongs to an allele that the likelihood has partly made up.
+        """
+        likelihood, solution = self.likelihood, self.solutions[model]
+        panel, families = likelihood.unit.diplotypes.panel, likelihood.formula.panel
+        if panel is None or families is None or solution.status != OK:
+            return False
+        frequencies = slice(likelihood.index.frequencies, likelihood.formula.dense)
+        return (
+            panel_loss(panel, families, frequencies, *map(likelihood.natural, (solution.x, self.start)))
+            > _OVERRULED
+        )
+
+    def at_limits(self) -> "NestedFits":
+        """The same, with the models in which only genetic coefficients ran away taken as fitted.
+
+        If nobody in a group carries a term, its coefficients run away, but the likelihood rises to a finite
+        limit. The likelihood ratio at that limit is a valid test, and the other terms keep their estimates.
+        """
+        before, solutions = self.solutions[NULL], dict(self.solutions)
+        if before.status != OK or not self.null.design.has_single_maximisation:
+            return self
+        start = before.x
+        for model in self.null.regression.models[1:]:
+            solution = self.solutions[model]
+            if solution is before:  # It was not tried.
+                solution = maximise(self.objective(model), self.likelihood.free(model), start)
+            if solution.status == OK:
+                start = solution.x
+            elif min(solution.infinite, default=-1) < self.likelihood.index.effects:
+                break
+            solutions[model], before = solution._replace(status=OK), solution
+        return replace(self, solutions=solutions)
+
+
+def _fit_models(null: NullModel, likelihood: Likelihood, penalised: bool) -> NestedFits:
+    models, first = null.regression.models, likelihood.start(null.start)
+    # For a SNP the largest model's derivatives cost little more, so one model's last serve the next.
+    is_shared = likelihood.index.columns <= _FEW_COLUMNS
+    shared = likelihood.objective(models[-1], penalised=penalised) if is_shared else None
+    solve = null.design.solver(null.sample, likelihood.index)
+    start: Floats | Point = first
+    solutions: dict[str, Solution] = {}
+    for model in models:
+        objective = shared or likelihood.objective(model, penalised=penalised)
+        solution = solutions[model] = solve(objective, likelihood.free(model), start, model != NULL)
+        if solution.status != OK:  # A larger model has the same fault.
+            solutions = dict.fromkeys(models, solution) | solutions
+            break
+        start = solution.last if shared and solution.last else solution.x
+    notes = (*solution.notes, Note.DEPENDENCE_PENALISED) if penalised else solution.notes
+    return NestedFits(null, likelihood, first, solutions, notes)
+
+
+def _dependence_ran_away(fits: NestedFits) -> bool:
+    """Whether a fit failed, and ζ may be infinite even without a genetic effect."""
+    smallest, tilts = fits.solutions[NULL], fits.likelihood.formula.tilts
+    if not len(tilts) or fits.solutions[fits.largest].status == OK:
+        return False
+    return smallest.status != OK or np.abs(smallest.x[tilts]).max() > _HUGE_TILT
+
+
+def fit_nested(null: NullModel, likelihood: Likelihood) -> NestedFits:
+    """Fit each model, and again with a faint penalty on ζ if that is what failed."""
+    fits = _fit_models(null, likelihood, penalised=False)
+    if null.design.has_single_maximisation and _dependence_ran_away(fits):
+        retried = _fit_models(null, likelihood, penalised=True)
+        if retried.solutions[NULL].status == OK:
+            return retried
+    return fits

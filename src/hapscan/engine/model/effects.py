@@ -1,0 +1,89 @@
+"""The linear predictor, Hu (2.1): η = α'x + β'Z(H, x).
+
+Z holds the genetic columns of the diplotype H, times each *modifier*: 1 and the interacting covariates.
+Covariates are standardised inside, and coefficients are reported on the user's scale.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from hapscan.base.arrays import Floats, Ints
+from hapscan.engine.model.outcomes import Family
+from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.settings import INTERACTION, MAIN, NULL
+
+
+def code_copies(copies: Floats | Ints, mode: str) -> Floats:
+    """The genetic columns [..., column] for `copies` [..., term]. Codominant adds the recessive ones."""
+    if mode == "dominant":
+        return (copies >= 1).astype(float)
+    if mode == "recessive":
+        return (copies == 2).astype(float)
+    if mode == "codominant":
+        return np.concatenate([copies, copies == 2], axis=-1).astype(float)
+    return copies.astype(float)
+
+
+def column_names(terms: Sequence[str], mode: str) -> list[str]:
+    return [*terms, *(f"{term}(rec)" for term in terms)] if mode == "codominant" else list(terms)
+
+
+class Regression:
+    """The columns of η that are not genetic, and the modifiers of those that are."""
+
+    def __init__(
+        self, sample: Sample, family: Family, has_intercept: bool, added: dict[str, tuple[Floats, float]]
+    ) -> None:
+        """`added` has the design's columns, in the form of `Family.columns`."""
+        self.sample, self.family, self.has_intercept = sample, family, has_intercept
+        self.added = added | family.columns(sample)
+        values, ones = sample.standardised.values.T, np.ones(len(sample.outcome))
+        columns, self.labels = [*values], [(name, "covariate") for name in sample.names]
+        if has_intercept:
+            columns, self.labels = [ones, *columns], [("intercept", "intercept"), *self.labels]
+        if sample.adds_sex:
+            columns.append(sample.haploid[sample.owner].astype(float))
+            self.labels.append(("male (added on X)", "covariate"))
+        columns += [column for column, _ in self.added.values()]
+        # Both are [column, profile].
+        self.columns = np.reshape(columns, (-1, len(ones))).take(sample.merged.first, axis=1)
+        self.modifiers = np.vstack([ones, values[list(sample.interacting)]]).take(sample.merged.first, axis=1)
+        self.models = (NULL, MAIN, INTERACTION) if sample.interacting else (NULL, MAIN)
+        self.scaling = cache(self._scaling)
+
+    def modifiers_in(self, model: str) -> int:
+        """How many of the modifiers, the 1 included, multiply the genetic columns in `model`."""
+        return len(self.modifiers) if model == INTERACTION else int(model == MAIN)
+
+    def genetic_labels(self, model: str, columns: Sequence[str]) -> list[tuple[str, str]]:
+        """The names and kinds of the genetic coefficients, given those of the main model's `columns`."""
+        exposures = [self.sample.names[k] for k in self.sample.interacting] if model == INTERACTION else []
+        products = [(f"{name}:{exposure}", "interaction") for exposure in exposures for name in columns]
+        return [(name, "effect") for name in columns] + products
+
+    def _uncentre(self, columns: Sequence[int]) -> Floats:
+        """Takes the coefficients of 1 and of these standardised covariates to the user's scale."""
+        _, mean, scale = self.sample.standardised
+        matrix = np.diag(np.r_[1.0, 1 / scale[list(columns)]])
+        matrix[0, 1:] = -(mean / scale)[list(columns)]
+        return matrix
+
+    def _scaling(self, model: str, columns: int) -> Floats:
+        """The matrix that undoes the standardising of α and then β, with that many genetic columns."""
+        first, modifiers = len(self.columns), self.modifiers_in(model)
+        matrix = np.eye(first + modifiers * columns)
+        covariates = self._uncentre(range(self.sample.covariates.shape[1]))
+        if not self.has_intercept:
+            covariates = covariates[1:, 1:]
+        matrix[: len(covariates), : len(covariates)] = covariates
+        interacting = self._uncentre(self.sample.interacting)[:modifiers, :modifiers]
+        matrix[first:, first:] = np.kron(interacting, np.eye(columns))
+        return matrix
+
+    def on_user_scale(self, model: str, columns: int, x: Floats) -> tuple[Floats, Floats]:
+        """α and then β at `x`, as [k], and their slopes in the first k parameters, as [k, k]."""
+        scaling = self.scaling(model, columns)
+        values = scaling.dot(x[: len(scaling)])
+        return self.family.rescale(self.sample, len(self.columns) - 1, x, values, scaling)

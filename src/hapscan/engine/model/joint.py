@@ -1,0 +1,74 @@
+"""The joint model of outcome, covariates and genotype: all of a likelihood that no unit changes."""
+
+from functools import cache, lru_cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hapscan.engine.genetics.unit import Diplotypes
+from hapscan.engine.model.classes import list_classes
+from hapscan.engine.model.designs.base import Design, Numerator
+from hapscan.engine.model.effects import Regression, code_copies
+from hapscan.engine.model.index import ParameterIndex, index_parameters
+from hapscan.engine.model.kernels.cells import Loadings
+from hapscan.engine.model.kernels.evaluation import ModelParts
+from hapscan.engine.model.kernels.normaliser import Normaliser, prepare_normaliser
+from hapscan.engine.model.odds_ratio import OddsRatio
+from hapscan.engine.model.population import POPULATIONS
+from hapscan.engine.numerics.jit import Box, box
+
+
+class JointModel:
+    """One sample and design, under the `assumption` that is `dependent`, `independent` or `stratified`."""
+
+    def __init__(self, design: Design, regression: Regression, assumption: str) -> None:
+        self.design, self.regression, self.sample = design, regression, regression.sample
+        self.population = POPULATIONS[design.settings.population]
+        self.odds_ratio = OddsRatio(self.sample, assumption, self.population.has_free_genotypes)
+        self.features = np.vstack([self.odds_ratio.features, regression.modifiers])  # [feature, profile]
+        self.tilts = len(self.odds_ratio.features)
+
+        merged = self.sample.merged
+        self.mass, self.factored_out = design.mass(self.sample), design.factored_out(regression)
+        self.totals = self.factored_out @ merged.subjects, float(self.mass @ merged.subjects)  # Of those two.
+        self.haploid_share = float(self.sample.ploidies[0])
+        if len(self.sample.ploidies) == 2:  # Cases do not stand for the population.
+            weight = merged.observations * (1 - merged.outcome if design.is_retrospective else 1)
+            self.haploid_share = float((weight @ merged.haploid + 0.5) / (weight.sum() + 1))
+
+        self.formulas: WeakKeyDictionary[Diplotypes, dict[ParameterIndex, Any]] = WeakKeyDictionary()
+        self.numerator, self.normaliser = cache(self._numerator), cache(self._normaliser)
+        self.index, self.parts = lru_cache(maxsize=512)(self._index), lru_cache(maxsize=512)(self._parts)
+
+    def features_in(self, model: str) -> int:
+        """How many of the features `model` uses."""
+        return self.tilts + self.regression.modifiers_in(model)
+
+    def loadings(self, index: ParameterIndex, model: str) -> Loadings:
+        """The classes' coding, limited to the features that `model` uses."""
+        return Loadings(*index.loadings[:3], self.features_in(model))
+
+    def _index(self, terms: int, omitted: tuple[int, ...]) -> ParameterIndex:
+        """That of the units with that many terms, without the genetic columns `omitted`."""
+        odds_ratio, regression = self.odds_ratio, self.regression
+        has_silent_partner = odds_ratio.is_stratified and self.population.has_silent_partner
+        classes = list_classes(terms, self.sample.ploidies, has_silent_partner)
+        genetic = np.delete(code_copies(classes.copies, self.design.settings.mode), list(omitted), axis=1)
+        effects = (genetic, len(regression.modifiers))
+        tilts = (odds_ratio.columns(classes), len(odds_ratio.covariates))
+        return index_parameters(
+            classes, len(regression.columns), effects, tilts, odds_ratio.is_dependent, self.design.parameters
+        )
+
+    def _numerator(self, model: str) -> Numerator:
+        return self.design.numerator(self.regression, self.features, self.tilts, self.features_in(model))
+
+    def _normaliser(self, model: str) -> Normaliser:
+        profiles, merged = self.design.normaliser_profiles(self.regression, self.features), self.sample.merged
+        has_outcome = len(profiles.covariates) > 0 or len(profiles.hazard) > 0
+        used = self.features_in(model) if has_outcome else self.tilts
+        return prepare_normaliser(profiles, used, merged.haploid, merged.subjects)
+
+    def _parts(self, index: ParameterIndex, model: str) -> Box[ModelParts]:
+        return box(ModelParts(self.loadings(index, model), self.normaliser(model)))

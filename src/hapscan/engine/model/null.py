@@ -1,0 +1,58 @@
+"""The outcome on the covariates alone. It is fitted once for an analysis, and starts every unit's fit."""
+
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from hapscan.base.arrays import Floats
+from hapscan.base.statuses import OK
+from hapscan.engine.genetics.patterns import Patterns
+from hapscan.engine.genetics.unit import Diplotypes, Unit
+from hapscan.engine.model.designs.base import Design, Start
+from hapscan.engine.model.joint import JointModel
+from hapscan.engine.model.likelihood import Likelihood
+from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.settings import NULL
+from hapscan.engine.numerics.solver import Solution, maximise
+
+
+class NullModel:
+    """A sample under a design, without genes."""
+
+    def __init__(self, sample: Sample, design: Design) -> None:
+        self.sample, self.design, self.regression = sample, design, design.regression(sample)
+        self.joint = cache(partial(JointModel, design, self.regression))  # By assumption.
+        self.maximum = cache(self._maximum)
+
+    def _fit(self, assumption: str, start: Start) -> Solution:
+        """The likelihood of a unit with a single haplotype."""
+        one, none = np.ones(2, dtype=np.int64), np.zeros(2, dtype=np.int64)
+        patterns = Patterns(one, one, none, np.array([False, True]), np.ones(2))
+        diplotypes = Diplotypes.explaining(patterns, one[:1], none[:1], 0)
+        likelihood = Likelihood(
+            self.joint(assumption), Unit(diplotypes, self.sample.haploid.astype(np.int64), np.ones(1))
+        )
+        return maximise(likelihood.objective(NULL), likelihood.free(NULL), likelihood.start(start))
+
+    @cached_property
+    def _fitted(self) -> Start:
+        guess = self.design.first_guess(self.regression)
+        solution = self._fit("independent", guess)
+        if solution.status != OK:
+            return guess
+        hazards = solution.x[len(solution.x) - len(guess.hazards) :]
+        return Start(solution.x[: len(guess.coefficients)], guess.design, hazards)
+
+    @cached_property
+    def start(self) -> Start:
+        return self.design.complete_start(self.regression, self._fitted)
+
+    def _maximum(self, assumption: str) -> float:
+        """The log-likelihood, which differs between the assumptions by a constant even at ζ = 0."""
+        return self._fit(assumption, self.start).value
+
+    @cached_property
+    def residuals(self) -> tuple[Floats, Floats]:
+        """[profile]: the slope and the downward curvature in η of the outcome's log-likelihood."""
+        _, slope, curve = self.design.log_densities(self.regression, self._fitted)
+        return slope, np.maximum(-curve, 0)

@@ -1,0 +1,193 @@
+"""The people of an analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.engine.model.kernels.cells import SubjectRows
+from hapscan.engine.numerics.grouping import distinct_columns
+from hapscan.engine.numerics.jit import kernel, unsigned
+
+
+class Standardised(NamedTuple):
+    """Columns with mean 0 and variance 1, and the way back."""
+
+    values: Floats
+    mean: Floats
+    scale: Floats
+
+
+def standardise(columns: Floats) -> Standardised:
+    """Centre and scale each of `columns` [row, column]. A constant one becomes zeros."""
+    mean, spread = columns.mean(axis=0), columns.std(axis=0)
+    varies = np.ptp(columns, axis=0) > 0
+    scale = np.where(varies, spread, 1.0)
+    return Standardised((columns - mean) / scale * varies, mean, scale)
+
+
+def _independent_columns(base: Floats, columns: Floats) -> list[int]:
+    """The columns that `base` and the columns before them do not already span."""
+    kept: list[int] = []
+    for index in range(columns.shape[1]):
+        spanned = np.column_stack([base, columns[:, kept]])
+        residual = columns[:, index] - spanned @ np.linalg.lstsq(spanned, columns[:, index])[0]
+        if residual @ residual > 1e-12 * len(columns):
+            kept.append(index)
+    return kept
+
+
+class MergedSubjects(NamedTuple):
+    """The distinct *profiles* of outcome and covariates. With repeated measurements each visit is one."""
+
+    first: Ints  # [profile]: an observation that has it.
+    of_subject: Ints  # [subject]: its profile, or that of its first visit.
+    order: Ints  # The subjects, by profile.
+    observations: Floats  # [profile], as are the next five.
+    subjects: Floats
+    outcome: Floats
+    haploid: Bools
+    exit: Ints  # The last event time up to the end of follow-up, or -1. Empty outside a cohort.
+    entry: Ints  # The same at a delayed entry.
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Outcomes and covariates on the user's scale, without an intercept or missing values."""
+
+    outcome: Floats  # [observation]
+    covariates: Floats  # [observation, column]
+    haploid: Bools  # [subject]: a male, on X.
+    interacting: tuple[int, ...] = ()  # Columns that multiply the genetic terms.
+    correlated: tuple[int, ...] = ()  # Columns that may depend on genotype.
+    names: Sequence[str] = ()  # [column]
+    sources: Sequence[str] = ()  # [column]: the covariate that it codes, as `centre` for `centre[Leeds]`.
+    time: Floats | None = None  # [observation]
+    entry: Floats | None = None
+    subject: Ints | None = None  # [observation], ascending from 0, where subjects have several.
+    family: Ints | None = None  # [subject]: equal for relatives.
+    conditions: int = 0  # The last columns are that many SNPs.
+
+    @property
+    def size(self) -> int:
+        """Subjects."""
+        return len(self.haploid)
+
+    @cached_property
+    def cases(self) -> float:
+        return float(self.outcome.sum())
+
+    @cached_property
+    def outcome_moments(self) -> tuple[float, float]:
+        """The outcome's mean and standard deviation."""
+        return float(self.outcome.mean()), float(self.outcome.std())
+
+    @cached_property
+    def ploidies(self) -> tuple[bool, ...]:
+        """The values of `haploid` that occur, in order."""
+        return tuple(np.unique(self.haploid).tolist())
+
+    @cached_property
+    def standardised(self) -> Standardised:
+        return standardise(self.covariates)
+
+    @cached_property
+    def natural_units(self) -> Floats:
+        """[column]: the gap between a covariate's two values, or else its standard deviation."""
+        is_binary = np.array([len(np.unique(column)) == 2 for column in self.covariates.T], dtype=bool)
+        return np.where(is_binary, np.ptp(self.covariates, axis=0), self.standardised.scale)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """[observation]: its subject."""
+        return np.arange(self.size) if self.subject is None else self.subject
+
+    @cached_property
+    def first_visit(self) -> Ints:
+        """[subject]: its first observation."""
+        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+
+    @cached_property
+    def adds_sex(self) -> bool:
+        """On X the sexes are coded differently, so a difference in risk could pass for a genetic effect."""
+        spanned = np.column_stack([np.ones(len(self.outcome)), self.standardised.values])
+        return bool(_independent_columns(spanned, self.haploid[self.owner, None].astype(float)))
+
+    @cached_property
+    def dependent_columns(self) -> tuple[list[int], Floats]:
+        """Those of `correlated` that add to the others and to sex on X, with their values [column, profile].
+
+        A subject with several visits has their mean.
+        """
+        values = self.standardised.values[:, self.correlated]
+        values = (np.add.reduceat(values, self.first_visit) / np.bincount(self.owner)[:, None])[self.owner]
+        kept = _independent_columns(np.column_stack([np.ones(len(values)), self.haploid[self.owner]]), values)
+        return [self.correlated[k] for k in kept], values[self.merged.first][:, kept].T.copy()
+
+    @cached_property
+    def events(self) -> tuple[Floats, Floats]:
+        """A cohort's distinct event times, and the events at each."""
+        if self.time is None:
+            return np.empty(0), np.empty(0)
+        times, counts = np.unique(self.time[self.outcome == 1], return_counts=True)
+        return times, counts.astype(float)
+
+    @cached_property
+    def merged(self) -> MergedSubjects:
+        haploid, times = self.haploid[self.owner], [at for at in (self.time, self.entry) if at is not None]
+        ranks = [np.searchsorted(self.events[0], at, side="right") - 1 for at in times]
+        if self.subject is None:
+            table = np.vstack([haploid, self.outcome, *ranks, self.standardised.values.T])
+            of_subject = distinct_columns(table)[1]
+            _, first, observations = np.unique(of_subject, return_index=True, return_counts=True)
+        else:
+            of_subject, first = self.first_visit, np.arange(len(haploid))
+            observations = np.ones(len(haploid), int)
+        subjects = np.bincount(of_subject, minlength=len(first)).astype(float)
+        exit = first[:0] if self.time is None else ranks[0][first]
+        entry = first[:0] if self.entry is None else ranks[1][first]
+        values = (
+            observations.astype(float),
+            subjects,
+            self.outcome[first].astype(float),
+            haploid[first],
+            exit,
+            entry,
+        )
+        return MergedSubjects(first, of_subject, np.argsort(of_subject, kind="stable"), *values)
+
+    @cached_property
+    def visits(self) -> Floats:
+        """[profile]: the observations of each subject who has it."""
+        visits = np.zeros(len(self.merged.first))
+        visits[self.merged.of_subject] = np.bincount(self.owner)
+        return visits
+
+    def by_pattern(self, pattern: Ints, patterns: int) -> SubjectRows:
+        """Group the subjects by `pattern` [subject], merging those with the same profile."""
+        return _sort_rows(pattern, patterns, self.merged.of_subject, self.merged.order)
+
+
+@kernel
+def _sort_rows(pattern: Ints, patterns: int, profile: Ints, order: Ints) -> SubjectRows:
+    start, ordered = np.zeros(patterns + 2, np.int64), np.empty(len(order), np.int64)
+    for p in pattern:
+        start[unsigned(p + 2)] += 1
+    for p in range(patterns):
+        start[p + 2] += start[p + 1]
+    for subject in order:
+        slot = unsigned(pattern[unsigned(subject)] + 1)
+        ordered[unsigned(start[slot])] = profile[unsigned(subject)]
+        start[slot] += 1
+    counts, size, first = np.empty(len(order)), 0, 0
+    for p in range(patterns):
+        last, count, stop = -1, 0, start[p + 1]
+        for place in range(first, stop):  # Without a branch, which would be mispredicted half the time.
+            current = ordered[unsigned(place)]
+            size, count = size + (current != last), 1 + count * (current == last)
+            ordered[unsigned(size - 1)], counts[unsigned(size - 1)], last = current, count, current
+        start[p + 1], first = size, stop
+    return SubjectRows(start[:-1], ordered[:size], counts[:size])

@@ -1,0 +1,186 @@
+"""The safeguarded Newton solver that every likelihood is given to."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Floats
+from hapscan.base.statuses import OK, Note, Status
+from hapscan.engine.numerics.derivatives import Derivatives
+from hapscan.engine.numerics.newton import Step, newton_step
+from hapscan.engine.numerics.reduction import FreeParameters
+
+# From the parameters to the value and its derivatives. The value is NaN outside the domain.
+Objective = Callable[[Floats], tuple[float, Derivatives]]
+
+ITERATIONS = 80
+_HALVINGS = 25
+_LATE = 10  # The last steps, which show whether a coefficient is still on its way.
+
+_TOLERANCE = 1e-8  # On the squared length of the last step, in standard errors. That step is still taken.
+_CLOSE = 1e-4  # The same, where only the maximum's value is wanted.
+_SURE = 1e-5  # A shorter step is not checked: rounding and quadrature blur what it gains.
+_CREEPING = 1e-3
+_FLAT = 1e-9
+_FIRST_RESIDUAL = 1.0  # The most that a start may have.
+
+_LONGEST_STEP = 2.0  # Covariates are standardised, so this is a large change in any parameter.
+_RUNAWAY_STEP = 0.01  # A step this long that gains nothing has a standard error above 100.
+_HUGE = 10.0
+_NEWTON = np.empty(0)
+
+
+class Point(NamedTuple):
+    """An objective at one point, and the step from there."""
+
+    x: Floats
+    value: float
+    derivatives: Derivatives
+    step: Step
+
+
+class Solution(NamedTuple):
+    """A maximum, or the last point reached and why it is none."""
+
+    status: Status
+    x: Floats
+    value: float
+    free: FreeParameters
+    information: Floats  # [outer, outer], with all other parameters accounted for.
+    last: Point | None = None  # Before the last step.
+    infinite: tuple[int, ...] = ()  # Coefficients that run away while the objective rises to `value`.
+    notes: tuple[Note, ...] = ()
+
+
+Solver = Callable[[Objective, FreeParameters, Floats | Point, bool], Solution]  # As `maximise` is.
+
+
+def _point(free: FreeParameters, x: Floats, value: float, derivatives: Derivatives) -> Point | None:
+    """None outside the objective's domain."""
+    step = newton_step(derivatives, free, _NEWTON)
+    is_valid = math.isfinite(value + step.gain + step.residual + step.decrement)
+    return Point(x, value, derivatives, step) if is_valid else None
+
+
+def _settle(
+    objective: Objective, free: FreeParameters, point: Point | None, limit: float, tries: int
+) -> Point | None:
+    """Move the eliminated parameters alone until the profile likelihood can be trusted."""
+    while point is not None and point.step.residual > limit:
+        step, length = newton_step(point.derivatives, free, np.zeros(len(free.outer))).step, 1.0
+        while True:
+            if (tries := tries - 1) < 0:
+                return None
+            x = point.x + length * step
+            trial = _point(free, x, *objective(x))
+            if trial is not None and trial.step.residual < point.step.residual:
+                break
+            length /= 2
+        point = trial
+    return point
+
+
+def _repair(point: Point, free: FreeParameters) -> Step | None:
+    """A step uphill where the information is not positive definite."""
+    information, score = point.step.information, point.step.score
+    if not np.isfinite(information).all():
+        return None
+    diagonal = np.abs(np.diag(information))
+    scale = np.sqrt(np.maximum(diagonal, 1e-12 * max(diagonal.max(), 1.0)))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    slopes = vectors.T @ (score / scale)
+    moves = slopes / np.maximum(np.abs(values), _FLAT) * (np.abs(values) > _FLAT)
+    is_saddle = values[0] < -1e3 * _FLAT
+    if is_saddle:  # The score may vanish here, so leave along the direction that curves upward.
+        moves[0] = math.copysign(max(abs(moves[0]), 0.3 / math.sqrt(-values[0])), slopes[0])
+    step = newton_step(point.derivatives, free, vectors @ moves / scale)
+    return step._replace(decrement=max(step.decrement, 1e-3)) if is_saddle else step
+
+
+def _is_last(step: Step, needs_information: bool) -> bool:
+    """Whether `step` is so short that its end is the maximum, or gains too little for its length."""
+    tolerance = _TOLERANCE
+    if step.definite and step.longest >= _RUNAWAY_STEP:
+        # A longer step shows sooner that its standard error is above 100.
+        tolerance = min(_TOLERANCE * (step.longest / _RUNAWAY_STEP) ** 2, _CLOSE)
+    elif step.definite and not needs_information:
+        tolerance = _CLOSE
+    return step.decrement + step.residual < tolerance
+
+
+def _is_uphill(point: Point, step: Step, trial: Point) -> bool:
+    profile = point.value + point.step.gain
+    doubt = 1e-11 * abs(profile) + 0.25 * (step.residual + trial.step.residual)
+    return trial.value + trial.step.gain >= profile - doubt or (step.definite and step.decrement < _SURE)
+
+
+def _search(objective: Objective, free: FreeParameters, point: Point, step: Step) -> Point | None:
+    """Halve `step` until it raises the profile likelihood."""
+    length = min(1.0, _LONGEST_STEP / max(step.longest, 1e-300))
+    for _ in range(_HALVINGS):
+        trusted_residual = max(0.25 * length * step.decrement, step.residual, 1e-4)
+        x = point.x + length * step.step
+        trial = _point(free, x, *objective(x))
+        trial = _settle(objective, free, trial, trusted_residual, 2)
+        if trial is not None and _is_uphill(point, step, trial):
+            return trial
+        length /= 2
+    return None
+
+
+def _running_away(change: Floats, free: FreeParameters) -> tuple[int, ...]:
+    slopes = free.outer[: free.slopes]
+    return tuple(slopes[np.abs(change[slopes]) > _RUNAWAY_STEP].tolist())
+
+
+def _failure(status: Status, start: Floats, x: Floats, free: FreeParameters) -> Solution:
+    slopes = free.outer[: free.slopes]
+    ran_away = len(slopes) > 0 and np.abs(x[slopes] - start[slopes]).max() > _HUGE
+    return Solution(Status.SEPARATED if ran_away else status, x, math.nan, free, np.empty((0, 0)))
+
+
+def maximise(
+    objective: Objective, free: FreeParameters, start: Floats | Point, needs_information: bool = True
+) -> Solution:
+    """Maximise over the outer parameters, with the inner ones and the hazards at their solution.
+
+    The information is that of the point before the last step. The maximum and its value are more
+    accurate than that by a power of the step, so a caller that needs only those can stop sooner.
+    A point to `start` from must be of the same objective, with any free parameters.
+    """
+    if isinstance(start, Point):
+        first, point = start.x, _point(free, start.x, start.value, start.derivatives)
+    else:
+        first, point = start, _point(free, start, *objective(start))
+    x, point = first, _settle(objective, free, point, _FIRST_RESIDUAL, 30)
+    earlier = None
+    for count in range(ITERATIONS):
+        if point is None:
+            break
+        x, step = point.x, point.step if point.step.definite else _repair(point, free)
+        if step is None:
+            break
+        if _is_last(step, needs_information):
+            if not step.definite:
+                return _failure(Status.SINGULAR, first, x, free)
+            if step.longest > _RUNAWAY_STEP and (infinite := _running_away(step.step, free)):
+                # What is left to gain falls exponentially, and so is twice what a parabola promises.
+                limit = point.value + step.gain + step.decrement
+                return Solution(
+                    Status.SEPARATED, x + step.step, limit, free, step.information, infinite=infinite
+                )
+            return Solution(
+                OK, x + step.step, point.value + step.gain + step.decrement / 2, free, step.information, point
+            )
+        if count == ITERATIONS - _LATE:
+            earlier = x
+        # If a frequency falls to zero as its coefficients rise, the path curves and the steps stay short.
+        is_creeping = count == ITERATIONS - 1 and step.definite and step.decrement < _CREEPING
+        if is_creeping and earlier is not None and (infinite := _running_away(x - earlier, free)):
+            return Solution(
+                Status.SEPARATED, x, point.value + step.gain, free, step.information, infinite=infinite
+            )
+        point = _search(objective, free, point, step)
+    return _failure(Status.NOT_CONVERGED, first, x, free)

@@ -1,0 +1,30 @@
+"""Tail probabilities, with logarithms that stay finite."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtr, chdtrc, gammaln, ndtr
+
+from hapscan.base.arrays import Floats
+
+_UNDERFLOW = 1e-280
+
+
+def normal_tails(z: Floats) -> Floats:
+    """Two-sided p-values. NaN stays NaN."""
+    return 2 * ndtr(-np.abs(z))
+
+
+def chi_squared_tail(statistic: Floats, df: Floats) -> tuple[Floats, Floats]:
+    """The p-values, and minus their base-10 logarithms. NaN stays NaN."""
+    p = chdtrc(df, statistic)
+    with np.errstate(divide="ignore"):
+        log_p = np.log(p)
+    near_one, far = p > 0.99, (p < _UNDERFLOW) & np.isfinite(statistic)
+    log_p[near_one] = np.log1p(-chdtr(df[near_one], statistic[near_one]))
+    if far.any():  # Legendre's continued fraction for the incomplete gamma function.
+        shape, x, fraction = df[far] / 2, statistic[far] / 2, 0.0
+        for depth in range(60, 0, -1):
+            fraction = depth * (shape - depth) / (x + 2 * depth + 1 - shape + fraction)
+        log_p[far] = shape * np.log(x) - x - gammaln(shape) - np.log(x + 1 - shape + fraction)
+    return p, np.abs(log_p) / math.log(10)

@@ -1,0 +1,111 @@
+"""From the calls of all samples in a genotype file to the unit of an analysis's subjects."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hapscan.base.arrays import MISSING, Calls
+from hapscan.base.errors import InputError
+from hapscan.base.statuses import Status
+from hapscan.config.analysis import Analysis
+from hapscan.engine.analysis.remedies import Safeguards
+from hapscan.engine.genetics.families import phase_families
+from hapscan.engine.genetics.patterns import snp_patterns
+from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
+from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
+from hapscan.engine.genetics.unit import Alleles, NoUnit, Unit
+from hapscan.engine.genetics.untyped import Tagged, untyped_unit
+from hapscan.engine.model.population import POPULATIONS
+from hapscan.scan.setup import design_of, remedies_of, sample_of, usable_subjects
+from hapscan.study.subjects import Subjects
+
+
+def _parse(haplotype: str, snps: Sequence[str], alleles: Alleles) -> int:
+    """The bits of a haplotype given in bases."""
+    bits = 0
+    for place, (base, snp, pair) in enumerate(zip(haplotype.upper(), snps, alleles, strict=True)):
+        if base not in pair:
+            raise InputError(
+                f"`haplotypes` has {haplotype}, but {snp} has the alleles {pair[0]} and {pair[1]}, "
+                f"not {base}. Spell the haplotype with the study's alleles, in the order of `window`."
+            )
+        bits |= 1 + pair.index(base) << 2 * place
+    return bits
+
+
+class UnitMaker:
+    """Serves the SNPs at which males are haploid, or else all others. `calls` end in the axis [sample]."""
+
+    def __init__(self, subjects: Subjects, analysis: Analysis, haploid_males: bool) -> None:
+        self.analysis, self.sample = analysis, sample_of(subjects, analysis, haploid_males)
+        self.columns = subjects.samples[usable_subjects(subjects, haploid_males)]
+        self.spare = POPULATIONS[analysis.population].wants_spare_haplotypes
+
+    def snp(self, name: str, calls: Calls, alleles: Sequence[str]) -> Unit | NoUnit:
+        return snp_unit(calls.take(self.columns), self.sample.haploid, alleles)
+
+    def window(self, calls: Calls, alleles: Alleles, min_frequency: float) -> Unit | NoUnit:
+        genotypes = self._genotypes(calls, alleles)
+        if (haplotypes := genotypes.haplotypes(self.spare)) is None:
+            return NoUnit(Status.TOO_MANY_HAPLOTYPES)
+        return haplotype_unit(genotypes, haplotypes, min_frequency, self._chosen(alleles))
+
+    def untyped(self, calls: Calls, tagged: Tagged, alleles: Alleles) -> Unit | NoUnit:
+        return untyped_unit(
+            calls.take(self.columns, axis=1), self.sample.haploid, tagged, alleles, self.spare
+        )
+
+    def _genotypes(self, calls: Calls, alleles: Alleles) -> Genotypes:
+        return Genotypes(*snp_patterns(calls.take(self.columns, axis=1), self.sample.haploid), alleles)
+
+    def _chosen(self, alleles: Alleles) -> list[int]:
+        return [_parse(text, self.analysis.window, alleles) for text in self.analysis.haplotypes]
+
+
+class TriadUnitMaker(UnitMaker):
+    """Its units have the parents' calls too."""
+
+    def __init__(self, subjects: Subjects, analysis: Analysis, haploid_males: bool) -> None:
+        super().__init__(subjects, analysis, haploid_males)
+        self.haploid_males, self.cases = haploid_males, np.flatnonzero(self.sample.outcome == 1)
+        kept = usable_subjects(subjects, haploid_males)
+        self.parents = [parent[kept][self.cases] for parent in (subjects.fathers, subjects.mothers)]
+        self.condition_calls = list(subjects.condition_calls) if subjects.condition_sites else []
+        # A conditioning SNP on X or Y is held fixed among the pseudo-siblings.
+        self.is_held = np.array([False] + [site[0] in ("X", "Y", "MT") for site in subjects.condition_sites])
+        # Triad studies are small, and a term needs carriers on both sides of each comparison.
+        self.least_frequency = (
+            Safeguards(self.sample, design_of(analysis), remedies_of(analysis)).limits.least_share / 2
+        )
+
+    def _trios(self, calls: Calls) -> Trios:
+        father, mother = (
+            np.where(parent < 0, np.int8(MISSING), calls.take(parent, axis=1)) for parent in self.parents
+        )
+        child = calls.take(self.columns[self.cases], axis=1)
+        return Trios(child, father, mother, np.tile(self.sample.haploid[self.cases], (len(calls), 1)))
+
+    def snp(self, name: str, calls: Calls, alleles: Sequence[str]) -> Unit | NoUnit:
+        if isinstance(unit := super().snp(name, calls, alleles), NoUnit):
+            return unit
+        markers = np.array([calls, *self.condition_calls])
+        trios, imputable = self._trios(markers), ~self.is_held
+        trios.haploid[1:], imputable[0] = False, not self.haploid_males
+        trios.father[self.is_held] = trios.mother[self.is_held] = MISSING
+        # The draws depend on the SNP alone, so that chunks and regions cannot change them.
+        seed = [self.analysis.seed, zlib.crc32(name.encode())]
+        return replace(unit, triads=MarkerTrios(markers.take(self.columns, axis=1), trios, imputable, seed))
+
+    def window(self, calls: Calls, alleles: Alleles, min_frequency: float) -> Unit | NoUnit:
+        of_subjects, trios = calls.take(self.columns, axis=1), self._trios(calls)
+        if (
+            phased := phase_families(of_subjects, self.sample.haploid, trios, self.cases, self.haploid_males)
+        ) is None:
+            return NoUnit(Status.TOO_MANY_HAPLOTYPES)
+        (haplotypes, phases), min_frequency = phased, max(min_frequency, self.least_frequency)
+        unit = haplotype_unit(
+            self._genotypes(calls, alleles), haplotypes, min_frequency, self._chosen(alleles)
+        )
+        return unit if isinstance(unit, NoUnit) else replace(unit, triads=phases)

@@ -1,0 +1,166 @@
+"""The engine's results as the rows of the two tables."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hapscan.base.arrays import Ints
+from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.engine.analysis.results import Results
+from hapscan.formats.results import Column, format_columns
+from hapscan.formats.spelling import Repeated
+
+Table = dict[str, Column]
+
+
+class Labels(NamedTuple):
+    """What the tables say of a chunk that the engine does not know."""
+
+    chrom: str
+    scan: str
+    exposures: Sequence[str]
+    subjects: int  # Those of the analysis, which a row without a unit reports.
+    cases: float | None
+    units: list[tuple[int, int, str, float, str | None]]  # The start, end, name, R² and tags of each.
+
+
+class ChunkResult:
+    """The tests and effects of a chunk, from the `results` of its consecutive stretches."""
+
+    def __init__(self, labels: Labels, results: Sequence[Results]) -> None:
+        self._results, self._tables, first = results, [], 0
+        for stretch in results or [Results(0, None, "")]:
+            stop = first + int(stretch.fits.unit.max(initial=-1)) + 1
+            of_fits = _fit_columns(labels._replace(units=labels.units[first:stop]), stretch)
+            with np.errstate(all="ignore"):
+                tables = {"tests": _tests(of_fits, stretch), "effects": _effects(of_fits, stretch, labels)}
+            self._tables.append(tables)
+            first = stop
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        counts = ("start", "end", "df", "n", "n_cases", "n_controls")
+        return self._frame("tests").astype(dict.fromkeys(counts, "Int64"))
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return self._frame("effects")
+
+    def text(self, table: str, method: str) -> str:
+        """One method's lines of `tests` or `effects`."""
+        return "".join([format_columns(_of_method(tables[table], method)) for tables in self._tables])
+
+    def statuses(self, method: str) -> Counter[str]:
+        """The units, counted by the status of that method's main test."""
+        counts: Counter[str] = Counter()
+        for results in self._results:
+            methods = results.fits.method
+            rows = zip(results.tests.fit.tolist(), results.tests.test, results.tests.status, strict=True)
+            counts.update([status for fit, test, status in rows if test == "main" and methods[fit] == method])
+        return Counter({str(status): count for status, count in counts.items()})
+
+    def _frame(self, table: str) -> pd.DataFrame:
+        parts = [
+            {name: _in_full(column) for name, column in tables[table].items()} for tables in self._tables
+        ]
+        return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+
+def _fit_columns(labels: Labels, results: Results) -> Table:
+    fits, everywhere = results.fits, np.zeros(len(results.fits.unit), dtype=np.int64)
+    start, end, name, r2, tags = list(zip(*labels.units, strict=True)) or [()] * 5
+    is_unit = np.array(fits.baseline, dtype=object) != ""
+    n = np.where(is_unit, fits.n, labels.subjects)
+    cases = np.where(is_unit, fits.cases, np.nan if labels.cases is None else labels.cases)
+    return {
+        "chrom": Repeated([labels.chrom], everywhere),
+        "start": Repeated(np.array(start, dtype=np.int64), fits.unit),
+        "end": Repeated(np.array(end, dtype=np.int64), fits.unit),
+        "unit": Repeated(name, fits.unit),
+        "scan": Repeated([labels.scan], everywhere),
+        "method": _coded(fits.method),
+        "n": n,
+        "n_cases": cases,
+        "n_controls": n - cases,
+        "r2": Repeated(np.array(r2, dtype=float), fits.unit),
+        "tags": _repeat(_coded(tags), fits.unit),
+        "baseline": _coded(fits.baseline),
+        "frequency": fits.frequency,
+        "carriers": fits.carriers,
+    }
+
+
+def _tests(of_fits: Table, results: Results) -> Table:
+    tests, of_fit = results.tests, results.fits.notes
+    notes = _coded([of_fit[fit] + notes for fit, notes in zip(tests.fit.tolist(), tests.notes, strict=True)])
+    status = _coded(tests.status)
+    columns: Table = {name: _repeat(column, tests.fit) for name, column in of_fits.items()}
+    columns |= {
+        "test": _coded(tests.test),
+        "statistic": tests.statistic,
+        "df": tests.df,
+        "p": tests.p,
+        "neglog10p": tests.neglog10p,
+        "status": Repeated(list(map(str, status.values)), status.rows),
+        "note": Repeated([";".join(items or ()) or None for items in notes.values], notes.rows),
+        "correction": tests.correction,
+    }
+    return {name: columns[name] for name in TEST_COLUMNS}
+
+
+def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
+    effects, terms, names = results.effects, results.terms, _coded(results.terms.name)
+    suffixes = ["", *(f":{name}" for name in labels.exposures)]
+    spelled = [f"{term}{suffix}" for term in names.values for suffix in suffixes]
+    by_status = np.nan if labels.cases is None else 1.0
+    fit = terms.fit[effects.term]
+    columns: Table = {
+        name: _repeat(column, fit) for name, column in of_fits.items() if name in EFFECT_COLUMNS
+    }
+    columns |= {
+        "model": _repeat(_coded(effects.models), effects.of_model),
+        "term": Repeated(spelled, names.rows[effects.term] * len(suffixes) + effects.modifier),
+        "frequency": Repeated(terms.frequency, effects.term),
+        "beta": effects.beta,
+        "se": effects.se,
+        "p": effects.p,
+        "carriers": Repeated(terms.cases + terms.others, effects.term),
+        "case_carriers": Repeated(terms.cases * by_status, effects.term),
+        "control_carriers": Repeated(terms.others * by_status, effects.term),
+        "cov_main": effects.with_main,
+        "weight": effects.weight,
+    }
+    return {name: columns[name] for name in EFFECT_COLUMNS}
+
+
+def _of_method(table: Table, method: str) -> Table:
+    names, codes = table["method"]
+    if set(names) == {method}:
+        return table
+    rows = np.flatnonzero(np.array([name == method for name in names], dtype=bool)[codes])
+    return {
+        name: _repeat(column, rows) if isinstance(column, Repeated) else column[rows]
+        for name, column in table.items()
+    }
+
+
+def _coded(values: Sequence[Hashable]) -> Repeated:
+    codes: dict[Any, int] = {value: code for code, value in enumerate(dict.fromkeys(values))}
+    return Repeated(list(codes), np.fromiter(map(codes.__getitem__, values), np.int64, len(values)))
+
+
+def _repeat(column: Column, rows: Ints) -> Repeated:
+    return (
+        Repeated(column.values, column.rows[rows]) if isinstance(column, Repeated) else Repeated(column, rows)
+    )
+
+
+def _in_full(column: Column) -> Any:
+    if not isinstance(column, Repeated):
+        return column
+    values, rows = column
+    return values[rows] if isinstance(values, np.ndarray) else [values[row] for row in rows.tolist()]
