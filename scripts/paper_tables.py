@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Repeat the papers' simulations, and write our figures beside theirs as Markdown.
 
-The exit status is 1 if a figure differs and no cause is known.
+The exit status is 1 if a figure differs and is not within the bound of a known cause.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def main(arguments: list[str]) -> int:
         options.output.write_text(page, encoding="utf-8")
     else:
         print(page, end="")
-    return int(any(own.differing(None) for own in outcomes))
+    return int(any(own.unexplained() for own in outcomes))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,11 @@ class Printed(NamedTuple):
         """Such as `Table 3/n=250/combined/b1/sd`."""
         return "/".join(self[:5])
 
+    @property
+    def rounding(self) -> float:
+        """Half a unit of the last digit."""
+        return 0.5 * 10.0 ** -len(self.text.partition(".")[2]) if self.replicates else 0.0
+
 
 class Cell(NamedTuple):
     """A printed figure and ours. `distance` is in standard errors of the difference, less the rounding."""
@@ -59,6 +64,11 @@ def read_printed(paper: str, replicates: int) -> list[Printed]:
             for statistic, text in row.items()
             if statistic not in _KEYS and text != "NA"
         ]
+
+
+def printed_value(figures: Iterable[Printed], label: str) -> float:
+    """The figure with that label, whether or not its setting is being run."""
+    return float({own.label: own.text for own in figures}[label])
 
 
 def _contributions(statistic: str, values: Floats, full: Floats, truth: float, level: float) -> Floats:
@@ -94,8 +104,7 @@ def _judge(printed: Printed, contributions: Floats, level: float) -> Cell:
         share = (value * ours + target * theirs) / (ours + theirs) if theirs else target
         share += level * (printed.statistic == "coverage bias")
         variance = share * (1 - share)
-    rounding = 0.5 * 10.0 ** -len(printed.text.partition(".")[2]) if theirs else 0.0
-    gap = max(abs(value - target) - rounding, 0.0)
+    gap = max(abs(value - target) - printed.rounding, 0.0)
     # The paper's own error is taken to be ours, at its number of replicates.
     distance = gap and gap / np.sqrt(variance * (1 / ours + (1 / theirs if theirs else 0)))
     return Cell(printed, float(value), float(error), float(np.copysign(distance, value - target)), ours)

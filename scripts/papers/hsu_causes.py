@@ -1,6 +1,6 @@
 """The disagreements with Hsu's tables."""
 
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from unittest.mock import patch
 
@@ -12,9 +12,11 @@ from hapscan.engine.triads import markers
 from hapscan.engine.triads.imputed import Imputation
 from hapscan.engine.triads.transmissions import Trios, impute_parents
 from papers import hsu
-from papers.causes import Cause, Evidence, markdown_table
+from papers.causes import Cause, Evidence, Prediction, from_printed, from_reference, markdown_table
 from papers.experiment import Experiment
-from papers.figures import Cell
+from papers.figures import LIMIT, Cell, printed_value
+
+_STUDIES = 200_000
 
 
 def _rerun(evidence: Evidence, pattern: str, change: str, simulate: partial) -> list[tuple[Cell, Cell]]:
@@ -47,14 +49,26 @@ def _outliers(evidence: Evidence) -> str:
     ) + markdown_table(["", "Printed SD", "Printed mean SE", "Printed SD at n = 500, × √2", "Our SD"], rows)
 
 
-def _coverage(evidence: Evidence) -> str:
-    label = "Table 4/n=250/combined/b5/"
-    mean, sd, se = (float(evidence.one(label + own).printed.text) for own in ("mean", "sd", "mean se"))
+def _printed_beside(cell: Cell, **changes: str) -> float:
+    """The printed figure whose label is the cell's but for `changes`."""
+    return printed_value(hsu.PRINTED, cell.printed._replace(**changes).label)
+
+
+def _without_outlier(cell: Cell, evidence: Evidence) -> Prediction:
+    return from_printed(cell, _printed_beside(cell, setting="n=500") * np.sqrt(2))
+
+
+def _implied_coverage(cell: Cell, evidence: Evidence) -> Prediction:
+    mean, sd, se = (_printed_beside(cell, statistic=own) for own in ("mean", "sd", "mean se"))
     bias = mean - hsu.INTERACTION
-    implied = ndtr((1.96 * se - bias) / sd) - ndtr((-1.96 * se - bias) / sd)
+    return from_printed(cell, ndtr((1.96 * se - bias) / sd) - ndtr((-1.96 * se - bias) / sd))
+
+
+def _coverage(evidence: Evidence) -> str:
+    cell = evidence.one("Table 4/n=250/combined/b5/coverage")
     return (
-        f"The mean, SD and standard error printed in the same entry imply a coverage of {implied:.3f}, "
-        f"not {evidence.one(label + 'coverage').printed.text}."
+        "The mean, SD and standard error printed in the same entry imply a coverage of "
+        f"{_implied_coverage(cell, evidence).low:.3f}, not {cell.printed.text}."
     )
 
 
@@ -66,6 +80,17 @@ def _copied(evidence: Evidence) -> str:
     return f"The entry for 100 triads ({complete}) repeats that for 250 triads in the line above ({full})."
 
 
+def _scaled_to_hundred(cell: Cell, evidence: Evidence) -> Prediction:
+    ratios = [
+        _printed_beside(cell, setting=model, term=term, statistic="mean se")
+        / _printed_beside(cell, setting=model, term=term, statistic="mean se", method="full")
+        for model, term in product(hsu.PARTNER, ("b1", "b2", "b3", "b5"))
+        if (model, term) != (cell.printed.setting, cell.printed.term)
+    ]
+    return from_printed(cell, *(_printed_beside(cell, method="full") * ratio for ratio in ratios))
+
+
+@cache
 def closed_form_estimates(triads: int, studies: int) -> Floats:
     """b1 and b5 of the GxE model, without hapscan, in the studies where both are finite.
 
@@ -91,8 +116,7 @@ def closed_form_estimates(triads: int, studies: int) -> Floats:
 
 
 def _hundred_triads(evidence: Evidence) -> str:
-    studies = 200_000
-    main, interaction = closed_form_estimates(100, studies)
+    main, interaction = closed_form_estimates(100, _STUDIES)
     rows = [
         [name, cell.printed.text, f"{cell.value:.3f} ± {cell.error:.3f}", f"{exact:.3f}"]
         for name, label, exact in (
@@ -102,10 +126,21 @@ def _hundred_triads(evidence: Evidence) -> str:
         for cell in [evidence.one(f"Table 5/GxE/complete/{label}")]
     ]
     return (
-        f"These two estimates have a closed form, here taken over {studies:,} studies without hapscan. In "
-        f"{1 - len(main) / studies:.1%} of them one is infinite, and those are left out. The paper does not "
+        f"These two estimates have a closed form, here taken over {_STUDIES:,} studies without hapscan. In "
+        f"{1 - len(main) / _STUDIES:.1%} of them one is infinite, and those are left out. The paper does not "
         "say what it did with such studies; counting them at a large finite value would raise the mean.\n\n"
     ) + markdown_table(["", "Printed", "Ours", "Closed form"], rows)
+
+
+def _without_infinite(cell: Cell, evidence: Evidence) -> Prediction:
+    main, interaction = closed_form_estimates(100, _STUDIES)
+    if cell.printed.statistic == "sd":
+        return from_reference(main.std(), side=-1)
+    printed, kept = float(cell.printed.text), len(main) / _STUDIES
+    widest = _printed_beside(cell, statistic="sd") * (1 + LIMIT / np.sqrt(2 * cell.printed.replicates))
+    # A share q of the studies that moves the mean by d adds d² (1 − q) / q to the variance.
+    most = np.sqrt((widest**2 - kept * interaction.var()) * (1 - kept) / kept)
+    return from_printed(cell, printed - most, printed)
 
 
 class _Unweighted(np.random.Generator):
@@ -146,6 +181,12 @@ def _imputation(evidence: Evidence) -> str:
     ) + markdown_table(["Model", "Term", "Printed", "Not reweighted", "Ours", "Our SD"], rows)
 
 
+def _true_spread(cell: Cell, evidence: Evidence) -> Prediction:
+    sd = evidence.one(cell.printed._replace(statistic="sd").label)
+    # Allowing for an error cannot shrink a standard error, wherever chance has put the SD.
+    return from_reference(sd.value, sd.error, side=1)
+
+
 def _fewer_siblings(random: np.random.Generator, model: str) -> dict:
     fit = hsu.three_loci(random, model, 500, 0)
     return {"full": fit()} | {
@@ -170,11 +211,58 @@ def _subsets(evidence: Evidence) -> str:
     ) + markdown_table(["Random siblings", "Printed, mean of 8", "Ours", "By the rule, against 63"], rows)
 
 
+def _with_stated_siblings(cell: Cell, evidence: Evidence) -> Prediction:
+    stated = int(cell.printed.method.split()[0])
+    loss = 1 / float(cell.printed.text) - 1
+    return from_printed(cell, 1 / (1 + loss * (stated // 2 + 1) / stated))
+
+
 CAUSES = [
-    Cause("An SD inflated by an outlier", "Table [34]/n=250/unrelated/b5/sd", _outliers),
-    Cause("A misprinted coverage", "Table 4/n=250/combined/b5/coverage", _coverage),
-    Cause("An entry printed twice", "Table 5/GxG/complete/b5/.*", _copied),
-    Cause("Infinite estimates in 100 triads", "Table 5/GxE/complete/(b1/sd|b5/mean)", _hundred_triads),
-    Cause("Standard errors after imputation", "Table 5/.*/imputed/b[123]/mean se", _imputation),
-    Cause("Fewer pseudo-siblings than stated", "Table 6/.*/(5 counter-matched|[59] random)/.*", _subsets),
+    Cause(
+        "An SD inflated by an outlier",
+        "Table [34]/n=250/unrelated/b5/sd",
+        _outliers,
+        _without_outlier,
+        "Ours should be the printed SD at n = 500, times √2.",
+    ),
+    Cause(
+        "A misprinted coverage",
+        "Table 4/n=250/combined/b5/coverage",
+        _coverage,
+        _implied_coverage,
+        "Ours should be the implied coverage.",
+    ),
+    Cause(
+        "An entry printed twice",
+        "Table 5/GxG/complete/b5/(sd|mean se)",
+        _copied,
+        _scaled_to_hundred,
+        "Ours should be the figure for 250 triads, times the ratio of the printed mean SEs for 100 and 250 "
+        "triads. The range is that of the table's seven other ratios.",
+    ),
+    Cause(
+        "Infinite estimates in 100 triads",
+        "Table 5/GxE/complete/(b1/sd|b5/mean)",
+        _hundred_triads,
+        _without_infinite,
+        "Counting such studies can only raise an SD, so ours should be the closed form's and below the "
+        "printed one. Values large enough to raise a mean raise its SD too. So ours should be below the "
+        "printed mean by no more than the SD printed beside it leaves room for, even if that SD is "
+        f"{LIMIT:g} standard errors too low.",
+    ),
+    Cause(
+        "Standard errors after imputation",
+        "Table 5/.*/imputed/b[123]/mean se",
+        _imputation,
+        _true_spread,
+        "Our mean SE should be above the printed one, and equal to the SD of our estimates.",
+    ),
+    Cause(
+        "Fewer pseudo-siblings than stated",
+        "Table 6/.*/(5 counter-matched|[59] random)/.*",
+        _subsets,
+        _with_stated_siblings,
+        "By that rule the loss, 1 / efficiency − 1, falls as 1 / m. Our loss should be 3/5 of the printed "
+        "one for 5 siblings, and 5/9 of it for 9.",
+    ),
 ]

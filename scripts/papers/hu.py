@@ -95,7 +95,7 @@ def hazard_ratio(pairs: Ints, x: Floats | int, interaction: float) -> Floats:
 
 
 @cache
-def follow_up(interaction: float, cases: int) -> float:
+def follow_up(interaction: float, cases: float) -> float:
     """The τ of uniform censoring at which the cohort is expected to have that many cases."""
     pairs = np.array(list(product(range(len(HAPLOTYPES.names)), repeat=2)))
     share, exposed = HAPLOTYPES.frequency[pairs].prod(axis=1), chance_of_exposure(pairs)

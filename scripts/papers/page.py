@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from papers.causes import Cause, Evidence, cause_of, markdown_table
+from papers.causes import Cause, Evidence, markdown_table, unexplained
 from papers.figures import LIMIT, Cell
 
 INTRODUCTION = """\
@@ -28,6 +28,12 @@ printed digit, is over {limit:g} standard errors of the difference; z is that ra
 taken to be ours at its number of replicates. Chance alone would put up to 3 cells in 1,000 over the limit.
 Studies are drawn until every method has fitted enough. A study that a method cannot fit is left out of that
 method's figures, and counted under the table. Tests and intervals are Wald's.
+
+Each cause has a **bound**: it predicts what our figure should be if that cause is the only fault. A cell that
+differs is explained only if ours is on the predicted side of the printed figure, and within {limit:g}
+standard errors of the prediction. These count our Monte Carlo error and the prediction's. A prediction made
+from printed figures is also allowed their rounding. Any other cell that differs is unexplained, and makes the
+script exit with status 1.
 """
 _HEADINGS = {"sd": "SD", "mse": "MSE", "mean se": "Mean SE", "se bias": "SE bias"}
 
@@ -41,9 +47,9 @@ class Outcome(NamedTuple):
     causes: Sequence[Cause]
     failures: dict[tuple[str, str, str], tuple[Counter[str], int]]  # By table, setting and method.
 
-    def differing(self, cause: Cause | None) -> list[Cell]:
-        """The cells that differ for that cause, or for none that is known."""
-        return [c for c in self.evidence.cells if not c.agrees and cause_of(c, self.causes) == cause]
+    def unexplained(self) -> list[Cell]:
+        """The cells that differ by more than any cause accounts for."""
+        return unexplained(self.evidence, self.causes)
 
 
 def _wrap(text: str) -> str:
@@ -53,23 +59,28 @@ def _wrap(text: str) -> str:
     )
 
 
-def _entry(cell: Cell) -> str:
+def _figure(cell: Cell) -> str:
     digits = 4 if cell.error < 0.0005 and cell.printed.statistic != "power" else 3
-    text = f"{cell.value:z.{digits}f} ± {cell.error:.{digits}f} ({cell.printed.text})"
+    return f"{cell.value:z.{digits}f} ± {cell.error:.{digits}f}"
+
+
+def _entry(cell: Cell) -> str:
+    text = f"{_figure(cell)} ({cell.printed.text})"
     return text if cell.agrees else f"**{text}, z = {cell.distance:.1f}**"
 
 
 def _summary(outcomes: Sequence[Outcome]) -> str:
     rows = []
     for own in outcomes:
+        left = own.unexplained()
         for table, group in groupby(own.evidence.cells, lambda cell: cell.printed.table):
             cells = list(group)
             differing = [cell for cell in cells if not cell.agrees]
-            unknown = sum(cause_of(cell, own.causes) is None for cell in differing)
+            unknown = sum(cell.printed.table == table for cell in left)
             counts = len(cells), len(cells) - len(differing), len(differing) - unknown, unknown
             rows.append([f"[{own.title}](#{own.title.lower()}), {table}", *counts])
     rows.append(["All", *(f"{sum(row[k] for row in rows):,}" for k in range(1, 5))])
-    return markdown_table(["Table", "Cells", "Agree", "Differ, cause given", "Differ, no cause given"], rows)
+    return markdown_table(["Table", "Cells", "Agree", "Differ, explained", "Differ, unexplained"], rows)
 
 
 def _table(cells: list[Cell]) -> str:
@@ -94,18 +105,29 @@ def _failures(outcome: Outcome, table: str) -> str:
     return markdown_table(["Setting", "Methods", "Not fitted"], rows) if rows else "Every study was fitted."
 
 
+def _bounds(cause: Cause, cells: list[Cell], evidence: Evidence) -> str:
+    rows = []
+    for cell in cells:
+        span = " to ".join(dict.fromkeys(f"{own:z.3f}" for own in cause.predict(cell, evidence)[:2]))
+        verdict = "within" if cause.excuses(cell, evidence) else "**outside**"
+        rows.append([cell.printed.label, cell.printed.text, _figure(cell), span, verdict])
+    return markdown_table(["Cell", "Printed", "Ours", "Predicted", "Bound"], rows)
+
+
 def _section(outcome: Outcome) -> Iterator[str]:
     yield from (f"## {outcome.title}", _wrap(outcome.reading))
     for cause in outcome.causes:
-        if cells := outcome.differing(cause):
+        if cells := [cell for cell in outcome.evidence.cells if not cell.agrees and cause.matches(cell)]:
             tables = " and ".join(dict.fromkeys(cell.printed.table for cell in cells))
             count = f"{len(cells)} cell" + "s" * (len(cells) > 1)
             yield from (
                 f"### {cause.title}",
                 _wrap(f"{count} of {tables}. {cause.explain(outcome.evidence)}"),
+                _wrap(f"**Bound.** {cause.bound}"),
+                _bounds(cause, cells, outcome.evidence),
             )
-    if cells := outcome.differing(None):
-        yield "### No cause given"
+    if cells := outcome.unexplained():
+        yield "### Unexplained"
         yield "\n".join(f"- {cell.printed.label}: {_entry(cell)}" for cell in cells)
     for table, group in groupby(outcome.evidence.cells, lambda cell: cell.printed.table):
         yield from (f"### {outcome.title}, {table}", _table(list(group)), _failures(outcome, table))

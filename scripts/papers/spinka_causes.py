@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from papers import spinka
-from papers.causes import Cause, Evidence, markdown_table
+from papers.causes import Cause, Evidence, Prediction, from_reference, markdown_table
 from papers.figures import Cell
+from papers.spinka_reference import first_order_bias, pooled_phases_bias
 
 _LARGER, _STUDIES = 10, 100
 _FINITE = r"§4\.[12]/.*/(independent/h3:X|stratified/H:X)/bias"
@@ -52,7 +53,29 @@ def _pooled_phases(evidence: Evidence) -> str:
     )
 
 
+def _first_order(cell: Cell, evidence: Evidence) -> Prediction:
+    return from_reference(first_order_bias(has_strata=cell.printed.table == "§4.2"))
+
+
+def _pooled_limit(cell: Cell, evidence: Evidence) -> Prediction:
+    return from_reference(pooled_phases_bias())
+
+
 CAUSES = [
-    Cause("Bias of finite samples", _FINITE, _finite_samples),
-    Cause("Phases from pooled frequencies", _POOLED, _pooled_phases),
+    Cause(
+        "Bias of finite samples",
+        _FINITE,
+        _finite_samples,
+        _first_order,
+        "Ours should be the bias of order 1/n that logistic regression has in such a study with known "
+        "phases, by Cox and Snell's formula. It stands in for that of the retrospective likelihood.",
+    ),
+    Cause(
+        "Phases from pooled frequencies",
+        _POOLED,
+        _pooled_phases,
+        _pooled_limit,
+        "Ours should be the bias in an endless study, from the root of the paper's expected score (19), "
+        "by numerical integration without hapscan.",
+    ),
 ]
