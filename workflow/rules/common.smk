@@ -4,7 +4,7 @@ from pathlib import Path
 
 from snakemake.settings.types import DeploymentMethod
 
-from hapscan.pipeline import layout as names
+from hapscan.base import layout as names
 from hapscan.pipeline.attempts import explain_failures
 from hapscan.pipeline.dag import Run, find_request, plain_errors
 from hapscan.pipeline.request import BYTES_PER_LANE
