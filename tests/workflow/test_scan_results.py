@@ -4,6 +4,7 @@ import hashlib
 import json
 import shutil
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from hapscan.base.errors import InputError
 from hapscan.formats.results import read_region, read_table
 from hapscan.pipeline import chunks
 from hapscan.pipeline.merge import merge_analysis
-from hapscan.pipeline.pieces import read_piece, write_piece
+from hapscan.pipeline.pieces import TABLES, read_blocks, read_statuses, write_piece
 from hapscan.pipeline.plans import AnalysisPlan
 
 
@@ -122,8 +123,16 @@ def test_a_region_without_snps_gives_empty_tables_and_a_warning(finished):
 
 
 def drop_a_unit(path):
-    tables = {table: list(read_piece(path, table)) for table in ("tests", "effects")}
-    write_piece(path, tables | {"tests": tables["tests"][3:]})
+    tables = {table: list(read_blocks(path, table)) for table in TABLES}
+    write_piece(path, tables, read_statuses(path) - Counter(ok=1))
+
+
+def drop_a_row(path):
+    with zipfile.ZipFile(path) as piece:
+        members = {name: piece.read(name) for name in piece.namelist()}
+    with zipfile.ZipFile(path, "w") as piece:
+        for name, content in (members | {"tests": members["tests"].partition(b"\n")[2]}).items():
+            piece.writestr(name, content)
 
 
 def flip_a_byte_of_the_effects(path):
@@ -134,7 +143,7 @@ def flip_a_byte_of_the_effects(path):
     path.write_bytes(content)
 
 
-@pytest.mark.parametrize("damage", [drop_a_unit, flip_a_byte_of_the_effects, Path.unlink])
+@pytest.mark.parametrize("damage", [drop_a_unit, drop_a_row, flip_a_byte_of_the_effects, Path.unlink])
 def test_the_merge_refuses_damaged_results_and_the_next_run_mends_them(finished, first_run, damage):
     layout = finished.plan().layout
     job = AnalysisPlan.read(layout.analysis_plan(NAME)).jobs[1]

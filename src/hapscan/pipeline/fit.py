@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from functools import partial
 
 from hapscan.base.layout import Layout
@@ -9,7 +10,7 @@ from hapscan.config.analysis import Method, Scan
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.chunks import ChunkReader
-from hapscan.pipeline.pieces import account_for, outcomes, write_piece
+from hapscan.pipeline.pieces import TABLES, account_for, outcomes, write_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.runtime import compile_kernels
 from hapscan.study.subjects import Subjects, load_subjects
@@ -29,32 +30,33 @@ def fit_job(layout: Layout, name: str, job_name: str) -> None:
         for job in chromosome.jobs:
             if job.name in wanted:
                 reader = ChunkReader(plan.configuration, plan.analysis, chromosome.sources)
-                _fit_chunk(layout, name, reader, subjects, job)
+                _fit_chunk(layout, reader, subjects, job)
     write_text(layout.fitted(name, job_name), "")
 
 
-def _fit_chunk(layout: Layout, name: str, reader: ChunkReader, subjects: Subjects, job: Job) -> None:
+def _fit_chunk(layout: Layout, reader: ChunkReader, subjects: Subjects, job: Job) -> None:
     for scan, pieces in job.pieces.items():
         missing = [method for method, key in pieces.items() if not layout.cached("pieces", key).exists()]
         if not missing:
             continue
         compile_kernels(layout.work)
         log.info("Fitting %s, %s: %d units by %s.", job.name, scan, job.units[scan], ", ".join(missing))
-        for method, tables in _fit_scan(reader, subjects, job, scan, missing).items():
-            statuses = account_for(tables["tests"], job.units[scan], f"{name}, {job.name}, {scan}, {method}")
-            write_piece(layout.cached("pieces", pieces[method]), tables)
+        for method, (tables, statuses) in _fit_scan(reader, subjects, job, scan, missing).items():
+            account_for(statuses, job.units[scan])
+            write_piece(layout.cached("pieces", pieces[method]), tables, statuses)
             log.info("%s: %s.", method, ", ".join(f"{n} {kind}" for kind, n in outcomes(statuses).items()))
 
 
 def _fit_scan(
     reader: ChunkReader, subjects: Subjects, job: Job, scan: Scan, methods: list[Method]
-) -> dict[Method, dict[str, list[str]]]:
+) -> dict[Method, tuple[dict[str, list[str]], Counter[str]]]:
     # Imported only now that numba has been told where its cache is.
     from hapscan.scan.fit import fit_chunk
 
     config = reader.config
     progress = _Progress(scan, job.units[scan])
-    lines: dict[Method, dict[str, list[str]]] = {method: {"tests": [], "effects": []} for method in methods}
+    lines: dict[Method, dict[str, list[str]]] = {method: {name: [] for name in TABLES} for method in methods}
+    statuses: dict[Method, Counter[str]] = {method: Counter() for method in methods}
     for chunk in reader.chunks(scan, job.spans, subjects):
         result = fit_chunk(
             chunk,
@@ -68,9 +70,10 @@ def _fit_scan(
             progress=partial(progress.show, progress.done),
         )
         for method, tables in lines.items():
+            statuses[method] += result.statuses(method)
             for table, texts in tables.items():
                 texts.append(result.text(table, method))
-    return lines
+    return {method: (lines[method], statuses[method]) for method in methods}
 
 
 class _Progress:

@@ -17,26 +17,41 @@ from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.tabix import write_table
 from hapscan.pipeline.batches import Batch, batches_of
-from hapscan.pipeline.pieces import LostUnitsError, account_for, outcomes, read_blocks, verify_piece
+from hapscan.pipeline.pieces import (
+    LostUnitsError,
+    account_for,
+    outcomes,
+    read_blocks,
+    read_statuses,
+    verify_piece,
+)
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.stack import stack_tables
 
 _LINES_OF_ONE_START = re.compile(r"(([^\t]*+\t(\d++)\t).*+\n(?:\2.*+\n)*+)")
 _STARTS_AT_ONCE = 500
-_DAMAGE = (FileNotFoundError, zipfile.BadZipFile, zlib.error, KeyError, EOFError, UnicodeDecodeError)
+_DAMAGE = (
+    FileNotFoundError,
+    zipfile.BadZipFile,
+    zlib.error,
+    KeyError,
+    EOFError,
+    UnicodeDecodeError,
+    LostUnitsError,
+)
 
 
 def merge_analysis(layout: Layout, name: str) -> list[str]:
     """Returns an account of the units."""
     plan = AnalysisPlan.read(layout.analysis_plan(name))
     statuses = _count_units(layout, name, batches_of(plan))
-    # The effects go first, since their checksums are only checked as they are read.
     for file, table, columns in ((EFFECTS, "effects", EFFECT_COLUMNS), (TESTS, "tests", TEST_COLUMNS)):
         lines = (line for job in plan.jobs for line in _rows_in_order(layout, job, table))
         try:
             write_table(layout.result(name, file), columns, lines)
         except _DAMAGE:
-            _count_units(layout, name, batches_of(plan), verifies_effects=True)
+            # Rows are checked as they are read. Only now is it worth reading them all to find the fault.
+            _count_units(layout, name, batches_of(plan), verifies_rows=True)
             raise
 
     rows = [(*key, *count) for key, counts in statuses.items() for count in sorted(counts.items())]
@@ -57,7 +72,7 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
 
 
 def _count_units(
-    layout: Layout, name: str, batches: list[Batch], verifies_effects: bool = False
+    layout: Layout, name: str, batches: list[Batch], verifies_rows: bool = False
 ) -> dict[tuple[str, str], Counter[str]]:
     statuses: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     faults = []
@@ -66,17 +81,16 @@ def _count_units(
             for method, key in pieces.items():
                 path, what = layout.cached("pieces", key), f"{job.name}, {scan}, {method}"
                 try:
-                    if verifies_effects:
+                    if verifies_rows:
                         verify_piece(path)
-                    statuses[scan, method] += account_for(read_blocks(path, "tests"), job.units[scan], what)
+                    counted = read_statuses(path)
+                    account_for(counted, job.units[scan])
                 except _DAMAGE as error:
                     faults.append(f"{what}: {error}")
-                except LostUnitsError as error:
-                    faults.append(str(error))
+                    path.unlink(missing_ok=True)
+                    receipt.unlink(missing_ok=True)
                 else:
-                    continue
-                path.unlink(missing_ok=True)
-                receipt.unlink(missing_ok=True)
+                    statuses[scan, method] += counted
     if faults:
         raise InputError(
             f"{name}: not merged, because cached results are lost or damaged in {len(faults)} places "

@@ -1,21 +1,18 @@
-"""The cached rows of one chunk, scan and method."""
+"""The cached rows of one chunk, scan and method, with a count of their units and rows."""
 
 import io
-import re
+import json
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from hapscan.base.columns import TEST_COLUMNS
 from hapscan.base.statuses import FAILED, OK, SKIPPED
 from hapscan.formats.atomic import atomic_path
 
-_TEST = list(TEST_COLUMNS).index("test")
-_STATUS = list(TEST_COLUMNS).index("status")
-_STATUS_OF_MAIN = re.compile(
-    rf"\n(?:[^\t]*+\t){{{_TEST}}}main\t(?:[^\t]*+\t){{{_STATUS - _TEST - 1}}}([^\t\n]*+)"
-)
+TABLES = ("tests", "effects")
+
+_COUNTS = "counts"
 _CHARACTERS_AT_ONCE = 2**18
 
 
@@ -23,7 +20,8 @@ class LostUnitsError(RuntimeError):
     """The results do not account for every planned unit."""
 
 
-def write_piece(path: Path, tables: dict[str, list[str]]) -> None:
+def write_piece(path: Path, tables: dict[str, list[str]], statuses: Counter[str]) -> None:
+    rows = {table: sum(text.count("\n") for text in texts) for table, texts in tables.items()}
     # A zip file, because it checksums each table.
     with (
         atomic_path(path) as temporary,
@@ -32,38 +30,40 @@ def write_piece(path: Path, tables: dict[str, list[str]]) -> None:
         for table, texts in tables.items():
             with piece.open(table, "w", force_zip64=True) as packed:
                 packed.writelines(text.encode() for text in texts)
+        piece.writestr(_COUNTS, json.dumps({"statuses": statuses, "rows": rows}))
 
 
-def read_piece(path: Path, table: str) -> Iterator[str]:
-    for block in read_blocks(path, table):
-        yield from io.StringIO(block, newline="\n")
+def read_statuses(path: Path) -> Counter[str]:
+    with zipfile.ZipFile(path) as piece:
+        return Counter(json.loads(piece.read(_COUNTS))["statuses"])
 
 
 def read_blocks(path: Path, table: str) -> Iterator[str]:
-    """Many whole lines at a time."""
+    """Many whole lines at a time. Their checksum and their number are checked after the last."""
     with zipfile.ZipFile(path) as piece, io.TextIOWrapper(piece.open(table), "utf-8", newline="\n") as lines:
+        written, found = json.loads(piece.read(_COUNTS))["rows"][table], 0
         while block := lines.read(_CHARACTERS_AT_ONCE):
-            yield block + lines.readline()
+            block += lines.readline()
+            found += block.count("\n")
+            yield block
+    if found != written:
+        raise LostUnitsError(f"{written} rows of {table} were written, but {found} are there")
 
 
 def verify_piece(path: Path) -> None:
-    with zipfile.ZipFile(path) as piece:
-        if table := piece.testzip():
-            raise zipfile.BadZipFile(f"its {table} do not match their checksum")
+    for table in TABLES:
+        for _ in read_blocks(path, table):
+            pass
 
 
-def account_for(tests: Iterable[str], planned: int, what: str) -> Counter[str]:
-    """Count the units by the status of their main test, and refuse unless they are all there."""
-    statuses: Counter[str] = Counter()
-    for lines in tests:
-        statuses.update(_STATUS_OF_MAIN.findall("\n" + lines))
+def account_for(statuses: Counter[str], planned: int) -> None:
+    """Refuse unless every planned unit is counted, by the status of its main test."""
     fitted, skipped, failed = outcomes(statuses).values()
     if not planned == fitted + skipped + failed == statuses.total():
         raise LostUnitsError(
-            f"{what}: {planned} units were planned, but {fitted} are fitted, {skipped} skipped and {failed} "
+            f"{planned} units were planned, but {fitted} are fitted, {skipped} skipped and {failed} "
             f"failed, of {statuses.total()} in the results"
         )
-    return statuses
 
 
 def outcomes(statuses: Counter[str]) -> dict[str, int]:
