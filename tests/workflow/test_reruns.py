@@ -47,6 +47,11 @@ def test_touched_inputs_then_nothing_then_a_plot_setting(finished, first_run):
     assert job_table(finished.hapscan("run", "--dry-run").stdout) == {"figures": 1, "finish": 1}
 
 
+def test_a_new_cap_on_time_keeps_the_tables(finished):
+    finished.configure(execution={"max_runtime": 60})
+    assert finished.jobs_after_planning() == {"finish": 1}
+
+
 def test_an_analysis_added(finished):
     finished.configure(analyses={NAME: ANALYSIS, "plain": {"outcome": "case"}})
     assert finished.jobs_after_planning() == {"fit": 2} | ONE_ANALYSIS

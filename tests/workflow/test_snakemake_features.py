@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import re
 import shutil
 import sys
@@ -36,8 +37,21 @@ def test_resources_grow_with_the_study_and_on_retry(finished):
     plan = AnalysisPlan.read(finished.plan().layout.analysis_plan(NAME))
     large = plan.model_copy(update={"samples": plan.samples | {"observations": 100_000}})
     small_needs, large_needs = (resources.for_fit(study, plan.jobs[0]) for study in (plan, large))
-    for name, asked in resources.resources(lambda _: large_needs).items():
+    for name, asked in resources.resources(lambda _: large_needs, 1440).items():
         assert getattr(small_needs, name) < getattr(large_needs, name) <= asked(None, 1) < asked(None, 2)
+
+
+def test_no_retry_asks_for_more_than_the_cap_on_time():
+    asked = resources.resources(lambda _: resources.Needs(runtime=100), max_runtime=240)["runtime"]
+    assert [asked(None, attempt) for attempt in (1, 2, 3)] == [100, 200, 240]
+
+
+@pytest.mark.parametrize(("execution", "most"), [({}, 200), ({"max_runtime": 30}, 30)])
+def test_the_time_asked_for_a_huge_bed(tmp_path, execution, most):
+    project = Project.simulate(tmp_path, genotypes="study.bed", execution=execution)
+    os.truncate(tmp_path / "study.bed", 92 * 10**9)  # Sparse.
+    jobs = project.hapscan("run", "--dry-run", "--verbose").stdout
+    assert max(map(int, re.findall(r"runtime=(\d+)", jobs))) == most
 
 
 def test_chromosomes_dealt_out_to_lanes_give_the_same_tables(finished, first_run, monkeypatch):

@@ -9,7 +9,7 @@ rule compile:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         output=scan.folder,
@@ -31,7 +31,7 @@ rule fit:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
+        **scan.asks(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
     params:
         step=scan.step,
         output=scan.folder,
@@ -53,7 +53,7 @@ rule merge:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
+        **scan.asks(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,

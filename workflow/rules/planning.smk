@@ -14,7 +14,7 @@ rule validate:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: for_reading(scan.request.input_bytes, scan.request.reading_mb)),
+        **scan.asks(lambda wildcards: for_reading(scan.request.reading_mb, scan.request.reading_minutes)),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -36,7 +36,7 @@ rule download:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -58,7 +58,7 @@ rule prepare:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.preparing_needs()),
+        **scan.asks(lambda wildcards: scan.preparing_needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -80,7 +80,7 @@ checkpoint plan:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

@@ -32,7 +32,7 @@ rule figures:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
+        **scan.asks(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,
@@ -68,7 +68,7 @@ rule finish:
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

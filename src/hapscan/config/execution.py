@@ -15,6 +15,8 @@ class Execution(Section):
 
     chunk_size: Annotated[int, Field(ge=1000)] | Literal["auto"] = AUTO
     """Bases of a chromosome that one job fits. `auto` is 10 Mb, with several quick chunks to a job."""
+    max_runtime: int = Field(1440, ge=1)
+    """Most minutes that a job asks of a cluster, retries included. Keep it within the partition's limit."""
 
     @property
     def chunk_bases(self) -> int:

@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -88,14 +88,17 @@ class Run:
             raise InputError(f"{self.request.layout.analysis_plan(name)} is gone. Run again to remake it.")
         return [self.layout.fitted(name, job) for job in found[1]]
 
+    def asks(self, needs: Callable[..., resources.Needs]) -> dict[str, Callable[..., int]]:
+        return resources.resources(needs, self.request.configuration.execution.max_runtime)
+
     def preparing_needs(self) -> resources.Needs:
         request = self.request
         downloaded = request.planning("download")
         files = read_json(downloaded)["urls"] if downloaded.exists() else {}
         sizes = {file: Path(file).stat().st_size for file in files if Path(file).exists()}
-        size = request.input_bytes + sum(sizes.values())
+        minutes = request.reading_minutes + sum(resources.reading_minutes(*file) for file in sizes.items())
         megabytes = request.reading_mb + sum(resources.reading_mb(*file) for file in sizes.items())
-        return resources.for_reading(size / request.lanes, megabytes / request.lanes)
+        return resources.for_reading(megabytes / request.lanes, minutes / request.lanes)
 
     def fit_needs(self, name: str, job: str) -> resources.Needs:
         found = self._read(name)

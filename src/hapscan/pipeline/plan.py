@@ -5,6 +5,7 @@ from typing import Any
 
 from hapscan.base.errors import InputError
 from hapscan.base.layout import MERGED_FILES, Layout, read_json
+from hapscan.config.execution import Execution
 from hapscan.config.report import Report
 from hapscan.formats.atomic import copy_file, write_json, write_text
 from hapscan.pipeline.batches import Batch, batches_of
@@ -56,8 +57,11 @@ def _gather(
         for scan in scans_of(config, name)
         if scan not in with_units
     ]
+    # Only what decides the tables, or a change to the rest would retire them.
+    execution = Execution(chunk_size=config.execution.chunk_size)
+    own = {"analyses": {name: analysis}, "report": Report(), "execution": execution}
     return AnalysisPlan(
-        configuration=config.model_copy(update={"analyses": {name: analysis}, "report": Report()}),
+        configuration=config.model_copy(update=own),
         subjects=study["subjects"][name],
         samples=study["accounts"][name],
         warnings=study["warnings"] + empty,

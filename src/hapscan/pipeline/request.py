@@ -18,7 +18,7 @@ from hapscan.config.section import Section
 from hapscan.formats.atomic import write_text
 from hapscan.formats.layout import file_sets, source_files
 from hapscan.pipeline import keys
-from hapscan.pipeline.resources import reading_mb
+from hapscan.pipeline.resources import reading_mb, reading_minutes
 
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
@@ -36,6 +36,7 @@ class Request(BaseModel):
     report_key: str
     input_bytes: int
     reading_mb: float = 0  # The memory that the records of all chromosomes together would take.
+    reading_minutes: float = 0
     lanes: int
 
     @classmethod
@@ -60,6 +61,7 @@ class Request(BaseModel):
             ),
             input_bytes=sum(sizes.values()),
             reading_mb=sum(reading_mb(path, size) for path, size in sizes.items()),
+            reading_minutes=sum(reading_minutes(path, size) for path, size in sizes.items()),
             lanes=_lanes(config, sizes),
         )
 

@@ -1,4 +1,4 @@
-"""Memory and run time to ask of a cluster. Each retry doubles them."""
+"""Memory and run time to ask of a cluster. Each retry doubles them, the time up to its cap."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ BASE_MINUTES = 15
 _TIME_MARGIN = 30
 _FIT_MB_PER_OBSERVATION = 0.03
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
-_INPUT_MB_PER_MINUTE = 10
+_MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, and not decoded.
 _MOST_READING_MB = 7000
 _MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
 
@@ -26,13 +26,16 @@ class Needs:
     runtime: float = BASE_MINUTES
 
 
-def resources(needs: Callable[..., Needs]) -> dict[str, Callable[..., int]]:
+def resources(needs: Callable[..., Needs], max_runtime: int) -> dict[str, Callable[..., int]]:
     """A rule's resources, from a function of its wildcards."""
 
-    def on_attempt(resource: str) -> Callable[..., int]:
-        return lambda wildcards, attempt: math.ceil(getattr(needs(wildcards), resource)) * 2 ** (attempt - 1)
+    def mem_mb(wildcards: object, attempt: int) -> int:
+        return math.ceil(needs(wildcards).mem_mb) * 2 ** (attempt - 1)
 
-    return {resource: on_attempt(resource) for resource in ("mem_mb", "runtime")}
+    def runtime(wildcards: object, attempt: int) -> int:
+        return min(math.ceil(needs(wildcards).runtime) * 2 ** (attempt - 1), max_runtime)
+
+    return {"mem_mb": mem_mb, "runtime": runtime}
 
 
 def reading_mb(path: str, size: int) -> float:
@@ -40,8 +43,11 @@ def reading_mb(path: str, size: int) -> float:
     return size / 1e6 * _MEMORY_PER_BYTE.get(PurePath(path).suffix, _USUAL_MEMORY_PER_BYTE)
 
 
-def for_reading(input_bytes: float, megabytes: float) -> Needs:
-    minutes = input_bytes / 1e6 / _INPUT_MB_PER_MINUTE
+def reading_minutes(path: str, size: int) -> float:
+    return size / 1e6 / _MB_PER_MINUTE.get(PurePath(path).suffix, _USUAL_MB_PER_MINUTE)
+
+
+def for_reading(megabytes: float, minutes: float) -> Needs:
     return Needs(BASE_MB + min(megabytes, _MOST_READING_MB), BASE_MINUTES + minutes)
 
 
