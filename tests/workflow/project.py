@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -112,8 +111,6 @@ class Project:
 
     def plan(self):
         """The workflow's steps up to the checkpoint, without the cost of a process each."""
-        # Snakemake would take its old benchmarks for outputs that are out of date.
-        shutil.rmtree(self.output / "logs", ignore_errors=True)
         request = self.request()
         validate_inputs(request)
         for lane in range(request.lanes):

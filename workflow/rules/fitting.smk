@@ -4,8 +4,6 @@ rule compile:
         layout.compiled(scan.request.code),
     log:
         layout.log("compile", "all"),
-    benchmark:
-        layout.benchmark("compile", "all")
     conda:
         ENVIRONMENT
     resources:
@@ -26,8 +24,6 @@ rule fit:
         layout.fitted("{analysis}", "{job}"),
     log:
         layout.log("fit", "{analysis}/{job}"),
-    benchmark:
-        layout.benchmark("fit", "{analysis}/{job}")
     conda:
         ENVIRONMENT
     resources:
@@ -48,8 +44,6 @@ rule merge:
         layout.merged("{analysis}"),
     log:
         layout.log("merge", "{analysis}"),
-    benchmark:
-        layout.benchmark("merge", "{analysis}")
     conda:
         ENVIRONMENT
     resources:

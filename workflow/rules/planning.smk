@@ -8,8 +8,6 @@ rule validate:
         scan.planning("study"),
     log:
         layout.log("validate", "all"),
-    benchmark:
-        layout.benchmark("validate", "all")
     localrule: scan.request.input_bytes < BYTES_PER_LANE
     conda:
         ENVIRONMENT
@@ -30,8 +28,6 @@ rule download:
         scan.planning("download"),
     log:
         layout.log("download", "all"),
-    benchmark:
-        layout.benchmark("download", "all")
     localrule: True
     conda:
         ENVIRONMENT
@@ -53,8 +49,6 @@ rule prepare:
         scan.planning("lane-{lane}"),
     log:
         layout.log("prepare", "{lane}"),
-    benchmark:
-        layout.benchmark("prepare", "{lane}")
     conda:
         ENVIRONMENT
     resources:
@@ -74,8 +68,6 @@ checkpoint plan:
         scan.planning("plan"),
     log:
         layout.log("plan", "all"),
-    benchmark:
-        layout.benchmark("plan", "all")
     localrule: True
     conda:
         ENVIRONMENT

@@ -27,8 +27,6 @@ rule figures:
         layout.reported("{analysis}", scan.request.report_key),
     log:
         layout.log("figures", "{analysis}"),
-    benchmark:
-        layout.benchmark("figures", "{analysis}")
     conda:
         ENVIRONMENT
     resources:
@@ -62,8 +60,6 @@ rule finish:
         layout.finished(scan.request.key),
     log:
         layout.log("finish", "all"),
-    benchmark:
-        layout.benchmark("finish", "all")
     localrule: True
     conda:
         ENVIRONMENT

@@ -1,6 +1,7 @@
 """`hapscan run`."""
 
 import logging
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,11 @@ _DEFAULTS = (
     "--scheduler=greedy",
 )
 _ROUTINE_EVENTS = ("workflow_started", "resources_info", "job_info", "job_started", "job_finished")
+# Imported once for all local jobs. Snakemake would import the largest of their libraries anyway.
+_SHARED_MODULES = (
+    *(f"hapscan.pipeline.{name}" for name in ("validate", "prepare", "plan", "fit", "merge", "finish")),
+    *("hapscan.commands.step", "hapscan.report.page", "scipy.special"),
+)
 
 
 def run(
@@ -26,14 +32,15 @@ def run(
 ) -> None:
     """Run the scan. Options such as --cores N, --dry-run and --profile slurm go to Snakemake."""
     from hapscan.base.caches import replace_unwritable_home
+    from hapscan.commands import main
     from hapscan.config.load import load_config
     from hapscan.pipeline.bundle import SNAKEFILE
+    from hapscan.pipeline.fork_server import fork_server
     from hapscan.pipeline.request import Request
     from hapscan.pipeline.runtime import use_one_thread
 
     use_one_thread()
-    options = _with_bundled_profiles(context.args)
-    given = {option.split("=")[0] for option in options}
+    given = {option.split("=")[0] for option in context.args}
     if given & {"--configfile", "--configfiles", "--config", "-C"}:
         raise InputError(f"`hapscan run` takes its settings from {config_file} alone. Change them there.")
     request = Request.of(load_config(config_file))
@@ -44,13 +51,16 @@ def run(
         f"--directory={request.layout.output}",
     ]
     replace_unwritable_home(request.layout.work / "home")
-    # After the configuration, whose classes take longer to define the more modules are loaded.
-    from snakemake import cli
-    from snakemake.logging import logger
+    for module in _SHARED_MODULES:
+        import_module(module)
+    with fork_server(main):
+        # After the fork, so that the jobs do not carry it.
+        from snakemake import cli
+        from snakemake.logging import logger
 
-    if not given & {"--verbose", "--logger"}:
-        logger.addFilter(_is_news)
-    cli.main([*location, *_DEFAULTS, *options])
+        if not given & {"--verbose", "--logger"}:
+            logger.addFilter(_is_news)
+        cli.main([*location, *_DEFAULTS, *_with_bundled_profiles(context.args)])
 
 
 def _is_news(record: logging.LogRecord) -> bool:

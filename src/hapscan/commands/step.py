@@ -12,6 +12,7 @@ from hapscan.base.layout import Layout
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.attempts import attempt
 from hapscan.pipeline.runtime import compile_kernels, keep_freed_memory, use_one_thread
+from hapscan.pipeline.usage import record_usage
 
 if TYPE_CHECKING:
     from hapscan.pipeline.request import Request
@@ -47,7 +48,7 @@ def _job(layout: Layout, step: str, job: str = "all") -> Iterator[list[str]]:
     logging.captureWarnings(True)
     log.setLevel(logging.INFO)
     account: list[str] = []
-    with attempt(layout, step, job):
+    with attempt(layout, step, job), record_usage(layout.benchmark(step, job)):
         yield account
         for line in account:
             log.info("%s", line)

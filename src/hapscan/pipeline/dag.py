@@ -15,6 +15,7 @@ from hapscan.config.load import load_config, parse_config
 from hapscan.pipeline import attempts, keys, resources
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
+from hapscan.pipeline.fork_server import offer_server
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
@@ -52,7 +53,7 @@ class Run:
 
     def __init__(self, request: Request, uses_conda: bool) -> None:
         request.save()
-        self.request = request
+        self.request, self.uses_conda = request, uses_conda
         self.names = list(request.configuration.analyses)
         self.layout = Layout(Path(os.path.relpath(request.layout.output.resolve())))
         if re.search("[{}]", str(self.layout.output)):
@@ -118,5 +119,8 @@ class Run:
                     f"{path}: Snakemake cannot submit jobs from a path that holds {unsafe[0]!r}. "
                     "Start the run in another folder, or set `output` to one."
                 )
+        # A fork would be outside a cluster's allocation, and outside conda's environment.
+        if not is_on_cluster and not self.uses_conda:
+            offer_server()
         self._claim = attempts.sole_run(self.request.layout)
         attempts.forget(self.request.layout)
