@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hapscan.base.arrays import Floats, Ints
+from hapscan.base.arrays import Bools, Floats, Ints
 
 NA = "NA"
 MOST_DIGITS = 8
@@ -19,7 +19,8 @@ Cells = NDArray[np.uint8]
 
 _PAD = b"\xff"  # Never part of UTF-8.
 _BYTES_AT_ONCE = 2**19  # So that the work stays in the processor's cache.
-_NUMBER_BYTES = 32
+_NUMBERS_AT_ONCE = 2**13
+_NUMBER_BYTES = 16
 _REACH = 290  # Exponents from here on are left to Python.
 _POWERS = np.array([float(f"1e{power}") for power in range(-_REACH, _REACH + MOST_DIGITS + 1)])
 
@@ -48,29 +49,44 @@ def count_cells(counts: np.ndarray) -> Cells:
 
 def number_cells(numbers: Floats, digits: int) -> Cells:
     """As Python's `%.{digits}g`, but NaN is missing and zero has no sign."""
+    cells = np.empty((len(numbers), _NUMBER_BYTES), dtype=np.uint8)
+    is_spelled = np.isnan(numbers)
+    if is_spelled.all():
+        return _padded([NA.encode()]).repeat(len(numbers), axis=0)
+    for first in range(0, len(numbers), _NUMBERS_AT_ONCE):
+        own = slice(first, first + _NUMBERS_AT_ONCE)
+        is_spelled[own] |= _spell(numbers[own], digits, cells[own].view("<u8"))
+    if len(others := np.flatnonzero(~is_spelled)):
+        values, rows = np.unique(numbers[others], return_inverse=True)
+        texts = [b"%.*g" % (digits, value + 0.0) for value in values.tolist()]
+        cells[others] = _padded(texts, _NUMBER_BYTES)[rows]
+    return cells
+
+
+def _spell(numbers: Floats, digits: int, words: NDArray[np.uint64]) -> Bools:
+    """Fill two words a number. Returns which numbers are sure to be right, besides the missing ones."""
     size = np.abs(numbers)
     is_plain = (size > _POWERS[1]) & (size < _POWERS[2 * _REACH - 1])
-    if not is_plain.any():
-        return _one_by_one(numbers, digits)
     size = np.where(is_plain, size, 1.0)
-    exponent = np.floor(np.log10(size)).astype(np.int64)
-    scaled = size * _POWERS[_REACH + digits - 1 - exponent]
+    power = np.floor(np.log10(size)).astype(np.int64) + _REACH
+    scaled = size * _POWERS.take(2 * _REACH + digits - 1 - power)
     rounded = np.rint(scaled)
     # Near a tie the product's own rounding could decide, and near a power of ten the logarithm's.
     is_plain &= (np.abs(scaled - rounded) < 0.49999) & (scaled >= 10 ** (digits - 1)) & (rounded < 10**digits)
-    mantissa = np.where(is_plain, rounded, 0).astype(np.int64) * 10 ** (MOST_DIGITS - digits)
+    mantissa = (rounded * is_plain).astype(np.int64) * 10 ** (MOST_DIGITS - digits)
 
     tables = _tables(digits)
     high = mantissa // 10_000
-    low, row = mantissa - 10_000 * high, exponent + _REACH
-    used = np.where(low > 0, 4 + tables.used[low], tables.used[high])
-    words = tables.frames.take((2 * row + (numbers < 0)) * (MOST_DIGITS + 1) + used, axis=0)
-    words[:, 1] |= tables.digits[high]
-    words[:, 2] |= tables.digits[low]
-    cells = words.view(np.uint8)
-    if len(others := np.flatnonzero(~is_plain)):
-        cells[others] = _one_by_one(numbers[others], digits, _NUMBER_BYTES)
-    return cells
+    low = mantissa - 10_000 * high
+    used = np.maximum(tables.used.take(high), (tables.used.take(low) + 4) * (low > 0))
+    figures = (tables.digits.take(high) | tables.digits.take(low) << 32) * is_plain
+    whole, shift = figures & tables.whole.take(power), tables.shift.take(power)
+    fraction = figures ^ whole
+    # A number that is not plain uses no digits, and that frame says NA.
+    frames = tables.frames.take((2 * power + (numbers < 0)) * (MOST_DIGITS + 1) + used, axis=0)
+    words[:, 0] = frames[:, 0] | whole << 8 | fraction << shift
+    words[:, 1] = frames[:, 1] | whole >> 56 | fraction >> (64 - shift)
+    return is_plain
 
 
 def join_cells(columns: Sequence[Cells | tuple[Cells, Ints]]) -> str:
@@ -95,38 +111,43 @@ def _padded(texts: Sequence[bytes], width: int = 0) -> Cells:
     return np.frombuffer(b"".join([text.ljust(width, _PAD) for text in texts]), np.uint8).reshape(-1, width)
 
 
-def _one_by_one(numbers: Floats, digits: int, width: int = 0) -> Cells:
-    is_known = ~np.isnan(numbers)
-    values, rows = np.unique(numbers[is_known], return_inverse=True)
-    choice = np.full(len(numbers), len(values))
-    choice[is_known] = rows
-    texts = [b"%.*g" % (digits, value + 0.0) for value in values.tolist()]
-    return _padded([*texts, NA.encode()], width).take(choice, axis=0)
-
-
 class _Tables(NamedTuple):
-    """A number is four words: what precedes its digits, twice four digits, and its exponent."""
+    """A number is its sign, and then either `0.000` and eight digits, or nine places and an exponent."""
 
-    digits: np.ndarray  # Of 0 to 9999, each followed by a zero byte, where a point may go.
+    digits: NDArray[np.uint64]  # The four of 0 to 9999.
     used: Ints  # How many of those four remain without trailing zeros.
-    frames: np.ndarray  # By exponent, sign and digits used: all but the digits, which are zero bytes.
+    whole: NDArray[np.uint64]  # By exponent: a mask of the digits before the point.
+    shift: NDArray[np.uint64]  # By exponent: how many bits the other digits move.
+    frames: NDArray[np.uint64]  # By exponent, sign and digits used: all but the digits, which are zero bytes.
 
 
 @cache
 def _tables(digits: int) -> _Tables:
     figures = np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10
-    exponents = range(-_REACH, _REACH)
-    frames = np.full((len(exponents), 2, MOST_DIGITS + 1, _NUMBER_BYTES), _PAD[0], dtype=np.uint8)
-    frames[:, 1, :, 0] = ord("-")
-    leads = [b"0." + b"0" * (-power - 1) if -4 <= power < 0 else b"" for power in exponents]
-    tails = [b"" if -4 <= power < digits else b"e%+03d" % power for power in exponents]
-    frames[..., 1:8], frames[..., 24:] = _padded(leads, 7)[:, None, None], _padded(tails, 8)[:, None, None]
-    whole = np.array([max(power + 1, 0) if -4 <= power < digits else 1 for power in exponents])
-    whole, used, place = whole[:, None, None, None], np.arange(MOST_DIGITS + 1)[:, None], np.arange(8)
-    frames[..., 8:24:2] = np.where(place < np.maximum(whole, used), 0, _PAD[0])
-    frames[..., 9:24:2] = np.where((place + 1 == whole) & (used > whole), ord("."), _PAD[0])
+    powers = range(-_REACH, _REACH)
+    wholes = [max(power + 1, 0) if -4 <= power < digits else 1 for power in powers]
+    cells = np.full((len(powers), 2, MOST_DIGITS + 1, _NUMBER_BYTES), _PAD[0], dtype=np.uint8)
+    cells[:, 1, :, 0] = ord("-")
+    for power in range(-4, digits):
+        cells[power + _REACH, :, :, 1:15] = _plain_frames(power)
+    is_far = [not -4 <= power < digits for power in powers]
+    cells[is_far, :, :, 1:15] = _plain_frames(0)
+    cells[is_far, :, :, 10:15] = _padded([b"e%+03d" % power for power in powers], 5)[is_far, None, None]
+    cells[:, :, 0] = _padded([NA.encode()], _NUMBER_BYTES)
     return _Tables(
-        (figures + ord("0")).astype("<u2").view(np.uint64).ravel(),
+        (figures + ord("0")).astype(np.uint8).view("<u4").ravel().astype(np.uint64),
         ((figures > 0) * np.arange(1, 5)).max(axis=1),
-        frames.view(np.uint64).reshape(-1, 4),
+        np.array([256**whole - 1 for whole in wholes], dtype=np.uint64),
+        np.where(wholes, 16, 48).astype(np.uint64),
+        cells.view("<u8").reshape(-1, 2),
+    )
+
+
+def _plain_frames(power: int) -> Cells:
+    """What follows the sign of a number without an exponent, by the digits used."""
+    counts, whole = range(MOST_DIGITS + 1), power + 1
+    if power < 0:
+        return _padded([(b"0." + b"0" * -whole).ljust(5, _PAD) + bytes(used) for used in counts], 14)
+    return _padded(
+        [bytes(whole) + (b"." + bytes(used - whole) if used > whole else b"") for used in counts], 14
     )
