@@ -2,12 +2,15 @@ import gzip
 import hashlib
 import os
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 from made_up_results import Results, read_section, z_of
+
+from hapscan.formats.bgzf import read_bgzf_lines
 
 pytestmark = pytest.mark.xdist_group("gwas_ssf")
 
@@ -61,6 +64,20 @@ def test_every_snp_left_out_is_counted(folder):
     assert (dependent["written"], independent["written"]) == (27, 25)
     assert list(dependent["left_out"].values()) == [1] * 5
     assert independent["left_out"] == {"chromosome unknown to the format": 1}
+
+
+def test_tests_meet_their_effects_across_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr("hapscan.formats.bgzf._BLOCK_BYTES", 150)
+    monkeypatch.setattr("hapscan.formats.results.read_bgzf_lines", partial(read_bgzf_lines, blocks_at_once=1))
+    results = Results()
+    for place in range(1, 61):
+        kinds = ({}, {"status": "separated"}, {"terms": ["A", "A(rec)"]})
+        results.add(f"rs{place}", place, main=place / 100, interaction=1, **kinds[place % 3])
+    folder = results.report(tmp_path, {"methods": ["dependent"]})
+    table = pd.read_csv(folder / "gwas-ssf" / "dependent.tsv.gz", sep="\t")
+    assert table["snp_id"].tolist() == [f"rs{place}" for place in range(3, 61, 3)]
+    assert table["beta"].tolist() == pytest.approx([0.1 * z_of(place / 100) for place in range(3, 61, 3)])
+    assert list(read_section(folder)["exports"][0]["left_out"].values()) == [20, 20]
 
 
 def test_the_metadata_describes_its_file(folder):

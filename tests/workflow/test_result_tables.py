@@ -4,8 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hapscan.base.errors import InputError
 from hapscan.formats.atomic import atomic_folder, atomic_path, write_text
-from hapscan.formats.results import format_rows, read_batches, read_region, read_table, write_table
+from hapscan.formats.bgzf import read_bgzf_lines, write_bgzf
+from hapscan.formats.lines import runs_by_position
+from hapscan.formats.results import (
+    format_rows,
+    read_batches,
+    read_region,
+    read_table,
+    select_rows,
+    write_table,
+)
 
 COLUMNS = ["chrom", "start", "end", "unit", "p", "n", "note"]
 ROWS = pd.DataFrame(
@@ -67,6 +77,38 @@ def test_a_table_without_rows(tmp_path):
     for found in (read_table(path), read_region(path, "1", 1, 10)):
         assert list(found.columns) == COLUMNS
         assert found.empty
+
+
+def test_selected_cells_are_their_text(table):
+    (found,) = select_rows(table, ["note", "unit"], {"chrom": ["X", "2"], "start": ["1", "500", "90"]})
+    assert {name: cells.tolist() for name, cells in found.items()} == {
+        "note": [b"two words", b"x"],
+        "unit": [b"NA", b"001"],
+    }
+
+
+def test_lines_are_grouped_by_position():
+    runs = [(9, b"X\t9\ta\nX\t9\tb\n"), (90, b"X\t90\tc\n"), (536870911, b"X\t536870911\t\n")]
+    assert list(runs_by_position(b"".join(lines for _, lines in runs))) == runs
+
+
+def test_bgzip_of_many_blocks_is_the_same_however_it_is_written_and_shows_damage(tmp_path):
+    random = np.random.default_rng(0)
+    lines = [random.bytes(size).replace(b"\n", b"") + b"\n" for size in (10, 200_000, *[900] * 300)]
+    for name, parts in (("apart", lines), ("whole", [b"".join(lines)])):
+        with write_bgzf(tmp_path / name) as writer:
+            for part in parts:
+                writer.write(part)
+    content = (tmp_path / "whole").read_bytes()
+    assert content == (tmp_path / "apart").read_bytes()
+    batches = list(read_bgzf_lines(tmp_path / "whole", blocks_at_once=2))
+    assert b"".join(batches) == gzip.decompress(content) == b"".join(lines)
+    assert len(batches) > 2
+    assert all(batch.endswith(b"\n") for batch in batches)
+    for damaged in (content[:-100], content[:-20], content[:500] + b"damage" + content[506:]):
+        (tmp_path / "whole").write_bytes(damaged)
+        with pytest.raises(InputError, match="is damaged"):
+            list(read_bgzf_lines(tmp_path / "whole"))
 
 
 @pytest.mark.parametrize("writer", [atomic_path, atomic_folder])

@@ -1,5 +1,6 @@
 """The tables of a whole run."""
 
+import gzip
 import hashlib
 import json
 import shutil
@@ -71,6 +72,7 @@ def test_every_unit_is_there_in_order(finished):
 
 def test_chunk_size_and_batches_change_no_byte(finished, first_run, monkeypatch):
     monkeypatch.setattr(chunks, "MAX_BATCH_SNPS", 3)
+    monkeypatch.setattr("hapscan.pipeline.pieces._MEMBER_BYTES", 200)
     finished.configure(genotypes="study.bed", execution={"chunk_size": 37_000})
     finished.fit_all()
     assert finished.tables() == first_run.tables
@@ -123,27 +125,36 @@ def test_a_region_without_snps_gives_empty_tables_and_a_warning(finished):
 
 
 def drop_a_unit(path):
-    tables = {table: list(read_blocks(path, table)) for table in TABLES}
-    write_piece(path, tables, read_statuses(path) - Counter(ok=1))
+    with write_piece(path) as piece:
+        piece.statuses = read_statuses(path) - Counter(ok=1)
+        for table in TABLES:
+            piece.add(table, b"".join(read_blocks(path, table)))
 
 
 def drop_a_row(path):
     with zipfile.ZipFile(path) as piece:
         members = {name: piece.read(name) for name in piece.namelist()}
+    members["tests/0"] = gzip.compress(gzip.decompress(members["tests/0"]).partition(b"\n")[2])
     with zipfile.ZipFile(path, "w") as piece:
-        for name, content in (members | {"tests": members["tests"].partition(b"\n")[2]}).items():
+        for name, content in members.items():
             piece.writestr(name, content)
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:-30])
 
 
 def flip_a_byte_of_the_effects(path):
     with zipfile.ZipFile(path) as piece:
-        place = piece.getinfo("effects").header_offset + 100
+        place = piece.getinfo("effects/0").header_offset + 100
     content = bytearray(path.read_bytes())
     content[place] ^= 1
     path.write_bytes(content)
 
 
-@pytest.mark.parametrize("damage", [drop_a_unit, drop_a_row, flip_a_byte_of_the_effects, Path.unlink])
+@pytest.mark.parametrize(
+    "damage", [drop_a_unit, drop_a_row, cut_short, flip_a_byte_of_the_effects, Path.unlink]
+)
 def test_the_merge_refuses_damaged_results_and_the_next_run_mends_them(finished, first_run, damage):
     layout = finished.plan().layout
     job = AnalysisPlan.read(layout.analysis_plan(NAME)).jobs[1]

@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,8 @@ import pandas as pd
 import pysam
 
 from hapscan.base.arrays import Ints
+from hapscan.formats.bgzf import read_bgzf_lines
+from hapscan.formats.lines import Texts, select_cells
 from hapscan.formats.spelling import NA, Cells, Repeated, count_cells, join_cells, number_cells, text_cells
 from hapscan.formats.tabix import MAX_POSITION
 from hapscan.formats.tabix import write_table as write_table
@@ -23,9 +24,6 @@ TEXT_COLUMNS = frozenset(
 )
 COUNT_COLUMNS = frozenset({*POSITION_COLUMNS, "n", "n_cases", "n_controls"})
 SIGNIFICANT_DIGITS = 8
-
-_CHARACTERS_AT_ONCE = 2**18
-_ANY_CELL, _LAST_CELL = r"[^\t]*+", r"[^\t\n]*+"
 
 Column = np.ndarray | Repeated
 
@@ -85,22 +83,19 @@ def read_batches(
         yield from batches
 
 
-def select_rows(path: Path, columns: Sequence[str], where: Mapping[str, str]) -> Iterator[tuple[str, ...]]:
-    """The text of some columns, in the table's order, of the rows whose cells match the patterns `where`.
+def select_rows(
+    path: Path, columns: Sequence[str], where: Mapping[str, Sequence[str]]
+) -> Iterator[dict[str, Texts]]:
+    """In batches, the text of some columns of the rows whose cells are among those of `where`.
 
     Much faster than parsing every row when few are wanted.
     """
     names = read_columns(path)
-    last = max(map(names.index, [*columns, *where]))
-    cells = [
-        f"({'' if name in columns else '?:'}{where.get(name, _ANY_CELL if rank < last else _LAST_CELL)})"
-        for rank, name in enumerate(names[: last + 1])
-    ]
-    row = re.compile("\n" + "\t".join(cells) + "(?=[\t\n])")
-    with gzip.open(path, "rt", encoding="utf-8", newline="\n") as lines:
-        lines.readline()
-        while block := lines.read(_CHARACTERS_AT_ONCE):
-            yield from row.findall(f"\n{block}{lines.readline()}")
+    wanted = {names.index(name): [text.encode() for text in texts] for name, texts in where.items()}
+    for batch, lines in enumerate(read_bgzf_lines(path)):
+        rows = lines if batch else lines.partition(b"\n")[2]
+        cells = select_cells(rows, len(names), list(map(names.index, columns)), wanted)
+        yield dict(zip(columns, cells, strict=True))
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:

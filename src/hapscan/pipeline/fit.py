@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import Counter
+from contextlib import ExitStack
 from functools import partial
 
 from hapscan.base.layout import Layout
@@ -10,7 +10,7 @@ from hapscan.config.analysis import Method, Scan
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.chunks import ChunkReader
-from hapscan.pipeline.pieces import TABLES, account_for, outcomes, write_piece
+from hapscan.pipeline.pieces import TABLES, PieceWriter, account_for, outcomes, write_piece
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.runtime import compile_kernels
 from hapscan.study.subjects import Subjects, load_subjects
@@ -41,39 +41,42 @@ def _fit_chunk(layout: Layout, reader: ChunkReader, subjects: Subjects, job: Job
             continue
         compile_kernels(layout.work)
         log.info("Fitting %s, %s: %d units by %s.", job.name, scan, job.units[scan], ", ".join(missing))
-        for method, (tables, statuses) in _fit_scan(reader, subjects, job, scan, missing).items():
-            account_for(statuses, job.units[scan])
-            write_piece(layout.cached("pieces", pieces[method]), tables, statuses)
-            log.info("%s: %s.", method, ", ".join(f"{n} {kind}" for kind, n in outcomes(statuses).items()))
+        with ExitStack() as stack:
+            writers = {
+                method: stack.enter_context(write_piece(layout.cached("pieces", pieces[method])))
+                for method in missing
+            }
+            _fit_scan(reader, subjects, job, scan, writers)
+            for method, writer in writers.items():
+                account_for(writer.statuses, job.units[scan])
+                counts = outcomes(writer.statuses).items()
+                log.info("%s: %s.", method, ", ".join(f"{count} {kind}" for kind, count in counts))
 
 
 def _fit_scan(
-    reader: ChunkReader, subjects: Subjects, job: Job, scan: Scan, methods: list[Method]
-) -> dict[Method, tuple[dict[str, list[str]], Counter[str]]]:
+    reader: ChunkReader, subjects: Subjects, job: Job, scan: Scan, writers: dict[Method, PieceWriter]
+) -> None:
     # Imported only now that numba has been told where its cache is.
     from hapscan.scan.fit import fit_chunk
 
     config = reader.config
     progress = _Progress(scan, job.units[scan])
-    lines: dict[Method, dict[str, list[str]]] = {method: {name: [] for name in TABLES} for method in methods}
-    statuses: dict[Method, Counter[str]] = {method: Counter() for method in methods}
     for chunk in reader.chunks(scan, job.spans, subjects):
         result = fit_chunk(
             chunk,
             subjects,
             reader.analysis,
             scan,
-            methods,
+            list(writers),
             windows=config.windows,
             untyped=config.untyped,
             min_maf=config.qc.min_maf,
             progress=partial(progress.show, progress.done),
         )
-        for method, tables in lines.items():
-            statuses[method] += result.statuses(method)
-            for table, texts in tables.items():
-                texts.append(result.text(table, method))
-    return {method: (lines[method], statuses[method]) for method in methods}
+        for method, writer in writers.items():
+            writer.statuses += result.statuses(method)
+            for table in TABLES:
+                writer.add(table, result.text(table, method).encode())
 
 
 class _Progress:

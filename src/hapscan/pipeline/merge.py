@@ -1,12 +1,9 @@
 """Streaming an analysis's pieces into its tables."""
 
 import heapq
-import re
-import zipfile
-import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
@@ -15,10 +12,11 @@ from hapscan.base.errors import InputError
 from hapscan.base.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
 from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
+from hapscan.formats.lines import runs_by_position
 from hapscan.formats.tabix import write_table
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.pieces import (
-    LostUnitsError,
+    DAMAGE,
     account_for,
     outcomes,
     read_blocks,
@@ -28,17 +26,7 @@ from hapscan.pipeline.pieces import (
 from hapscan.pipeline.plans import AnalysisPlan, Job
 from hapscan.pipeline.stack import stack_tables
 
-_LINES_OF_ONE_START = re.compile(r"(([^\t]*+\t(\d++)\t).*+\n(?:\2.*+\n)*+)")
-_STARTS_AT_ONCE = 500
-_DAMAGE = (
-    FileNotFoundError,
-    zipfile.BadZipFile,
-    zlib.error,
-    KeyError,
-    EOFError,
-    UnicodeDecodeError,
-    LostUnitsError,
-)
+_STARTS_AT_ONCE = 200
 
 
 def merge_analysis(layout: Layout, name: str) -> list[str]:
@@ -49,7 +37,7 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
         lines = (line for job in plan.jobs for line in _rows_in_order(layout, job, table))
         try:
             write_table(layout.result(name, file), columns, lines)
-        except _DAMAGE:
+        except DAMAGE:
             # Rows are checked as they are read. Only now is it worth reading them all to find the fault.
             _count_units(layout, name, batches_of(plan), verifies_rows=True)
             raise
@@ -85,7 +73,7 @@ def _count_units(
                         verify_piece(path)
                     counted = read_statuses(path)
                     account_for(counted, job.units[scan])
-                except _DAMAGE as error:
+                except DAMAGE as error:
                     faults.append(f"{what}: {error}")
                     path.unlink(missing_ok=True)
                     receipt.unlink(missing_ok=True)
@@ -99,7 +87,7 @@ def _count_units(
     return dict(sorted(statuses.items()))
 
 
-def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[str]:
+def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[bytes]:
     """By position, then by scan and method as they are spelled, however the configuration lists them."""
     pieces = [
         read_blocks(layout.cached("pieces", key), table)
@@ -109,14 +97,10 @@ def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[str]:
     if len(pieces) == 1:
         yield from pieces[0]
         return
-    merged = map(itemgetter(1), heapq.merge(*map(_by_start, pieces), key=itemgetter(0)))
-    while block := "".join(islice(merged, _STARTS_AT_ONCE)):
+    runs = [chain.from_iterable(map(runs_by_position, blocks)) for blocks in pieces]
+    merged = map(itemgetter(1), heapq.merge(*runs, key=itemgetter(0)))
+    while block := b"".join(islice(merged, _STARTS_AT_ONCE)):
         yield block
-
-
-def _by_start(blocks: Iterator[str]) -> Iterator[tuple[int, str]]:
-    for block in blocks:
-        yield from [(int(start), lines) for lines, _, start in _LINES_OF_ONE_START.findall(block)]
 
 
 def _accounts(plan: AnalysisPlan) -> dict[str, Any]:

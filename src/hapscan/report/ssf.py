@@ -1,30 +1,28 @@
 """Main effects of single SNPs in the GWAS Catalog's format, GWAS-SSF 1.0."""
 
-import gzip
 import hashlib
-import io
-import math
 import os
-import re
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
-from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 
-from hapscan.base.layout import EFFECTS, TESTS
+from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.base.layout import TESTS
 from hapscan.base.statuses import OK, SET_ASIDE, Note
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.formats.results import NA, select_rows
+from hapscan.formats.bgzf import BgzfWriter, write_bgzf
+from hapscan.formats.lines import Texts
+from hapscan.formats.results import NA
+from hapscan.report.main_effects import Rows, main_effects, take
 from hapscan.report.measures import CODINGS, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
-from hapscan.report.thresholds import note_against
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
@@ -35,39 +33,13 @@ CHROMOSOMES = {str(number): number for number in range(1, 23)} | {"X": 23, "Y": 
 MISSING = "#NA"
 WRITTEN = "written"
 
-_BASES = re.compile("[ACGT]+")
-_RSID = re.compile("rs[0-9]+")
-_SNP_SCANS = "typed|untyped"
-_KEY_LENGTH = 5
+_NA = NA.encode()
 
 
-class _Test(NamedTuple):
-    """Cells of the table of tests, in its order. The first five are shared with `_Effect`."""
-
-    chrom: str
-    start: str
-    unit: str
-    scan: str
+class _Sample(NamedTuple):
     method: str
-    neglog10p: str
-    n: str
-    r2: str
-    status: str
-    n_cases: str
-    note: str
-
-
-class _Effect(NamedTuple):
-    chrom: str
-    start: str
-    unit: str
-    scan: str
-    method: str
-    term: str
-    baseline: str
-    frequency: str
-    beta: str
-    se: str
+    n: int
+    cases: float
 
 
 def export_snps(folder: Path, target: Path, config: Config, analysis: Analysis) -> dict[str, Counter[str]]:
@@ -75,21 +47,23 @@ def export_snps(folder: Path, target: Path, config: Config, analysis: Analysis) 
     counts: dict[str, Counter[str]] = {method: Counter() for method in analysis.chosen_methods}
     if analysis.chosen_scans(config.reference is not None) == ("windows",):
         return {}
-    largest: dict[str, _Test] = {}  # The fit with the most subjects, since a method may not use them all.
+    largest: dict[str, _Sample] = {}  # The fit with the most subjects, since a method may not use them all.
     with ExitStack() as stack:
-        files: dict[str, io.TextIOWrapper] = {}
-        for test, effects in _snp_results(folder):
-            fate = _obstacle(test, effects) or WRITTEN
-            counts[test.method][fate] += 1
-            if fate != WRITTEN:
-                continue
-            if test.method not in files:
-                packed = gzip.GzipFile(target / data_file(test.method), "wb", compresslevel=1, mtime=0)
-                files[test.method] = stack.enter_context(io.TextIOWrapper(packed, "utf-8", newline="\n"))
-                files[test.method].write("\t".join(COLUMNS) + "\n")
-            if int(test.n) >= int(largest.get(test.method, test).n):
-                largest[test.method] = test
-            files[test.method].write(_line(test, effects[0]))
+        files: dict[str, BgzfWriter] = {}
+        for snps, effects in main_effects(folder):
+            fates = _fates(snps, effects)
+            for method, counted in counts.items():
+                is_own = snps["method"] == method.encode()
+                counted.update(fates[is_own].tolist())
+                written = take(snps, is_own & (fates == WRITTEN))
+                if not len(written["n"]):
+                    continue
+                if method not in files:
+                    files[method] = stack.enter_context(write_bgzf(target / data_file(method)))
+                    files[method].write("\t".join(COLUMNS).encode() + b"\n")
+                files[method].write(_lines(written))
+                sample = _largest_sample(method, written)
+                largest[method] = max(sample, largest.get(method, sample), key=attrgetter("n"))
     for method in files:
         path = target / data_file(method)
         metadata = _metadata(path, folder / TESTS, largest[method], config, analysis)
@@ -103,62 +77,57 @@ def data_file(method: str) -> str:
     return f"{method}.tsv.gz"
 
 
-def _snp_results(folder: Path) -> Iterator[tuple[_Test, list[_Effect]]]:
-    """Each main test with its effects. Both tables are in one order, and every unit has a test."""
-    every_test = select_rows(folder / TESTS, _Test._fields, {"scan": _SNP_SCANS, "test": "main"})
-    every_effect = select_rows(folder / EFFECTS, _Effect._fields, {"scan": _SNP_SCANS, "model": "main"})
-    site = itemgetter(0, 1)
-    sites = ((place, list(rows)) for place, rows in groupby(every_effect, site))
-    waiting = next(sites, None)
-    for place, tests in groupby(every_test, site):
-        effects: list[tuple[str, ...]] = []
-        if waiting and waiting[0] == place:
-            effects, waiting = waiting[1], next(sites, None)
-        for test in tests:
-            key = test[:_KEY_LENGTH]
-            yield _Test(*test), [_Effect(*effect) for effect in effects if effect[:_KEY_LENGTH] == key]
-    if waiting:
-        raise RuntimeError(f"{folder / EFFECTS} has effects at {waiting[0]} that {TESTS} has no test for.")
+def _numbers(cells: Texts) -> Floats:
+    return np.where(cells == _NA, b"nan", cells).astype(np.float64)
 
 
-def _number(cell: str) -> float:
-    return math.nan if cell == NA else float(cell)
+def _largest_sample(method: str, snps: Rows) -> _Sample:
+    sizes = snps["n"].astype(np.int64)
+    last = np.flatnonzero(sizes == sizes.max())[-1:]
+    return _Sample(method, sizes[last].item(), _numbers(snps["n_cases"][last]).item())
 
 
-def _obstacle(test: _Test, effects: list[_Effect]) -> str | None:
-    if test.note != NA and (note := note_against(test.note)):
-        return SET_ASIDE[note]
-    if test.status != OK or test.neglog10p == NA or not effects:
-        return "no result"
-    if not (math.isfinite(_number(effects[0].beta)) and _number(effects[0].se) > 0):
-        return "no result"
-    if len(effects) > 1:
-        return "two effects, where the format holds one"
-    if test.chrom not in CHROMOSOMES:
-        return "chromosome unknown to the format"
-    if not (_BASES.fullmatch(effects[0].term) and _BASES.fullmatch(effects[0].baseline)):
-        return "alleles not spelled in bases"
-    return "approximate position" if Note.APPROXIMATE_POSITION in test.note else None
+def _fates(snps: Rows, effects: Ints) -> np.ndarray:
+    """The first obstacle to writing each SNP, or WRITTEN."""
+
+    def has_note(note: str) -> Bools:
+        return np.strings.find(snps["note"], note.encode()) >= 0
+
+    def is_bases(cells: Texts) -> Bools:
+        return np.strings.strip(cells, b"ACGT") == b""
+
+    has_test = (snps["status"] == OK.encode()) & (snps["neglog10p"] != _NA)
+    has_effect = np.isfinite(_numbers(snps["beta"])) & (_numbers(snps["se"]) > 0)
+    obstacles = {reason: has_note(note) for note, reason in SET_ASIDE.items()} | {
+        "no result": ~(has_test & has_effect),
+        "two effects, where the format holds one": effects > 1,
+        "chromosome unknown to the format": ~np.isin(snps["chrom"], list(map(str.encode, CHROMOSOMES))),
+        "alleles not spelled in bases": ~(is_bases(snps["term"]) & is_bases(snps["baseline"])),
+        "approximate position": has_note(Note.APPROXIMATE_POSITION),
+        WRITTEN: np.ones(len(effects), dtype=bool),
+    }
+    return np.array(list(obstacles), dtype=object)[np.argmax(list(obstacles.values()), axis=0)]
 
 
-def _line(test: _Test, effect: _Effect) -> str:
-    fields = (
-        str(CHROMOSOMES[test.chrom]),
-        test.start,
-        effect.term,
-        effect.baseline,
-        effect.beta,
-        effect.se,
-        MISSING if effect.frequency == NA else effect.frequency,
-        p_text(float(test.neglog10p), digits=6),
-        test.unit if _RSID.fullmatch(test.unit) else MISSING,
-        MISSING if test.r2 == NA else str(min(max(float(test.r2), 0), 1)),
-        test.n,
-        # A bare quote would make the Catalog's parser run several rows together.
-        '"' + test.unit.replace('"', '""') + '"' if '"' in test.unit else test.unit,
-        test.scan,
+def _lines(snps: Rows) -> bytes:
+    missing, units = MISSING.encode(), snps["unit"]
+    numbers = {chrom.encode(): b"%d" % number for chrom, number in CHROMOSOMES.items()}
+    is_rsid = np.strings.startswith(units, b"rs") & np.strings.isdigit(
+        np.strings.replace(units, b"rs", b"", 1)
     )
-    return "\t".join(fields) + "\n"
+    columns = (
+        [numbers[chrom] for chrom in snps["chrom"].tolist()],
+        *(snps[name].tolist() for name in ("start", "term", "baseline", "beta", "se")),
+        np.where(snps["frequency"] == _NA, missing, snps["frequency"]).tolist(),
+        [p_text(value, digits=6).encode() for value in _numbers(snps["neglog10p"]).tolist()],
+        np.where(is_rsid, units, missing).tolist(),
+        [missing if r2 == _NA else b"%a" % min(max(float(r2), 0), 1) for r2 in snps["r2"].tolist()],
+        snps["n"].tolist(),
+        # A bare quote would make the Catalog's parser run several rows together.
+        [b'"%s"' % unit.replace(b'"', b'""') if b'"' in unit else unit for unit in units.tolist()],
+        snps["scan"].tolist(),
+    )
+    return b"\n".join(map(b"\t".join, zip(*columns, strict=True))) + b"\n"
 
 
 def _kind_of_test(method: str) -> str:
@@ -167,16 +136,16 @@ def _kind_of_test(method: str) -> str:
     return "score" if method == "transmission" else "Wald"
 
 
-def _metadata(path: Path, tests: Path, fit: _Test, config: Config, analysis: Analysis) -> dict[str, Any]:
+def _metadata(path: Path, tests: Path, fit: _Sample, config: Config, analysis: Analysis) -> dict[str, Any]:
     """`NR`, the Catalog's word for not reported, marks what the submitter must fill in."""
     with path.open("rb") as content:
         checksum = hashlib.file_digest(content, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
-    sample = {"sample_ancestry_category": ["NR"], "sample_size": int(fit.n)}
-    if analysis.design in ("case-control", "triads") and _number(fit.n_cases) < int(fit.n):
+    sample = {"sample_ancestry_category": ["NR"], "sample_size": fit.n}
+    if analysis.design in ("case-control", "triads") and fit.cases < fit.n:
         sample |= {
             "case_control_study": True,
-            "case_count": int(fit.n_cases),
-            "control_count": int(fit.n) - int(fit.n_cases),
+            "case_count": int(fit.cases),
+            "control_count": fit.n - int(fit.cases),
         }
     measure = measure_of(analysis)
     beta = f"the log of the {measure.name}" if measure.is_ratio else f"the {measure.name}"

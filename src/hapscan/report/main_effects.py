@@ -1,0 +1,56 @@
+"""The main test of each single SNP beside its effect, as the text of the result tables."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Ints
+from hapscan.base.layout import EFFECTS, TESTS
+from hapscan.formats.lines import Texts
+from hapscan.formats.results import NA, select_rows
+
+Rows = dict[str, Texts]
+
+_KEY = ("chrom", "start", "unit", "scan", "method")
+_OF_TESTS = ("neglog10p", "n", "r2", "status", "n_cases", "note")
+_OF_EFFECTS = ("term", "baseline", "frequency", "beta", "se")
+_SCANS = ("typed", "untyped")
+
+
+def main_effects(folder: Path) -> Iterator[tuple[Rows, Ints]]:
+    """Batches of tests, each with its first effect or else NA, and how many effects each has.
+
+    Both tables are in one order, and every unit has a test.
+    """
+    every_test = select_rows(folder / TESTS, _KEY + _OF_TESTS, {"test": ["main"], "scan": _SCANS})
+    every_effect = select_rows(folder / EFFECTS, _KEY + _OF_EFFECTS, {"model": ["main"], "scan": _SCANS})
+    waiting: Rows = dict.fromkeys(_KEY + _OF_EFFECTS, np.empty(0, "S1"))
+    for tests in every_test:
+        places = {key: place for place, key in enumerate(_keys(tests))}
+        owners = _owners(waiting, places)
+        while (owners >= 0).all() and (more := next(every_effect, None)):
+            waiting = {name: np.concatenate([cells, more[name]]) for name, cells in waiting.items()}
+            owners = np.concatenate([owners, _owners(more, places)])
+        effects, waiting, owners = take(waiting, owners >= 0), take(waiting, owners < 0), owners[owners >= 0]
+        counts = np.bincount(owners, minlength=len(tests["unit"]))
+        firsts = np.where(counts > 0, np.cumsum(counts) - counts, len(owners))
+        yield tests | {name: np.append(effects[name], NA.encode())[firsts] for name in _OF_EFFECTS}, counts
+    for rest in chain([waiting], every_effect):
+        if len(rest["unit"]):
+            unit = rest["unit"][0].decode()
+            raise RuntimeError(f"{folder / EFFECTS} has effects of {unit} that {TESTS} has no test for.")
+
+
+def take(rows: Rows, chosen: Bools) -> Rows:
+    return {name: cells[chosen] for name, cells in rows.items()}
+
+
+def _keys(rows: Rows) -> Iterator[bytes]:
+    return map(b"\t".join, zip(*(rows[name].tolist() for name in _KEY), strict=True))
+
+
+def _owners(effects: Rows, places: dict[bytes, int]) -> Ints:
+    """Each effect's place among the tests, or -1 if its test is still to come."""
+    return np.array([places.get(key, -1) for key in _keys(effects)], dtype=np.int64)
