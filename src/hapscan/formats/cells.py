@@ -1,6 +1,8 @@
 """The cells of one column as missing values and numbers."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,12 +29,13 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, other in _OTHER_MARK.items()
 }
+_NUMBER = {mark: re.compile(f"{_PLAIN[mark].pattern}|{_GROUPED[mark].pattern}") for mark in ".,"}
 _SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:[ '’\u00a0\u202f\u2009][0-9]{3})+(?:[.,][0-9]*)?")
 
 
 def narrowed(cell: str) -> str:
     """With the minus sign and full-width characters as their ASCII twins."""
-    return cell.translate(_ASCII_TWINS)
+    return cell if cell.isascii() else cell.translate(_ASCII_TWINS)
 
 
 def _tidy(cell: str) -> str:
@@ -40,21 +43,21 @@ def _tidy(cell: str) -> str:
     return re.sub(r"[^0-9.,+-]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 
-def _possible_marks(cell: str) -> set[str]:
+def _possible_marks(cell: str) -> str:
     """The decimal marks with which a cell is a number: both for 12 and for 1,234."""
-    return {mark for mark in ".," if _PLAIN[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell)}
+    return ("." if _NUMBER["."].fullmatch(cell) else "") + ("," if _NUMBER[","].fullmatch(cell) else "")
 
 
 def looks_numeric(cell: str) -> bool:
     return bool(_possible_marks(_tidy(cell)))
 
 
-def _certain_marks(cells: list[str]) -> dict[str, str]:
-    """Each decimal mark that some cell leaves no doubt of, with that cell."""
+def _certain_marks(cells: Iterable[str], marks: Iterable[str]) -> dict[str, str]:
+    """Each decimal mark that some cell leaves no doubt of, with that cell. `marks` are the possible ones."""
     found: dict[str, str] = {}
-    for cell in cells:
-        if ("," in cell or "." in cell) and len(marks := _possible_marks(_tidy(cell))) == 1:
-            found.setdefault(marks.pop(), cell)
+    for cell, possible in zip(cells, marks, strict=True):
+        if len(possible) == 1 and possible not in found and ("," in cell or "." in cell):
+            found[possible] = cell
     return found
 
 
@@ -88,7 +91,8 @@ class Column:
         numbers = {cell: number for cell in cells if (number := plain_number(cell)) is not None}
         declared = {plain_number(cell) for cell in self.settings.missing}
         usual = set(MISSING_CODES) - {plain_number(cell) for cell in real} - declared
-        lowest = min((number for number in numbers.values() if number not in usual | declared), default=0)
+        codes = usual | declared
+        lowest = min((number for number in numbers.values() if number not in codes), default=0)
         for cell, number in numbers.items():
             if number in usual and lowest < number / 2:
                 raise self.error(
@@ -96,7 +100,7 @@ class Column:
                     f"may mean missing, but the column goes down to {lowest:g}. "
                     f"List {number:g} under `table.missing` or `table.not_missing`.",
                 )
-        return [cell for cell in cells if cell not in numbers or numbers[cell] not in usual | declared]
+        return [cell for cell in cells if cell not in numbers or numbers[cell] not in codes]
 
     @property
     def present(self) -> Bools:
@@ -105,38 +109,38 @@ class Column:
 
     def numbers(self, advice: str = "") -> Floats:
         """The column as numbers, with NaN for missing."""
-        mark = self.settings.decimal or self._decimal_mark()
-        parsed = {}
-        for cell in self.values:
-            text = _tidy(cell)
-            number = (
-                float(text.replace(_OTHER_MARK[mark], "").replace(mark, "."))
-                if mark in _possible_marks(text)
-                else None
-            )
-            if number is None or not np.isfinite(number):
+        texts = list(map(_tidy, self.values))
+        marks = list(map(_possible_marks, texts))
+        mark = self.settings.decimal or self._decimal_mark(marks)
+        parsed, other = {}, _OTHER_MARK[mark]
+        for cell, text, possible in zip(self.values, texts, marks, strict=True):
+            number = float(text.replace(other, "").replace(mark, ".")) if mark in possible else math.nan
+            if not math.isfinite(number):
                 raise self.error(cell, f"is not a number. Mend it, or list it under `table.missing`{advice}.")
             parsed[cell] = number
-        return np.array([parsed.get(cell, np.nan) for cell in self.cells], dtype=np.float64)
+        return np.array([parsed.get(cell, math.nan) for cell in self.cells], dtype=np.float64)
 
-    def _decimal_mark(self) -> str:
-        certain = _certain_marks(self.values)
+    def _decimal_mark(self, marks: list[str]) -> str:
+        certain = _certain_marks(self.values, marks)
         if len(certain) == 2:
             raise self.error(
                 certain[","], f"has a decimal comma, but {quoted(certain['.'])} has a point. Use one."
             )
-        tidied = {cell: _tidy(cell) for cell in self.values if "," in cell or "." in cell}
-        doubtful = [cell for cell, text in tidied.items() if len(_possible_marks(text)) == 2]
+        marked = {
+            cell: own for cell, own in zip(self.values, marks, strict=True) if "," in cell or "." in cell
+        }
+        doubtful = [cell for cell, possible in marked.items() if len(possible) == 2]
         if not doubtful:
             return next(iter(certain), ".")
         own = {mark for mark in ".," if any(mark in cell for cell in doubtful)}
         if certain:
             mark = next(iter(certain))
-            groups_elsewhere = any(_OTHER_MARK[mark] in cell for cell in tidied.keys() - doubtful)
+            groups_elsewhere = any(_OTHER_MARK[mark] in cell for cell in marked.keys() - doubtful)
             if own == {mark} or groups_elsewhere:
                 return mark
         else:
-            around = set(_certain_marks([cell for row in self.table.rows for cell in row]))
+            others = {cell for row in self.table.rows for cell in row if "," in cell or "." in cell}
+            around = set(_certain_marks(others, (_possible_marks(_tidy(cell)) for cell in others)))
             if not around and self.table.delimiter != ";":
                 around = {"."}
             if len(own) == 1 and (own == around or (own == {"."} and self.table.delimiter in ("", ","))):

@@ -45,7 +45,7 @@ def sample_table(rows: Iterable[Sequence[str]], columns: Sequence[str], path: Pa
     if table.empty:
         raise InputError(f"{path}: lists no samples. Check that it is the right file.")
     table = table.reindex(columns=COLUMNS, fill_value="").astype(str)
-    table["sex"] = [SEXES.get(code.lower(), UNKNOWN_SEX) for code in table["sex"]]
+    table["sex"] = [SEXES.get(code.lower(), UNKNOWN_SEX) for code in table["sex"].tolist()]
     for parent in ("father", "mother"):
         table[parent] = table[parent].mask(table[parent].isin(_NOBODY), "")
     table["family"] = table["fid"]
@@ -67,7 +67,7 @@ def sample_labels(samples: pd.DataFrame) -> list[str]:
     """How messages name the samples."""
     return [
         iid if fid in ("", "0", iid) else f"{fid} {iid}"
-        for fid, iid in zip(samples["fid"], samples["iid"], strict=True)
+        for fid, iid in zip(samples["fid"].tolist(), samples["iid"].tolist(), strict=True)
     ]
 
 
@@ -80,7 +80,7 @@ def read_fam(path: Path) -> pd.DataFrame:
             fields = [field.strip() for field in line.split("\t")]
         if len(fields) != len(_FAM):
             raise wrong_field_count(path, number, len(fields), "6 (FID, IID, father, mother, sex, phenotype)")
-        rows.append([unquote(field) for field in fields])
+        rows.append([unquote(field) for field in fields] if '"' in line else fields)
     if (
         rows
         and [heading_column(field) for field in rows[0][:2]] == ["fid", "iid"]

@@ -39,8 +39,8 @@ def _label(cell: str) -> str:
 
 def code_status(column: Column, analysis: Analysis, is_fam: bool) -> tuple[Floats, str]:
     """1, 0 or NaN for each row, and a sentence on how the values were read."""
-    values = set(column.values)
-    labels = [_label(cell) if cell in values else "" for cell in column.cells]
+    label_of = {cell: _label(cell) for cell in column.values}
+    labels = [label_of.get(cell, "") for cell in column.cells]
     counts = Counter(label for label in labels if label)
     case, controls = _status_values(column, analysis, counts, is_fam)
     meanings = {label: 1.0 if label == case else 0.0 if label in controls else np.nan for label in counts}
