@@ -77,6 +77,31 @@ def test_the_fuller_of_two_probes_is_kept_and_ids_become_unique(tmp_path):
     assert store.account["left_out"] == {"repeated_position": 1}
 
 
+def test_records_in_different_blocks_are_screened_against_each_other(tmp_path, monkeypatch):
+    path = vcf(
+        tmp_path,
+        "7 40 rs1 A G . GT 0/1 0/1 0/1",
+        "7 10 first A G . GT ./. 0/1 1/1",
+        *(f"7 {place} indel{place} A GT . GT 0/0 0/0 0/1" for place in range(55, 50, -1)),
+        "7 20 split A G . GT 0/0 0/0 0/1",
+        "7 30 rs1 A G . GT 0/0 0/1 0/1",
+        "7 10 second T C . GT 0/0 0/1 1/1",
+        "7 20 split A C . GT 0/0 0/0 0/1",
+    )
+    whole = study_store(path)
+    expected = whole.variants(), whole.left_out(), whole.calls().tolist(), whole.account
+    monkeypatch.setattr("hapscan.formats.convert._MOST_RECORDS_AT_ONCE", 2)
+    monkeypatch.setattr("hapscan.formats.catalogue._ROWS_AT_ONCE", 2)
+    monkeypatch.setattr("hapscan.formats.arrayfile._SPOOLED_BYTES", 16)
+    store = study_store(path)
+    assert list(store.variants()["id"]) == ["second", "rs1:30", "rs1:40"]
+    assert list(store.left_out()["pos"]) == [10, 20, 20, *range(51, 56)]
+    assert store.account["remarks"]["SNPs out of order, sorted"] == 5
+    assert store.variants().equals(expected[0])
+    assert store.left_out().equals(expected[1])
+    assert (store.calls().tolist(), store.account) == expected[2:]
+
+
 def test_an_unsorted_file_is_sorted_with_its_calls(tmp_path):
     study = random_study(2)
     store = study_store(write_bed(study.part(np.random.default_rng(2).permutation(12)), tmp_path / "study"))

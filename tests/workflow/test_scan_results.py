@@ -78,6 +78,15 @@ def test_chunk_size_and_batches_change_no_byte(finished, first_run, monkeypatch)
     assert finished.tables() == first_run.tables
 
 
+def test_qc_in_parts_changes_no_byte(finished, first_run, monkeypatch):
+    whole = (finished.output / NAME / "qc.tsv.gz").read_bytes()
+    monkeypatch.setattr("hapscan.formats.store.TABLE_ROWS", 7)
+    shutil.rmtree(finished.output / "work")
+    finished.fit_all()
+    assert (finished.output / NAME / "qc.tsv.gz").read_bytes() == whole
+    assert finished.tables() == first_run.tables
+
+
 def test_regions_and_chunks_change_no_row_of_stepped_windows(finished):
     finished.configure(windows={"size": 4, "step": 3})
     finished.fit_all()

@@ -3,7 +3,8 @@
 import json
 import math
 import mmap
-from collections.abc import Iterable, Iterator
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,6 +18,7 @@ from hapscan.formats.atomic import atomic_path
 # The arrays come first, then a JSON index, its length and this mark.
 _MARK = b"hapscan1"
 _WORD = 8
+_SPOOLED_BYTES = 2**22
 
 
 class ArrayWriter:
@@ -37,15 +39,27 @@ class ArrayWriter:
         self._stream.write(bytes(-self._stream.tell() % _WORD))
         start, rows = self._stream.tell(), 0
         for block in blocks:
-            self._stream.write(block.astype(dtype, copy=False).tobytes())
+            self._stream.write(np.ascontiguousarray(block, dtype).data)
             rows += len(block)
         self._index[name] = (start, np.dtype(dtype).str, [rows, *row_shape])
 
-    def add_text(self, name: str, values: Iterable[str]) -> None:
-        """Strings without line breaks."""
-        letters = np.frombuffer("".join([f"{value}\n" for value in values]).encode(), dtype=np.uint8)
-        self.add(name, letters)
-        self.add(f"{name}/starts", np.append(0, np.flatnonzero(letters == ord("\n")) + 1))
+    def add_text(self, name: str, blocks: Iterable[Sequence[str]]) -> None:
+        """Strings without line breaks, a block at a time."""
+        with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
+
+            def letters() -> Iterator[np.ndarray]:
+                written = 0
+                for values in blocks:
+                    block = np.frombuffer("\n".join([*values, ""]).encode(), dtype=np.uint8)
+                    spool.write((np.flatnonzero(block == ord("\n")).astype(np.int64) + written + 1).data)
+                    written += len(block)
+                    yield block
+
+            spool.write(bytes(_WORD))
+            self.add_blocks(name, letters(), np.uint8, ())
+            spool.seek(0)
+            starts = (np.frombuffer(part, np.int64) for part in iter(lambda: spool.read(_SPOOLED_BYTES), b""))
+            self.add_blocks(f"{name}/starts", starts, np.int64, ())
 
     def finish(self) -> None:
         index = json.dumps({"arrays": self._index, "details": self.details}).encode()
@@ -83,11 +97,15 @@ class ArrayFile:
         size = math.prod(shape) * np.dtype(dtype).itemsize
         return self._bytes[start : start + size].view(dtype).reshape(shape)
 
-    def take(self, name: str, rows: Ints) -> np.ndarray:
-        """A copy of some rows. The pages are let go, or all that was ever read would count as memory."""
+    def take(self, name: str, rows: slice | Ints) -> np.ndarray:
+        """Some rows: a copy, unless they are a slice."""
         taken = self[name][rows]
-        self._map.madvise(mmap.MADV_DONTNEED)
+        self.release()
         return taken
+
+    def release(self) -> None:
+        """Let go of the pages, or all that was ever read would count as memory. Arrays stay valid."""
+        self._map.madvise(mmap.MADV_DONTNEED)
 
     def text(self, name: str, rows: slice | Ints = slice(None)) -> list[str]:
         """Some of the strings of `add_text`. Only the stretch that holds them is decoded."""
@@ -97,4 +115,5 @@ class ArrayFile:
             return []
         first, last = chosen.min(), chosen.max()
         stretch = self[name][starts[first] : starts[last + 1]].tobytes().decode().split("\n")
+        self.release()
         return [stretch[row] for row in (chosen - first).tolist()]

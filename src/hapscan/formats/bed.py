@@ -85,7 +85,7 @@ class BedReader(Reader):
                 return stream.read(width)
 
             def read(row: int) -> Genotypes:
-                return Genotypes(unpack(np.frombuffer(packed(row), dtype=np.uint8), count))
+                return Genotypes(unpack(np.frombuffer(packed(row), dtype=np.uint8)[None], count)[0])
 
             for row, chrom, name, position, alleles in self._bim.sites(wanted):
                 yield Record(

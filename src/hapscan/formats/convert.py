@@ -14,18 +14,18 @@ import pandas as pd
 from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
 from hapscan.base.chromosomes import has_haploid_males
 from hapscan.formats.arrayfile import write_arrays
+from hapscan.formats.catalogue import Catalogue, LeftOut, Snp, open_catalogue
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.packing import Packed, missing_counts, pack, packed_width
 from hapscan.formats.records import UNKNOWN_ALLELE, Genotypes, Record, UndeclaredAlleleError
-from hapscan.formats.screening import name_uniquely, screen_alleles, screen_positions, spell_bases
+from hapscan.formats.screening import screen_alleles
 from hapscan.formats.source import GenotypeSource, sample_digest
 from hapscan.formats.store import BLOCK_CALLS, write_table
 
 # Apart from its calls, a record takes about as long as this many of them.
 CALLS_PER_RECORD = 2000
 
-_SNP_COLUMNS = {"id": str, "pos": np.int64, "ref": str, "alt": str, "haploid_males": bool}
-_LEFT_OUT_COLUMNS = {"id": str, "pos": np.int64, "alleles": str, "reason": str}
+_MOST_RECORDS_AT_ONCE = 4096
 
 
 @dataclass
@@ -37,8 +37,8 @@ class Screen:
     keep_filtered: bool
     lists: SnpLists = SnpLists()
     columns: Ints | None = None  # The samples to take, if not all.
-    snps: list[tuple[str, int, str, str, bool]] = field(default_factory=list)
-    left_out: list[tuple[str, int, str, str]] = field(default_factory=list)
+    snps: list[Snp] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
     haploid_counts: Ints | int = 0
 
@@ -97,23 +97,6 @@ class Screen:
             calls.take(self.columns), None if haplotypes is None else haplotypes.take(self.columns, axis=0)
         )
 
-    def tables(self, missing: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The SNPs by position, indexed by their place among the usable records, and the records left out."""
-        snps = (
-            pd.DataFrame(self.snps, columns=list(_SNP_COLUMNS)).astype(_SNP_COLUMNS).assign(missing=missing)
-        )
-        spell_bases(snps, self.remarks)
-        self.remarks["SNPs out of order, sorted"] = int((snps["pos"] < snps["pos"].cummax()).sum())
-        reasons = screen_positions(snps)
-        dropped = snps.loc[reasons.index]
-        rows = zip(dropped["id"], dropped["pos"], dropped["ref"] + "/" + dropped["alt"], reasons, strict=True)
-        left_out = pd.DataFrame([*self.left_out, *rows], columns=list(_LEFT_OUT_COLUMNS)).astype(
-            _LEFT_OUT_COLUMNS
-        )
-        snps = snps.drop(index=reasons.index, columns="missing").sort_values("pos")
-        name_uniquely(snps, self.chrom, self.remarks)
-        return snps, left_out.sort_values(["pos", "id"])
-
 
 class _Packer:
     """Packs calls in blocks, and puts haplotypes aside for as long as every record is phased."""
@@ -122,18 +105,11 @@ class _Packer:
         self.samples, self.spill = samples, spill
         self.phased = spill is not None
         self.saw_phase = False
-        self.missing: list[Ints] = [np.empty(0, dtype=np.int64)]  # Calls, by block and row.
-        self._step = max(1, BLOCK_CALLS // (2 * samples))
+        self.step = max(1, min(BLOCK_CALLS // (2 * samples), _MOST_RECORDS_AT_ONCE))
 
-    def calls(self, rows: Iterator[Genotypes | bytes]) -> Iterator[Packed]:
-        while block := list(islice(rows, min(self._step, 4096))):
-            packed = self._pack(block)
-            self.missing.append(missing_counts(packed))
-            yield packed
-
-    def _pack(self, block: list[Genotypes | bytes]) -> Packed:
+    def pack(self, block: list[Genotypes | bytes]) -> Packed:
         packed = np.empty((len(block), packed_width(self.samples)), dtype=np.uint8)
-        is_packed = np.array([isinstance(row, bytes) for row in block])
+        is_packed = np.array([isinstance(row, bytes) for row in block], dtype=bool)
         content = b"".join([row for row in block if isinstance(row, bytes)])
         packed[is_packed] = np.frombuffer(content, dtype=np.uint8).reshape(-1, packed.shape[1])
         packed[:, -1] &= 255 >> 2 * (-self.samples % 4)  # Programs pad differently.
@@ -156,7 +132,7 @@ class _Packer:
         assert self.spill is not None
         width = packed_width(2 * self.samples)
         self.spill.seek(0)
-        while content := self.spill.read(width * self._step):
+        while content := self.spill.read(width * self.step):
             yield np.frombuffer(content, dtype=np.uint8).reshape(-1, width)
 
 
@@ -172,34 +148,48 @@ def convert(
     For a trial, `effort` bounds the work, counted in calls; the account says if that cut it short.
     """
     samples = source.samples[["fid", "iid", "sex"]] if panel is None else panel
-    with write_arrays(path) as writer, tempfile.TemporaryFile(dir=Path(path).parent) as spill:
+    with (
+        write_arrays(path) as writer,
+        tempfile.TemporaryFile(dir=Path(path).parent) as spill,
+        open_catalogue(screen.chrom, screen.remarks) as catalogue,
+    ):
         packer = _Packer(len(samples), None if panel is None else spill)
         records = source.records(screen.chrom)
         most = None if effort is None else effort // (len(source.samples) + CALLS_PER_RECORD) + 1
-        rows = screen.rows(islice(records, most), may_stay_packed=panel is None and screen.columns is None)
-        writer.add_blocks("calls", packer.calls(rows), np.uint8, (packed_width(len(samples)),))
+        may_stay_packed = panel is None and screen.columns is None
+        calls = _calls(islice(records, most), screen, may_stay_packed, packer, catalogue)
+        writer.add_blocks("calls", calls, np.uint8, (packed_width(len(samples)),))
         if packer.phased and packer.saw_phase:
             writer.add_blocks("haplotypes", packer.haplotypes(), np.uint8, (packed_width(2 * len(samples)),))
         elif packer.saw_phase:
             screen.remarks["partly phased files, read as unphased"] = 1
-        snps, left_out = screen.tables(np.concatenate(packer.missing))
-        writer.add("slots", snps.index.to_numpy(dtype=np.int64))
-        write_table(writer, "variants", snps)
-        write_table(writer, "left_out", left_out)
+        kept, left_out = catalogue.write(writer)
         write_table(writer, "samples", samples if panel is None else _with_sex_from_ploidy(samples, screen))
         files = [found.path.name for found in source.sets if found.chrom in (None, screen.chrom)]
         writer.details.update(
             chrom=screen.chrom,
             origin=", ".join(files),
-            sample_digest=sample_digest(samples),
+            sample_digest=source.sample_digest if panel is None else sample_digest(panel),
             account={
-                "records": len(snps) + len(left_out),
+                "records": kept + sum(left_out.values()),
                 "complete": next(records, None) is None,
-                "kept": len(snps),
-                "left_out": dict(sorted(Counter(left_out["reason"]).items())),
+                "kept": kept,
+                "left_out": left_out,
                 "remarks": dict(sorted((+screen.remarks).items())),
             },
         )
+
+
+def _calls(
+    records: Iterator[Record], screen: Screen, may_stay_packed: bool, packer: _Packer, catalogue: Catalogue
+) -> Iterator[Packed]:
+    """The usable records' calls in blocks. What the screen notes of each block moves to the catalogue."""
+    while (block := list(screen.rows(islice(records, packer.step), may_stay_packed))) or screen.left_out:
+        packed = packer.pack(block)
+        catalogue.add(screen.snps, missing_counts(packed), screen.left_out)
+        screen.snps.clear()
+        screen.left_out.clear()
+        yield packed
 
 
 def _with_sex_from_ploidy(samples: pd.DataFrame, screen: Screen) -> pd.DataFrame:

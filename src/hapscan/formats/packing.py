@@ -1,6 +1,7 @@
 """Four calls to a byte, in the coding of PLINK's .bed."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,7 @@ from hapscan.base.arrays import MISSING, Bools, Calls, Ints
 Packed = NDArray[np.uint8]
 
 _CALL_OF_CODE = np.array([2, MISSING, 1, 0], dtype=np.int8)
-# The four calls of each byte as one word, so that unpacking is a single look-up.
-_WORD_OF_BYTE = _CALL_OF_CODE[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3].view(np.uint32).ravel()
+_BYTES_AT_ONCE = 2**15  # So that the work stays in the processor's cache.
 _LOW_BITS = np.uint64(0x5555_5555_5555_5555)
 
 
@@ -20,9 +20,21 @@ def packed_width(count: int) -> int:
     return (count + 3) // 4
 
 
-def unpack(packed: Packed, count: int) -> Calls:
-    """The first `count` calls along the last axis."""
-    return np.ascontiguousarray(_WORD_OF_BYTE.take(packed).view(np.int8)[..., :count])
+def unpack(packed: Packed, count: int, out: Calls | None = None) -> Calls:
+    """The first `count` calls of each row."""
+    calls = np.empty((len(packed), count), dtype=np.int8) if out is None else out
+    step = max(1, _BYTES_AT_ONCE // max(packed.shape[1], 1))
+    for first in range(0, len(packed), step):
+        pairs = _as_words(packed[first : first + step]).view("<u2")
+        calls[first : first + step] = _calls_of_pairs().take(pairs).view(np.int8)[:, :count]
+    return calls
+
+
+@cache
+def _calls_of_pairs() -> NDArray[np.uint64]:
+    """The eight calls of each two bytes as one word, so that unpacking is a single look-up."""
+    of_byte = _CALL_OF_CODE[(np.arange(256)[:, None] >> [0, 2, 4, 6]) & 3].view(np.uint32).ravel()
+    return np.column_stack([np.tile(of_byte, 256), np.repeat(of_byte, 256)]).view(np.uint64).ravel()
 
 
 def pack(calls: Calls) -> Packed:
@@ -34,17 +46,30 @@ def pack(calls: Calls) -> Packed:
     return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
 
 
-def packed_counts(packed: Packed, groups: Sequence[Bools]) -> list[Ints]:
-    """For each group of samples, rows by 3: how many of them have 0, 1 and 2 copies."""
-    words = _as_words(packed)
-    high = words >> 1
-    both, counts = words & high, {}
-    for key, group in {group.tobytes(): group for group in groups}.items():
-        members = _as_words(pack(np.where(group, np.int8(MISSING), np.int8(2))))  # The low bit of each.
-        none, at_most_one, none_or_missing = (_bits_by_row(bits & members) for bits in (both, high, words))
-        two = np.count_nonzero(group) - at_most_one - none_or_missing + none
-        counts[key] = np.column_stack([none, at_most_one - none, two])
-    return [counts[group.tobytes()] for group in groups]
+class GroupCounter:
+    """Counts the genotypes of some groups of samples in packed calls."""
+
+    def __init__(self, groups: Sequence[Bools]) -> None:
+        distinct = {group.tobytes(): group for group in groups}
+        self._places = [list(distinct).index(group.tobytes()) for group in groups]
+        self._sizes = [np.count_nonzero(group) for group in distinct.values()]
+        # The low bit of each member's call.
+        self._members = [
+            _as_words(pack(np.where(group, np.int8(MISSING), np.int8(2)))) for group in distinct.values()
+        ]
+
+    def __call__(self, packed: Packed) -> list[Ints]:
+        """For each group, rows by 3: how many of its samples have 0, 1 and 2 copies."""
+        words = _as_words(packed)
+        high = words >> 1
+        both, counts = words & high, []
+        for size, members in zip(self._sizes, self._members, strict=True):
+            none, at_most_one, none_or_missing = (
+                _bits_by_row(bits & members) for bits in (both, high, words)
+            )
+            two = size - at_most_one - none_or_missing + none
+            counts.append(np.column_stack([none, at_most_one - none, two]))
+        return [counts[place] for place in self._places]
 
 
 def missing_counts(packed: Packed) -> Ints:

@@ -1,10 +1,8 @@
 """Which records are usable SNPs, and what they are called."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
-
-import numpy as np
-import pandas as pd
 
 from hapscan.formats.records import COMPLEMENT, UNKNOWN_ALLELE
 
@@ -25,9 +23,9 @@ REASONS = {
     "repeated_position": "Another record of the same SNP has at least as many calls.",
 }
 BY_CHOICE = ("not_in_keep_list", "in_exclude_list")
+NO_IDS = (".", "", "NA")
 
 _UNKNOWN = ("0", ".", "N", "-9", "?", "")
-_BASE_OF_DIGIT = str.maketrans("1234", "ACGT")
 
 
 @lru_cache(maxsize=4096)
@@ -54,28 +52,27 @@ def screen_alleles(given: tuple[str, ...]) -> tuple[str, str, str]:
     return ref, alt, reason
 
 
-def spell_bases(snps: pd.DataFrame, remarks: Counter[str]) -> None:
-    """Read 1, 2, 3, 4 as A, C, G, T. Without a 3 or 4, the digits only number the alleles."""
-    seen = set(snps["ref"].unique()) | set(snps["alt"].unique())
+def bases_of_digits(alleles: Counter[tuple[str, str]], remarks: Counter[str]) -> dict[str, str]:
+    """Read 1, 2, 3, 4 as A, C, G, T. Without a 3 or 4, the digits only number the alleles.
+
+    `alleles` counts a chromosome's SNPs by their two alleles.
+    """
+    seen = {allele for pair in alleles for allele in pair}
+    remarks["SNPs with one known allele"] = sum(n for pair, n in alleles.items() if UNKNOWN_ALLELE in pair)
     if seen & set("34") and seen <= set("01234"):
-        remarks["SNPs with alleles 1 to 4, read as A, C, G, T"] = len(snps)
-        for column in ("ref", "alt"):
-            snps[column] = snps[column].str.translate(_BASE_OF_DIGIT)
-    elif not seen <= set("ACGT0"):
-        bases = snps[["ref", "alt"]].isin(list("ACGT0")).all(axis=1)
-        remarks["SNPs with labels for alleles, which match no panel's bases"] = int((~bases).sum())
-    remarks["SNPs with one known allele"] = int((snps[["ref", "alt"]] == UNKNOWN_ALLELE).any(axis=1).sum())
+        remarks["SNPs with alleles 1 to 4, read as A, C, G, T"] = alleles.total()
+        return dict(zip("1234", "ACGT", strict=True))
+    remarks["SNPs with labels for alleles, which match no panel's bases"] = sum(
+        n for pair, n in alleles.items() if not set(pair) <= set("ACGT0")
+    )
+    return {}
 
 
-def screen_positions(snps: pd.DataFrame) -> pd.Series:
-    """The reason for each SNP that must give way to another at its position."""
-    shared = snps[snps.duplicated("pos", keep=False)].sort_values(["pos", "missing", "id", "ref", "alt"])
-    spellings: dict[int, list[set[str]]] = {}
-    for position, ref, alt in zip(shared["pos"], shared["ref"], shared["alt"], strict=True):
-        spellings.setdefault(position, []).append({ref, alt} - {UNKNOWN_ALLELE})
-    split = shared["pos"].isin([position for position, found in spellings.items() if not _one_snp(found)])
-    reasons = pd.Series(np.where(split, "split_multi_allelic", "repeated_position"), shared.index, dtype=str)
-    return reasons[split | shared.duplicated("pos")]
+def reasons_at_one_position(alleles: Sequence[tuple[str, str]]) -> list[str]:
+    """Why each of the SNPs at a position must give way, or nothing. The one with the most calls is first."""
+    if _one_snp([set(pair) - {UNKNOWN_ALLELE} for pair in alleles]):
+        return ["", *["repeated_position"] * (len(alleles) - 1)]
+    return ["split_multi_allelic"] * len(alleles)
 
 
 def _one_snp(spellings: list[set[str]]) -> bool:
@@ -83,13 +80,3 @@ def _one_snp(spellings: list[set[str]]) -> bool:
     fullest = max(spellings, key=len)
     opposite = {allele.translate(COMPLEMENT) for allele in fullest}
     return all(alleles <= fullest or alleles <= opposite for alleles in spellings)
-
-
-def name_uniquely(snps: pd.DataFrame, chrom: str, remarks: Counter[str]) -> None:
-    """A SNP without an ID becomes CHROM:POSITION, and a repeated ID becomes ID:POSITION."""
-    unnamed = snps["id"].isin([".", "", "NA"])
-    remarks["SNPs without an ID, named CHROM:POSITION"] = int(unnamed.sum())
-    snps.loc[unnamed, "id"] = [f"{chrom}:{position}" for position in snps.loc[unnamed, "pos"]]
-    while (repeated := snps.duplicated("id", keep=False)).any():
-        remarks["SNPs with a repeated ID, named ID:POSITION"] += int(repeated.sum())
-        snps.loc[repeated, "id"] += ":" + snps.loc[repeated, "pos"].astype(str)

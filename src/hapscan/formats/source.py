@@ -51,7 +51,7 @@ class GenotypeSource:
         if pedigree is not None:
             self.samples = with_pedigree(self.samples, Path(pedigree))
 
-    @property
+    @cached_property
     def sample_digest(self) -> str:
         """Changes when the samples or their order do."""
         return sample_digest(self.samples)
@@ -98,11 +98,10 @@ class GenotypeSource:
 
     def _sample_order(self, reader: Reader) -> Ints | None:
         """Where each of `samples` is in this file, or -1; None if they are in place."""
-        known, own = (
-            pd.MultiIndex.from_frame(table[["fid", "iid"]]) for table in (self.samples, reader.samples)
-        )
-        if known.equals(own):
+        names = [table[["fid", "iid"]] for table in (self.samples, reader.samples)]
+        if np.array_equal(names[0], names[1]):
             return None
+        known, own = map(pd.MultiIndex.from_frame, names)
         if (extra := ~own.isin(known)).any():
             raise InputError(
                 f"{reader.path}: has {extra.sum():,} samples that {self.sets[0].path.name} lacks: "
@@ -114,7 +113,7 @@ class GenotypeSource:
 
 def sample_digest(samples: pd.DataFrame) -> str:
     """A fingerprint of the samples' IDs and order."""
-    return hashlib.sha256("\n".join(samples["fid"] + "\t" + samples["iid"]).encode()).hexdigest()
+    return hashlib.sha256("\n".join((samples["fid"] + "\t" + samples["iid"]).tolist()).encode()).hexdigest()
 
 
 def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:

@@ -15,12 +15,18 @@ from hapscan.formats.packing import Packed, unpack
 Rows = slice | Ints
 
 BLOCK_CALLS = 2**22
+TABLE_ROWS = 20_000
 
 
 def blocks_of(rows: Ints, width: int) -> Iterator[Ints]:
     """Runs of rows whose calls take a few megabytes."""
     step = max(1, BLOCK_CALLS // max(width, 1))
     return (rows[start : start + step] for start in range(0, len(rows), step))
+
+
+def slices_of(count: int) -> Iterator[slice]:
+    """Runs of rows whose table takes a few megabytes. Without rows there is one, which is empty."""
+    return (slice(start, min(start + TABLE_ROWS, count)) for start in range(0, max(count, 1), TABLE_ROWS))
 
 
 def write_table(writer: ArrayWriter, name: str, table: pd.DataFrame) -> None:
@@ -30,7 +36,7 @@ def write_table(writer: ArrayWriter, name: str, table: pd.DataFrame) -> None:
         if pd.api.types.is_numeric_dtype(table[column]):
             writer.add(f"{name}/{column}", table[column].to_numpy())
         else:
-            writer.add_text(f"{name}/{column}", table[column].tolist())
+            writer.add_text(f"{name}/{column}", [table[column].tolist()])
 
 
 class Store:
@@ -63,13 +69,13 @@ class Store:
         """`id pos ref alt haploid_males`."""
         return self._table("variants", rows)
 
-    def column(self, name: str) -> np.ndarray:
+    def column(self, name: str, rows: Rows = slice(None)) -> np.ndarray:
         """One numeric column of `variants`."""
-        return self._file[f"variants/{name}"]
+        return self._file.take(f"variants/{name}", rows)
 
-    def left_out(self) -> pd.DataFrame:
+    def left_out(self, rows: Rows = slice(None)) -> pd.DataFrame:
         """`id pos alleles reason` of the records that are not among `variants`."""
-        return self._table("left_out", slice(None))
+        return self._table("left_out", rows)
 
     def calls(self, rows: Rows = slice(None)) -> Calls:
         """SNPs by samples."""
@@ -86,7 +92,7 @@ class Store:
         slots = self._file["slots"][rows]
         unpacked = np.empty((len(slots), width), dtype=np.int8)
         for block in blocks_of(np.arange(len(slots)), width):
-            unpacked[block] = unpack(self._file.take(name, slots[block]), width)
+            unpack(self._file.take(name, slots[block]), width, unpacked[block[0] : block[-1] + 1])
         return unpacked
 
     def _table(self, name: str, rows: Rows) -> pd.DataFrame:

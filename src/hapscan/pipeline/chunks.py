@@ -10,14 +10,14 @@ from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.root import Config
-from hapscan.formats.store import Store
+from hapscan.formats.store import Store, slices_of
 from hapscan.panel.extract import extract_panel, untyped_positions
 from hapscan.pipeline.plans import Sources, Spans
+from hapscan.pipeline.saved_qc import Passed
 from hapscan.scan.chunk import Chunk
 from hapscan.study.calls import read_calls
 from hapscan.study.subjects import Subjects
 
-PASSED = "passed.npy"
 ALIGNED = "aligned"
 
 # A job works through its stretch in batches, so that dense data and large studies fit in memory.
@@ -32,8 +32,8 @@ class ChunkReader:
         layout = Layout(config.output)
         self.config, self.analysis = config, analysis
         self.store = Store(layout.cached("store", sources.store))
-        self.passed: Ints = np.load(layout.cached("qc", sources.qc) / PASSED)
-        self.positions: Ints = np.asarray(self.store.positions[self.passed], dtype=np.int64)
+        self.passed = Passed(layout.cached("qc", sources.qc))
+        self.positions = self.passed.positions
         self.aligned = layout.cached("aligned", sources.aligned) / ALIGNED if sources.aligned else None
 
     @cached_property
@@ -42,17 +42,20 @@ class ChunkReader:
         wanted = self.analysis.window
         if not wanted:
             return self.positions[:0]
-        ids = self.store.variants()["id"].to_numpy()
-        is_wanted = np.isin(ids, wanted)
-        usable = set(ids[self.passed][is_wanted[self.passed]])
-        for snp in wanted if is_wanted.any() else ():
-            if snp not in usable:
-                fault = "failed QC; relax `qc`, or" if snp in ids else "is not a usable SNP there, so"
+        rows = {
+            snp: row
+            for part in slices_of(len(self.store))
+            for row, snp in enumerate(self.store.variants(part)["id"].tolist(), part.start)
+            if snp in wanted
+        }
+        for snp in wanted if rows else ():
+            if snp not in rows or rows[snp] not in self.passed:
+                fault = "failed QC; relax `qc`, or" if snp in rows else "is not a usable SNP there, so"
                 raise InputError(
                     f"{self.config.genotypes}: the `window` {', '.join(wanted)} lies on chromosome "
                     f"{self.store.chrom}, but {snp} {fault} take it out of the window."
                 )
-        return self.positions[is_wanted[self.passed]]
+        return self.store.column("pos", np.array(sorted(rows.values()), dtype=np.int64))
 
     @cached_property
     def _untyped_positions(self) -> Ints:
@@ -81,7 +84,8 @@ class ChunkReader:
         reach = int(self.window_positions.max(initial=end + margin)) if scan == "windows" else end + margin
         first = int(np.searchsorted(self.positions, start - margin))
         stop = int(np.searchsorted(self.positions, reach, side="right")) + self.config.windows.size - 1
-        rows = self.passed[first:stop]
+        rows = self.passed.rows[first:stop].copy()
+        self.passed.release()
         variants = self.store.variants(rows).reset_index(drop=True)
         panel = None
         if scan == "untyped":

@@ -1,7 +1,10 @@
 """Dividing a chromosome into fitting jobs with fixed borders."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from hapscan.base.arrays import Ints
 from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout, read_json
 from hapscan.config.analysis import Scan
@@ -21,19 +24,19 @@ def plan_jobs(
     """The jobs that have units, and whether the analysis's explicit window lies on this chromosome."""
     analysis, size = config.analyses[name], config.execution.chunk_bases
     reader = ChunkReader(config, analysis, sources)
-    if reader.positions.max(initial=0) >= MAX_POSITION:
+    if (furthest := reader.positions[-1:].max(initial=0)) >= MAX_POSITION:
         raise InputError(
-            f"{config.genotypes}: chromosome {sources.chrom} has a SNP at {reader.positions.max()}, beyond "
+            f"{config.genotypes}: chromosome {sources.chrom} has a SNP at {furthest}, beyond "
             f"the {MAX_POSITION - 1} that a tabix index can address. Split the chromosome in two."
         )
     # The key of the QC stands for the genotypes too.
     common = keys.key_of(code, sources.qc, subjects, analysis.model_dump(exclude={"scans", "methods"}))
     scan_keys = {scan: keys.key_of(common, scan, _settings(reader, scan)) for scan in scans_of(config, name)}
     wanted = config.spans(sources.chrom)
-    starts = np.concatenate([reader.starts(scan) for scan in scan_keys])
+    indexes = {index for scan in scan_keys for index in _occupied(reader.starts(scan), size)}
 
     jobs = []
-    for index in np.unique((starts - 1) // size).tolist():
+    for index in sorted(indexes):
         spans = _clip(wanted, index * size + 1, (index + 1) * size)
         counts = {scan: _count(reader, scan, spans, key) for scan, key in scan_keys.items() if spans}
         units = {scan: count for scan, count in counts.items() if count}
@@ -45,6 +48,14 @@ def plan_jobs(
             label = f"{keys.plain_name(sources.chrom)}-{index * size + 1}-{keys.key_of(pieces)[:12]}"
             jobs.append(Job(name=label, spans=spans, units=units, pieces=pieces))
     return jobs, len(reader.window_positions) > 0
+
+
+def _occupied(positions: Ints, size: int) -> Iterator[int]:
+    """The chunks that hold any of some sorted positions, found without reading them all."""
+    place = 0
+    while place < len(positions):
+        yield (index := (int(positions[place]) - 1) // size)
+        place = int(np.searchsorted(positions, (index + 1) * size, side="right"))
 
 
 def _settings(reader: ChunkReader, scan: Scan) -> object:

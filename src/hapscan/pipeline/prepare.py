@@ -8,31 +8,24 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from hapscan.base.layout import ACCOUNT, TABLE, read_json
 from hapscan.base.presets import PRESETS
-from hapscan.base.statuses import OK
 from hapscan.config.reference import Reference
 from hapscan.formats.atomic import atomic_folder, atomic_path, write_json
 from hapscan.formats.layout import source_files
 from hapscan.formats.source import GenotypeSource
-from hapscan.formats.spelling import Cells, join_cells, number_cells, text_cells
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
 from hapscan.pipeline import keys
-from hapscan.pipeline.chunks import ALIGNED, PASSED
+from hapscan.pipeline.chunks import ALIGNED
 from hapscan.pipeline.divide import plan_jobs
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
+from hapscan.pipeline.saved_qc import save_qc
 from hapscan.study.genotypes import convert_study
-from hapscan.study.qc import run_qc
+from hapscan.study.qc import qc_blocks
 from hapscan.study.subjects import load_subjects
-
-_QC_DIGITS = 6
-_ROWS_AT_ONCE = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -114,7 +107,7 @@ class _Chromosome:
             store = Store(self.layout.cached("store", self.store))
             people = load_subjects(self.layout.cached("subjects", subjects))
             with atomic_folder(target) as folder:
-                _save_qc(folder, store, run_qc(store, people, self.config.qc, analysis))
+                save_qc(folder, store, qc_blocks(store, people, self.config.qc, analysis))
         return key
 
     @cached_property
@@ -150,27 +143,3 @@ class _Chromosome:
             with report.open("rb") as plain, gzip.open(folder / TABLE, "wb", compresslevel=1) as packed:
                 shutil.copyfileobj(plain, packed)
         return key
-
-
-def _save_qc(folder: Path, store: Store, table: pd.DataFrame) -> None:
-    np.save(folder / PASSED, np.flatnonzero(table["status"] == OK))
-    statuses = {status: int(count) for status, count in table["status"].value_counts().items()}
-    write_json(folder / ACCOUNT, store.account | {"qc": statuses})
-    left_out = store.left_out().rename(columns={"reason": "status"}).assign(chrom=store.chrom)
-    with gzip.open(folder / TABLE, "wt", compresslevel=1, encoding="utf-8") as text:
-        text.write("\t".join(table.columns) + "\n")
-        for rows in (table, left_out.reindex(columns=table.columns)):
-            for first in range(0, len(rows), _ROWS_AT_ONCE):
-                block = rows[first : first + _ROWS_AT_ONCE]
-                text.write(join_cells([_cells(block[name]) for name in block]))
-
-
-def _cells(column: pd.Series) -> Cells:
-    """As pandas would write them, and read them back."""
-    if pd.api.types.is_float_dtype(column):
-        return number_cells(column.to_numpy(), _QC_DIGITS)
-    codes, values = pd.factorize(column)
-    texts = [
-        '"' + text.replace('"', '""') + '"' if '"' in text else text for text in map(str, values.tolist())
-    ]
-    return text_cells([*texts, None])[codes]

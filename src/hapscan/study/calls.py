@@ -17,6 +17,9 @@ class Pedigree(NamedTuple):
     fathers: Ints
     mothers: Ints
 
+    def has_parents(self) -> bool:
+        return bool((self.fathers >= 0).any() or (self.mothers >= 0).any())
+
 
 class Faults(NamedTuple):
     """One value per SNP."""
@@ -43,8 +46,10 @@ def pedigree_of(subjects: Subjects, store: Store) -> Pedigree:
 
 def read_calls(store: Store, rows: Rows, subjects: Subjects) -> Calls:
     """SNPs by all samples, as an analysis sees them."""
-    calls, haploid = store.calls(rows), store.column("haploid_males")[rows]
+    calls, haploid = store.calls(rows), store.column("haploid_males", rows)
     pedigree = pedigree_of(subjects, store)
+    if not (haploid.any() or pedigree.has_parents()):
+        return calls
     for block in blocks_of(np.arange(len(calls)), store.sample_count):
         part = slice(block[0], block[-1] + 1)
         clean_calls(calls[part], haploid[part], pedigree)

@@ -1,6 +1,7 @@
 """The exact test of Hardy-Weinberg equilibrium."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def hardy_weinberg_p(counts: Ints) -> Floats:
     Outcomes are weighed against the one at the mean, walking outwards by two heterozygotes a step.
     """
     copies, totals = 2 * np.minimum(counts[:, 0], counts[:, 2]) + counts[:, 1], counts.sum(axis=1)
-    log_factorial = np.array([math.lgamma(number + 1) for number in range(int(totals.max(initial=0)) + 1)])
+    log_factorial = _log_factorials(2 ** int(totals.max(initial=0)).bit_length())
 
     def outcome(hets: Ints) -> Ints:
         rare = (copies - hets) // 2
@@ -32,6 +33,11 @@ def hardy_weinberg_p(counts: Ints) -> Floats:
         side_mass, side_tail = _walk(middle, limit, upwards)
         mass, tail = mass + side_mass, tail + side_tail
     return tail / mass
+
+
+@lru_cache(maxsize=2)
+def _log_factorials(count: int) -> Floats:
+    return np.array([math.lgamma(number + 1) for number in range(count)])
 
 
 def _walk(start: Ints, limit: Floats, upwards: bool) -> Floats:
