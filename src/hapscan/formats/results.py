@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pysam
 
 from hapscan.base.arrays import Ints
 from hapscan.formats.bgzf import read_bgzf_lines
+from hapscan.formats.checksums import file_stamp
 from hapscan.formats.lines import Texts, select_cells
 from hapscan.formats.spelling import NA, Cells, Repeated, count_cells, join_cells, number_cells, text_cells
 from hapscan.formats.tabix import MAX_POSITION
@@ -102,11 +104,17 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame
     return pd.concat(read_batches(path, columns), ignore_index=True)
 
 
+@lru_cache(maxsize=2)
+def _indexed(path: Path, *_stamp: int) -> pysam.TabixFile:
+    """Loading a genome's index takes far longer than reading a region."""
+    return pysam.TabixFile(str(path), encoding="utf-8")
+
+
 def read_region(path: Path, chrom: str, start: int, end: int) -> pd.DataFrame:
     """The rows of the units that overlap a closed interval."""
     names = read_columns(path)
     lines = ["\t".join(names)]
-    with pysam.TabixFile(str(path), encoding="utf-8") as table:
-        if chrom in table.contigs and end >= max(start, 1):
-            lines += table.fetch(chrom, max(start - 1, 0), min(end, MAX_POSITION))
+    table = _indexed(path, *file_stamp(path))
+    if chrom in table.contigs and end >= max(start, 1):
+        lines += table.fetch(chrom, max(start - 1, 0), min(end, MAX_POSITION))
     return pd.read_csv(io.StringIO("\n".join(lines)), header=0, **_parser_options(names, None))

@@ -75,12 +75,13 @@ def _provenance(request: Request) -> dict[str, Any]:
         ]
 
     merged = {name: read_json(request.layout.merged(name)) for name in config.analyses}
+    packages = (found.metadata for found in metadata.distributions())
     return {
         "results_format": FORMAT_VERSION,
         "hapscan": {"version": request.version, "code": request.code},
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "packages": dict(sorted((found.name, found.version) for found in metadata.distributions())),
+        "packages": dict(sorted((found["Name"], found["Version"]) for found in packages)),
         "configuration": resolved,
         "inputs": inputs,
         "seeds": {name: analysis.seed for name, analysis in config.analyses.items()},

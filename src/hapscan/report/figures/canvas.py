@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from hapscan.report.figures.font import font_families
+from hapscan.report.figures.png import write_png
 
 DPI = 300
 # Inches.
@@ -133,7 +134,7 @@ class Gallery:
         for suffix in self.formats:
             path = self.folder / f"{name}.{suffix}"
             if suffix == "png":
-                image.save(path, dpi=(DPI, DPI), compress_level=2)
+                write_png(path, image, DPI)
             else:
                 figure.savefig(path, metadata=_UNDATED[suffix])
         preview, packed = image.reduce(2).quantize(128, Image.Quantize.FASTOCTREE), io.BytesIO()

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hapscan.report.figures import canvas
-from hapscan.report.figures.font import WHOLE
+from hapscan.report.figures.font import font_families
 from hapscan.report.figures.scales import mark_effects
 from hapscan.report.measures import Z_95, Measure, interval_text, listing
 from hapscan.report.units import UnitRows, by_strength
@@ -63,7 +63,7 @@ def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding
         per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"
         axes.set_xlabel(per_unit if covariate else measure.name.capitalize())
     for level, (label, _, term) in enumerate(lines):
-        style: dict[str, Any] = {"weight": "bold", "family": WHOLE} if term is None else {}
+        style: dict[str, Any] = {"weight": "bold", "family": font_families("bold")} if term is None else {}
         row[0].text(
             -0.04, level, label, ha="right", va="center", transform=row[0].get_yaxis_transform(), **style
         )
