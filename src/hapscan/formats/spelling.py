@@ -43,8 +43,19 @@ def text_cells(texts: Sequence[str | None]) -> Cells:
 
 def count_cells(counts: np.ndarray) -> Cells:
     """Whole numbers with all their digits. NaN is missing."""
+    if counts.dtype.kind == "i" and counts.min(initial=0) >= 0:
+        return _digits(counts)
     values, rows = np.unique(counts, return_inverse=True)
     return text_cells([f"{value + 0:.15g}" if value == value else NA for value in values.tolist()])[rows]
+
+
+def _digits(counts: Ints) -> Cells:
+    cells = np.empty((len(counts), len(str(counts.max(initial=0)))), dtype=np.uint8)
+    cells[:, -1] = counts % 10 + ord("0")
+    for place in range(2, cells.shape[1] + 1):
+        counts = counts // 10
+        cells[:, -place] = np.where(counts > 0, counts - counts // 10 * 10 + ord("0"), _PAD[0])
+    return cells
 
 
 def number_cells(numbers: Floats, digits: int) -> Cells:

@@ -13,7 +13,7 @@ from hapscan.base.statuses import OK
 from hapscan.formats.arrayfile import ArrayFile, write_arrays
 from hapscan.formats.atomic import write_json
 from hapscan.formats.bgzf import write_bgzf
-from hapscan.formats.spelling import Cells, join_cells, number_cells, text_cells
+from hapscan.formats.spelling import Cells, count_cells, join_cells, number_cells, text_cells
 from hapscan.formats.store import Store, slices_of
 
 _PASSED = "passed"
@@ -67,6 +67,8 @@ def _cells(column: pd.Series) -> Cells:
     """As pandas would write them, and read them back."""
     if pd.api.types.is_float_dtype(column):
         return number_cells(column.to_numpy(), _QC_DIGITS)
+    if pd.api.types.is_integer_dtype(column):
+        return count_cells(column.to_numpy())
     codes, values = pd.factorize(column)
     texts = [
         '"' + text.replace('"', '""') + '"' if '"' in text else text for text in map(str, values.tolist())
