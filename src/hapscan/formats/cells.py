@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class Column:
         real = {cell.casefold() for cell in self.settings.not_missing}
         words = (MISSING_WORDS - real) | {cell.casefold() for cell in self.settings.missing}
         cells = [cell for cell in dict.fromkeys(self.cells) if cell.casefold() not in words]
-        numbers = {cell: number for cell in cells if (number := plain_number(cell)) is not None}
+        numbers = _plain_numbers(cells)
         declared = {plain_number(cell) for cell in self.settings.missing}
         usual = set(MISSING_CODES) - {plain_number(cell) for cell in real} - declared
         codes = usual | declared
@@ -109,6 +110,20 @@ class Column:
 
     def numbers(self, advice: str = "") -> Floats:
         """The column as numbers, with NaN for missing."""
+        parsed = self._with_points() or self._in_any_style(advice)
+        return np.fromiter(map(parsed.get, self.cells, repeat(math.nan)), np.float64, len(self.cells))
+
+    def _with_points(self) -> dict[str, float]:
+        """The usual column at speed: nothing but plain numbers, some of which must have a decimal point."""
+        values = self.values
+        if self.settings.decimal == "," or not all(map(_PLAIN["."].fullmatch, values)):
+            return {}
+        if not any("." in cell and _possible_marks(cell) == "." for cell in values):
+            return {}
+        parsed = dict(zip(values, map(float, values), strict=True))
+        return parsed if all(map(math.isfinite, parsed.values())) else {}
+
+    def _in_any_style(self, advice: str) -> dict[str, float]:
         texts = list(map(_tidy, self.values))
         marks = list(map(_possible_marks, texts))
         mark = self.settings.decimal or self._decimal_mark(marks)
@@ -118,7 +133,7 @@ class Column:
             if not math.isfinite(number):
                 raise self.error(cell, f"is not a number. Mend it, or list it under `table.missing`{advice}.")
             parsed[cell] = number
-        return np.array([parsed.get(cell, math.nan) for cell in self.cells], dtype=np.float64)
+        return parsed
 
     def _decimal_mark(self, marks: list[str]) -> str:
         certain = _certain_marks(self.values, marks)
@@ -147,6 +162,12 @@ class Column:
                 return own.pop()
         cell = next((cell for cell in doubtful if certain and next(iter(certain)) not in cell), doubtful[0])
         raise self.error(cell, 'may have decimals or be in the thousands. Set `table.decimal` to "." or ",".')
+
+
+def _plain_numbers(cells: list[str]) -> dict[str, float]:
+    if all(map(_PLAIN["."].fullmatch, cells)):
+        return dict(zip(cells, map(float, cells), strict=True))
+    return {cell: number for cell in cells if (number := plain_number(cell)) is not None}
 
 
 def plain_number(cell: str) -> float | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.errors import InputError
@@ -45,8 +46,8 @@ def check_covariates(
 ) -> None:
     """Name a covariate that is constant, follows from others, or separates the outcomes."""
     for covariate in covariates:
-        if len(values := set(covariate.values[rows])) == 1:
-            value = values.pop()
+        if len(values := pd.unique(covariate.values[rows])) == 1:
+            value = values[0]
             raise InputError(
                 f"the covariate {quoted(covariate.name)} is constant: it is "
                 f"{quoted(value) if covariate.is_categorical else format(value, 'g')} for all {len(rows):,} "
@@ -99,7 +100,7 @@ def _first_dependent(scaled: Floats) -> tuple[int, list[int]] | None:
 def _groups(covariates: Sequence[Covariate], rows: Ints) -> Iterator[tuple[str, str, Bools]]:
     for covariate in covariates:
         values = covariate.values[rows]
-        levels = sorted(set(values))
+        levels = np.sort(pd.unique(values))
         if covariate.is_categorical or len(levels) == 2:
             for level in levels:
                 yield covariate.name, level if covariate.is_categorical else f"{level:g}", values == level

@@ -15,7 +15,9 @@ def _parent_keys(samples: pd.DataFrame, parents: Ints, role: str) -> list[Hashab
     """A parent who is named but not genotyped still makes siblings of the children."""
     return [
         row if row >= 0 else (family, name) if name else None
-        for row, family, name in zip(parents.tolist(), samples["family"], samples[role], strict=True)
+        for row, family, name in zip(
+            parents.tolist(), samples["family"].tolist(), samples[role].tolist(), strict=True
+        )
     ]
 
 
