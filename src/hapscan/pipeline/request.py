@@ -23,7 +23,7 @@ from hapscan.pipeline.resources import reading_mb, reading_minutes
 # Chromosomes are not known before the genotypes are read, so they are dealt out to a number of lanes.
 MAX_LANES = 23
 BYTES_PER_LANE = 10_000_000
-_BED_SPEED = 10  # Its calls are copied, not decoded.
+_BED_SPEED = 100  # Its calls are copied, not decoded.
 # A guess at how much larger than the study a panel is that has yet to be downloaded.
 REMOTE_PANEL_FACTOR = 100
 
@@ -49,6 +49,8 @@ class Request(BaseModel):
             files += local_panel_files(reference)
         stamps = {str(path): keys.stamp_or_none(path) for path in files}
         sizes = {path: stamp[0] for path, stamp in stamps.items() if stamp}
+        # The rest, such as the phenotypes, is not divided among the lanes.
+        divided = {*source_files(config.genotypes), *(local_panel_files(reference) if reference else ())}
         return cls(
             configuration=config,
             version=VERSION,
@@ -62,7 +64,7 @@ class Request(BaseModel):
             input_bytes=sum(sizes.values()),
             reading_mb=sum(reading_mb(path, size) for path, size in sizes.items()),
             reading_minutes=sum(reading_minutes(path, size) for path, size in sizes.items()),
-            lanes=_lanes(config, sizes),
+            lanes=_lanes(config, {path: size for path, size in sizes.items() if Path(path) in divided}),
         )
 
     @classmethod
@@ -99,9 +101,7 @@ class Request(BaseModel):
 
 
 def _lanes(config: Config, sizes: dict[str, int]) -> int:
-    input_bytes = sum(
-        size / (_BED_SPEED if path.endswith((".bed", ".bim")) else 1) for path, size in sizes.items()
-    )
+    input_bytes = sum(size / (_BED_SPEED if path.endswith(".bed") else 1) for path, size in sizes.items())
     reference = used_reference(config)
     if reference is not None and (reference.preset or is_url(reference.genotypes)):
         input_bytes = sum(sizes.values()) * REMOTE_PANEL_FACTOR
