@@ -15,6 +15,7 @@ from project import NAME, ROOT, SNAKEMAKE, Project, execute, job_table
 from hapscan.base.presets import PRESETS
 from hapscan.formats.results import read_table
 from hapscan.pipeline import resources
+from hapscan.pipeline.dag import Run
 from hapscan.pipeline.plans import AnalysisPlan
 
 
@@ -39,6 +40,15 @@ def test_resources_grow_with_the_study_and_on_retry(finished):
     small_needs, large_needs = (resources.for_fit(study, plan.jobs[0]) for study in (plan, large))
     for name, asked in resources.resources(lambda _: large_needs, 1440).items():
         assert getattr(small_needs, name) < getattr(large_needs, name) <= asked(None, 1) < asked(None, 2)
+
+
+def test_half_a_million_subjects_ask_for_under_four_gigabytes(finished):
+    plan = AnalysisPlan.read(finished.plan().layout.analysis_plan(NAME))
+    large = plan.model_copy(update={"samples": plan.samples | {"observations": 500_000}})
+    assert resources.for_fit(large, plan.jobs[0]).mem_mb < 4000
+    os.truncate(finished.folder / "phenotypes.tsv", 48 * 10**6)
+    finished.configure(output=str(finished.folder.parent / "large"))
+    assert 2000 < Run(finished.request(), uses_conda=False).validating_needs().mem_mb < 4000
 
 
 def test_no_retry_asks_for_more_than_the_cap_on_time():
@@ -157,4 +167,4 @@ def test_a_scan_on_slurm_matches_the_local_one(first_run, tmp_path):
         "prepare",
     ]
     assert {state for state, *_ in jobs} == {"COMPLETED"}
-    assert {memory for _, memory, comment in jobs if "_fit_" in comment} == {"1018M"}
+    assert {memory for _, memory, comment in jobs if "_fit_" in comment} == {"1003M"}

@@ -8,7 +8,7 @@ from hapscan.base import layout as names
 from hapscan.pipeline.attempts import explain_failures
 from hapscan.pipeline.dag import Run, find_request, plain_errors
 from hapscan.pipeline.request import BYTES_PER_LANE
-from hapscan.pipeline.resources import Needs, for_reading
+from hapscan.pipeline.resources import Needs
 from hapscan.report import outputs
 
 # As a module, the workflow is given its settings, and the command line's files are not its own.

@@ -12,7 +12,7 @@ rule validate:
     conda:
         ENVIRONMENT
     resources:
-        **scan.asks(lambda wildcards: for_reading(scan.request.reading_mb, scan.request.reading_minutes)),
+        **scan.asks(lambda wildcards: scan.validating_needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

@@ -92,6 +92,10 @@ class Run:
     def asks(self, needs: Callable[..., resources.Needs]) -> dict[str, Callable[..., int]]:
         return resources.resources(needs, self.request.configuration.execution.max_runtime)
 
+    def validating_needs(self) -> resources.Needs:
+        request = self.request
+        return resources.for_validation(request.reading_mb, request.reading_minutes, request.phenotype_bytes)
+
     def preparing_needs(self) -> resources.Needs:
         request = self.request
         downloaded = request.planning("download")

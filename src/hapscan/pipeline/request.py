@@ -37,6 +37,7 @@ class Request(BaseModel):
     input_bytes: int
     reading_mb: float = 0  # The memory that the records of all chromosomes together would take.
     reading_minutes: float = 0
+    phenotype_bytes: int = 0
     lanes: int
 
     @classmethod
@@ -64,6 +65,7 @@ class Request(BaseModel):
             input_bytes=sum(sizes.values()),
             reading_mb=sum(reading_mb(path, size) for path, size in sizes.items()),
             reading_minutes=sum(reading_minutes(path, size) for path, size in sizes.items()),
+            phenotype_bytes=sizes.get(str(config.phenotypes), 0),
             lanes=_lanes(config, {path: size for path, size in sizes.items() if Path(path) in divided}),
         )
 

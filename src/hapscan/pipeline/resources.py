@@ -13,11 +13,12 @@ BASE_MINUTES = 15
 
 # A job that runs out of time is wasted, and some models take much longer than expected.
 _TIME_MARGIN = 30
-_FIT_MB_PER_OBSERVATION = 0.03
+_FIT_MB_PER_OBSERVATION = 0.005
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
 _MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, and not decoded.
 _MOST_READING_MB = 7000
 _MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
+_MEMORY_PER_PHENOTYPE_BYTE = 25  # Each cell is a string.
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def resources(needs: Callable[..., Needs], max_runtime: int) -> dict[str, Callab
 
 
 def reading_mb(path: str, size: int) -> float:
-    """Memory goes by a file's records, not by its calls. Its size is all that is known before it is read."""
+    """Aligning a panel holds a chromosome's records. A file's size is all that is known before it is read."""
     return size / 1e6 * _MEMORY_PER_BYTE.get(PurePath(path).suffix, _USUAL_MEMORY_PER_BYTE)
 
 
@@ -49,6 +50,10 @@ def reading_minutes(path: str, size: int) -> float:
 
 def for_reading(megabytes: float, minutes: float) -> Needs:
     return Needs(BASE_MB + min(megabytes, _MOST_READING_MB), BASE_MINUTES + minutes)
+
+
+def for_validation(megabytes: float, minutes: float, phenotype_bytes: int) -> Needs:
+    return for_reading(megabytes + phenotype_bytes / 1e6 * _MEMORY_PER_PHENOTYPE_BYTE, minutes)
 
 
 def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
