@@ -1,9 +1,11 @@
 """The tables of a whole run."""
 
+import gzip
 import hashlib
 import json
 import shutil
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from hapscan.base.errors import InputError
 from hapscan.formats.results import read_region, read_table
 from hapscan.pipeline import chunks
 from hapscan.pipeline.merge import merge_analysis
-from hapscan.pipeline.pieces import read_piece, write_piece
+from hapscan.pipeline.pieces import TABLES, read_blocks, read_statuses, write_piece
 from hapscan.pipeline.plans import AnalysisPlan
 
 
@@ -70,8 +72,18 @@ def test_every_unit_is_there_in_order(finished):
 
 def test_chunk_size_and_batches_change_no_byte(finished, first_run, monkeypatch):
     monkeypatch.setattr(chunks, "MAX_BATCH_SNPS", 3)
+    monkeypatch.setattr("hapscan.pipeline.pieces._MEMBER_BYTES", 200)
     finished.configure(genotypes="study.bed", execution={"chunk_size": 37_000})
     finished.fit_all()
+    assert finished.tables() == first_run.tables
+
+
+def test_qc_in_parts_changes_no_byte(finished, first_run, monkeypatch):
+    whole = (finished.output / NAME / "qc.tsv.gz").read_bytes()
+    monkeypatch.setattr("hapscan.formats.store.TABLE_ROWS", 7)
+    shutil.rmtree(finished.output / "work")
+    finished.fit_all()
+    assert (finished.output / NAME / "qc.tsv.gz").read_bytes() == whole
     assert finished.tables() == first_run.tables
 
 
@@ -122,19 +134,36 @@ def test_a_region_without_snps_gives_empty_tables_and_a_warning(finished):
 
 
 def drop_a_unit(path):
-    tables = {table: list(read_piece(path, table)) for table in ("tests", "effects")}
-    write_piece(path, tables | {"tests": tables["tests"][3:]})
+    with write_piece(path) as piece:
+        piece.statuses = read_statuses(path) - Counter(ok=1)
+        for table in TABLES:
+            piece.add(table, b"".join(read_blocks(path, table)))
+
+
+def drop_a_row(path):
+    with zipfile.ZipFile(path) as piece:
+        members = {name: piece.read(name) for name in piece.namelist()}
+    members["tests/0"] = gzip.compress(gzip.decompress(members["tests/0"]).partition(b"\n")[2])
+    with zipfile.ZipFile(path, "w") as piece:
+        for name, content in members.items():
+            piece.writestr(name, content)
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:-30])
 
 
 def flip_a_byte_of_the_effects(path):
     with zipfile.ZipFile(path) as piece:
-        place = piece.getinfo("effects").header_offset + 100
+        place = piece.getinfo("effects/0").header_offset + 100
     content = bytearray(path.read_bytes())
     content[place] ^= 1
     path.write_bytes(content)
 
 
-@pytest.mark.parametrize("damage", [drop_a_unit, flip_a_byte_of_the_effects, Path.unlink])
+@pytest.mark.parametrize(
+    "damage", [drop_a_unit, drop_a_row, cut_short, flip_a_byte_of_the_effects, Path.unlink]
+)
 def test_the_merge_refuses_damaged_results_and_the_next_run_mends_them(finished, first_run, damage):
     layout = finished.plan().layout
     job = AnalysisPlan.read(layout.analysis_plan(NAME)).jobs[1]

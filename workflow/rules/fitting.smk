@@ -4,12 +4,10 @@ rule compile:
         layout.compiled(scan.request.code),
     log:
         layout.log("compile", "all"),
-    benchmark:
-        layout.benchmark("compile", "all")
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         output=scan.folder,
@@ -26,12 +24,10 @@ rule fit:
         layout.fitted("{analysis}", "{job}"),
     log:
         layout.log("fit", "{analysis}/{job}"),
-    benchmark:
-        layout.benchmark("fit", "{analysis}/{job}")
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
+        **scan.asks(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
     params:
         step=scan.step,
         output=scan.folder,
@@ -48,12 +44,10 @@ rule merge:
         layout.merged("{analysis}"),
     log:
         layout.log("merge", "{analysis}"),
-    benchmark:
-        layout.benchmark("merge", "{analysis}")
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
+        **scan.asks(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,

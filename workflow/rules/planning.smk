@@ -8,13 +8,11 @@ rule validate:
         scan.planning("study"),
     log:
         layout.log("validate", "all"),
-    benchmark:
-        layout.benchmark("validate", "all")
     localrule: scan.request.input_bytes < BYTES_PER_LANE
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: for_reading(scan.request.input_bytes, scan.request.reading_mb)),
+        **scan.asks(lambda wildcards: scan.validating_needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -30,13 +28,11 @@ rule download:
         scan.planning("download"),
     log:
         layout.log("download", "all"),
-    benchmark:
-        layout.benchmark("download", "all")
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -53,12 +49,10 @@ rule prepare:
         scan.planning("lane-{lane}"),
     log:
         layout.log("prepare", "{lane}"),
-    benchmark:
-        layout.benchmark("prepare", "{lane}")
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.preparing_needs()),
+        **scan.asks(lambda wildcards: scan.preparing_needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),
@@ -74,13 +68,11 @@ checkpoint plan:
         scan.planning("plan"),
     log:
         layout.log("plan", "all"),
-    benchmark:
-        layout.benchmark("plan", "all")
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

@@ -27,12 +27,10 @@ rule figures:
         layout.reported("{analysis}", scan.request.report_key),
     log:
         layout.log("figures", "{analysis}"),
-    benchmark:
-        layout.benchmark("figures", "{analysis}")
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: scan.summary_needs(wildcards.analysis)),
+        **scan.asks(lambda wildcards: scan.summary_needs(wildcards.analysis)),
     params:
         step=scan.step,
         output=scan.folder,
@@ -62,13 +60,11 @@ rule finish:
         layout.finished(scan.request.key),
     log:
         layout.log("finish", "all"),
-    benchmark:
-        layout.benchmark("finish", "all")
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources(lambda wildcards: Needs()),
+        **scan.asks(lambda wildcards: Needs()),
     params:
         step=scan.step,
         request=layout.request(scan.request.key),

@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from hapscan.config.load import load_config, parse_config
 from hapscan.pipeline import attempts, keys, resources
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
+from hapscan.pipeline.fork_server import offer_server
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
@@ -52,7 +53,7 @@ class Run:
 
     def __init__(self, request: Request, uses_conda: bool) -> None:
         request.save()
-        self.request = request
+        self.request, self.uses_conda = request, uses_conda
         self.names = list(request.configuration.analyses)
         self.layout = Layout(Path(os.path.relpath(request.layout.output.resolve())))
         if re.search("[{}]", str(self.layout.output)):
@@ -88,14 +89,21 @@ class Run:
             raise InputError(f"{self.request.layout.analysis_plan(name)} is gone. Run again to remake it.")
         return [self.layout.fitted(name, job) for job in found[1]]
 
+    def asks(self, needs: Callable[..., resources.Needs]) -> dict[str, Callable[..., int]]:
+        return resources.resources(needs, self.request.configuration.execution.max_runtime)
+
+    def validating_needs(self) -> resources.Needs:
+        request = self.request
+        return resources.for_validation(request.reading_mb, request.reading_minutes, request.phenotype_bytes)
+
     def preparing_needs(self) -> resources.Needs:
         request = self.request
         downloaded = request.planning("download")
         files = read_json(downloaded)["urls"] if downloaded.exists() else {}
         sizes = {file: Path(file).stat().st_size for file in files if Path(file).exists()}
-        size = request.input_bytes + sum(sizes.values())
+        minutes = request.reading_minutes + sum(resources.reading_minutes(*file) for file in sizes.items())
         megabytes = request.reading_mb + sum(resources.reading_mb(*file) for file in sizes.items())
-        return resources.for_reading(size / request.lanes, megabytes / request.lanes)
+        return resources.for_reading(megabytes / request.lanes, minutes / request.lanes)
 
     def fit_needs(self, name: str, job: str) -> resources.Needs:
         found = self._read(name)
@@ -115,5 +123,8 @@ class Run:
                     f"{path}: Snakemake cannot submit jobs from a path that holds {unsafe[0]!r}. "
                     "Start the run in another folder, or set `output` to one."
                 )
+        # A fork would be outside a cluster's allocation, and outside conda's environment.
+        if not is_on_cluster and not self.uses_conda:
+            offer_server()
         self._claim = attempts.sole_run(self.request.layout)
         attempts.forget(self.request.layout)

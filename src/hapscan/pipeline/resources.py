@@ -1,4 +1,4 @@
-"""Memory and run time to ask of a cluster. Each retry doubles them."""
+"""Memory and run time to ask of a cluster. Each retry doubles them, the time up to its cap."""
 
 import math
 from collections.abc import Callable
@@ -13,11 +13,12 @@ BASE_MINUTES = 15
 
 # A job that runs out of time is wasted, and some models take much longer than expected.
 _TIME_MARGIN = 30
-_FIT_MB_PER_OBSERVATION = 0.03
+_FIT_MB_PER_OBSERVATION = 0.005
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
-_INPUT_MB_PER_MINUTE = 10
+_MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, and not decoded.
 _MOST_READING_MB = 7000
 _MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
+_MEMORY_PER_PHENOTYPE_BYTE = 25  # Each cell is a string.
 
 
 @dataclass(frozen=True)
@@ -26,23 +27,33 @@ class Needs:
     runtime: float = BASE_MINUTES
 
 
-def resources(needs: Callable[..., Needs]) -> dict[str, Callable[..., int]]:
+def resources(needs: Callable[..., Needs], max_runtime: int) -> dict[str, Callable[..., int]]:
     """A rule's resources, from a function of its wildcards."""
 
-    def on_attempt(resource: str) -> Callable[..., int]:
-        return lambda wildcards, attempt: math.ceil(getattr(needs(wildcards), resource)) * 2 ** (attempt - 1)
+    def mem_mb(wildcards: object, attempt: int) -> int:
+        return math.ceil(needs(wildcards).mem_mb) * 2 ** (attempt - 1)
 
-    return {resource: on_attempt(resource) for resource in ("mem_mb", "runtime")}
+    def runtime(wildcards: object, attempt: int) -> int:
+        return min(math.ceil(needs(wildcards).runtime) * 2 ** (attempt - 1), max_runtime)
+
+    return {"mem_mb": mem_mb, "runtime": runtime}
 
 
 def reading_mb(path: str, size: int) -> float:
-    """Memory goes by a file's records, not by its calls. Its size is all that is known before it is read."""
+    """Aligning a panel holds a chromosome's records. A file's size is all that is known before it is read."""
     return size / 1e6 * _MEMORY_PER_BYTE.get(PurePath(path).suffix, _USUAL_MEMORY_PER_BYTE)
 
 
-def for_reading(input_bytes: float, megabytes: float) -> Needs:
-    minutes = input_bytes / 1e6 / _INPUT_MB_PER_MINUTE
+def reading_minutes(path: str, size: int) -> float:
+    return size / 1e6 / _MB_PER_MINUTE.get(PurePath(path).suffix, _USUAL_MB_PER_MINUTE)
+
+
+def for_reading(megabytes: float, minutes: float) -> Needs:
     return Needs(BASE_MB + min(megabytes, _MOST_READING_MB), BASE_MINUTES + minutes)
+
+
+def for_validation(megabytes: float, minutes: float, phenotype_bytes: int) -> Needs:
+    return for_reading(megabytes + phenotype_bytes / 1e6 * _MEMORY_PER_PHENOTYPE_BYTE, minutes)
 
 
 def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
