@@ -3,6 +3,8 @@
 #
 # As it stands, this scans the study that `hapscan simulate demo` writes.
 
+defaults: 2  # the settings for a new analysis; see docs/configuration.md
+
 # Required: your study.
 genotypes: demo/study.bed        # .bed .ped .pgen .vcf(.gz) .bcf .bgen; may contain {chrom}
 phenotypes: demo/phenotypes.tsv  # a row per subject, keyed on IID, or on FID and IID
@@ -20,6 +22,7 @@ analyses:
     # scans: [windows, typed, untyped]
     # mode: additive                     # or dominant, recessive, codominant
     # population: hwe                    # or inbreeding, niu, free
+    # exact_below: 1.0e-4                # other units get score tests, which are much faster
     # prevalence: rare                   # or a number, or estimate
 
 # The panel for the untyped scan. Remove the block to scan typed SNPs and windows only.

@@ -28,7 +28,7 @@ def fit_files(
 ) -> dict[str, Fit]:
     """Fit one window, typed SNP or untyped SNP of the study that a configuration describes.
 
-    The subjects, the QC and the numbers are those of the scan.
+    The subjects and the QC are those of the scan, and the fit is always the exact one.
 
     Args:
         configuration: The configuration file.
@@ -57,7 +57,9 @@ def fit_files(
         options |= {"window": ids if scan == "windows" else (), "haplotypes": ()}
     else:
         scan = "windows"
-    chosen = arguments.settings(**options | {"scans": [scan], "methods": methods or options.get("methods")})
+    chosen = arguments.settings(
+        **options | {"scans": [scan], "methods": methods or options.get("methods"), "exact_below": 1}
+    )
     source = ChunkUnits(chunk, subjects, chosen)
     sites = source.sites(scan, config.windows, config.untyped, 0.0)
     if not (site := next((site for site in sites if scan != "untyped" or site.name == ids[0]), None)):

@@ -25,6 +25,7 @@ TEST_COLUMNS = _UNIT | {
     "tags": "Untyped SNPs: the tags, separated by commas.",
     "note": "Remarks on a result, separated by semicolons.",
     "correction": "`p` is that of `statistic` divided by this, which keeps a test at its level.",
+    "fit": "`exact`, or `score` for a score test of a unit that `exact_below` did not select.",
 }
 
 EFFECT_COLUMNS = _UNIT | {
@@ -40,4 +41,5 @@ EFFECT_COLUMNS = _UNIT | {
     "control_carriers": "Expected carriers among the other subjects.",
     "cov_main": "Interaction terms: covariance with the same haplotype's main term in that model.",
     "weight": "Shrinkage methods: the weight put on the model-based estimate.",
+    "fit": "`exact`, or `score` for a one-step estimate.",
 }

@@ -62,6 +62,8 @@ class Analysis(Section):
     """Haplotypes of `window` to test against all others."""
     min_carriers: float = Field(5, ge=0)
     """Expected carriers that a term needs in each group compared. A sparser one is pooled or noted."""
+    exact_below: float | None = Field(None, gt=0, le=1)
+    """A unit gets the exact fit if a score test has a smaller p. 1e-4 with `defaults: 2`, and otherwise 1."""
     prevalence: Literal["rare", "estimate"] | Probability = "rare"
     """Case-control: the share of the population with the disease."""
     prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.execution import Execution
@@ -18,6 +18,9 @@ from hapscan.config.units import Untyped, Windows
 MAX_NAME_LENGTH = 60
 RESERVED_NAMES = ("work", "logs", "provenance.json", "report.html", "alignment.tsv.gz")
 
+# What `defaults: 2` gives the keys that an analysis leaves out.
+ANALYSIS_DEFAULTS_2 = {"exact_below": 1e-4}
+
 _BUILDS = {
     alias: f"GRCh{number}"
     for number, ucsc in ((36, "hg18"), (37, "hg19"), (38, "hg38"))
@@ -28,6 +31,8 @@ _BUILDS = {
 class Config(Section):
     """A study, a reference panel and the analyses to run."""
 
+    defaults: Literal[1, 2] = 1
+    """Which defaults apply. Write 2 for a new analysis. Without it, a configuration keeps its old numbers."""
     genotypes: Path
     """The study: .bed, .ped, .pgen, .vcf, .bcf, .bgen, HapMap or IMPUTE. May contain `{chrom}`."""
     phenotypes: Path | None = None
@@ -101,6 +106,19 @@ class Config(Section):
             if spellings[name.casefold()] > 1:
                 raise ValueError(f"{name!r} differs from another name only in letter case. Rename one")
         return analyses
+
+    @field_validator("analyses")
+    @classmethod
+    def _with_defaults(cls, analyses: dict[str, Analysis], fields: ValidationInfo) -> dict[str, Analysis]:
+        def completed(analysis: Analysis) -> Analysis:
+            absent = {
+                key: value for key, value in ANALYSIS_DEFAULTS_2.items() if getattr(analysis, key) is None
+            }
+            return analysis.model_copy(update=absent)
+
+        if fields.data.get("defaults") != 2:
+            return analyses
+        return {name: completed(analysis) for name, analysis in analyses.items()}
 
     @model_validator(mode="after")
     def _panel_where_needed(self) -> Self:

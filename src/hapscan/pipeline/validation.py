@@ -51,6 +51,11 @@ def validate(config: Config, source: GenotypeSource | None = None) -> Validation
     found.remarks.append(
         f"Study: {len(source.samples):,} samples, on chromosomes {', '.join(found.chromosomes)}"
     )
+    if config.defaults == 1:
+        found.remarks.append(
+            "With `defaults: 2`, score tests would screen the units and only those with p < 1e-4 get "
+            "the exact fit, which is many times faster."
+        )
     found.warnings += _unmatched_snps(source, config.keep_snps, config.exclude_snps)
     if unplaced := source.unplaced():
         found.warnings.append(

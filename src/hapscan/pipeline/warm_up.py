@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hapscan.engine.analysis.fit import fit_units
+from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.genetics.tags import best_tags
 from hapscan.engine.genetics.terms import snp_unit
 from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
@@ -32,6 +33,7 @@ def warm_up() -> None:
     fit_units(
         sample, choose_design(ModelSettings()), [snp, untyped], ["eb-dependent", "eb", "prospective"], None
     )
+    fit_units(sample, choose_design(ModelSettings()), [snp], ["stratified"], Remedies(0, True, 1e-4))
     cohort = choose_design(ModelSettings("cohort", delayed_entry=True))
     fit_units(replace(sample, time=time + 1, entry=time), cohort, [snp], ["dependent"], None)
 

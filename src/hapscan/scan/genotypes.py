@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -109,3 +110,8 @@ class TriadUnitMaker(UnitMaker):
             self._genotypes(calls, alleles), haplotypes, min_frequency, self._chosen(alleles)
         )
         return unit if isinstance(unit, NoUnit) else replace(unit, triads=phases)
+
+
+@lru_cache(maxsize=2)  # The engine prepares its estimators once for each sample, so chunks share theirs.
+def unit_maker(subjects: Subjects, analysis: Analysis, haploid_males: bool) -> UnitMaker:
+    return (TriadUnitMaker if analysis.design == "triads" else UnitMaker)(subjects, analysis, haploid_males)

@@ -88,6 +88,7 @@ def _fit_columns(labels: Labels, results: Results) -> Table:
         "n_controls": n - cases,
         "r2": Repeated(np.array(r2, dtype=float), fits.unit),
         "tags": _repeat(_coded(tags), fits.unit),
+        "fit": _coded(fits.kind),
         "baseline": _coded(fits.baseline),
         "frequency": fits.frequency,
         "carriers": fits.carriers,

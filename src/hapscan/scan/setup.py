@@ -1,5 +1,6 @@
 """Translating an analysis and its subjects into the engine's terms."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields
 
@@ -14,6 +15,7 @@ from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
 from hapscan.study.subjects import Subjects
 
+_COMPONENT = re.compile(r"PC_?\d+(_AVG)?", re.IGNORECASE)  # As PLINK names principal components.
 _TRANSFORMATIONS = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
 
 
@@ -24,7 +26,9 @@ def design_of(analysis: Analysis) -> Design:
 
 
 def remedies_of(analysis: Analysis) -> Remedies:
-    return Remedies(analysis.min_carriers, may_pool=not analysis.haplotypes)
+    return Remedies(
+        analysis.min_carriers, may_pool=not analysis.haplotypes, exact_below=analysis.exact_below or 1.0
+    )
 
 
 def columns_of(column_sources: Sequence[str], wanted: Sequence[str] | None) -> tuple[int, ...]:
@@ -56,4 +60,5 @@ def sample_of(subjects: Subjects, analysis: Analysis, haploid_males: bool) -> Sa
         subject=(np.cumsum(kept) - 1)[subjects.subject[rows]] if analysis.repeated else None,
         family=subjects.families[kept],
         conditions=len(subjects.condition_sites),
+        components=tuple(k for k, source in enumerate(sources) if _COMPONENT.fullmatch(source)),
     )

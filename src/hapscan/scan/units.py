@@ -14,7 +14,7 @@ from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.engine.inference.estimator import attempt
 from hapscan.panel.tags import TagChooser
 from hapscan.scan.chunk import Chunk
-from hapscan.scan.genotypes import TriadUnitMaker, UnitMaker
+from hapscan.scan.genotypes import UnitMaker, unit_maker
 from hapscan.scan.setup import usable_subjects
 from hapscan.scan.sites import typed_rows, untyped_rows, window_rows
 from hapscan.study.subjects import Subjects
@@ -53,9 +53,7 @@ class ChunkUnits:
         self.alleles = list(zip(variants["ref"].tolist(), variants["alt"].tolist(), strict=True))
         self._lacks_sexes = 2 * usable_subjects(subjects, haploid_males=True).sum() <= len(subjects.sex)
         self._conditions = [position for chrom, position in subjects.condition_sites if chrom == chunk.chrom]
-        self._maker = cache(
-            partial(TriadUnitMaker if analysis.design == "triads" else UnitMaker, subjects, analysis)
-        )
+        self._maker = cache(partial(unit_maker, subjects, analysis))
 
     def sites(self, scan: Scan, windows: Windows, untyped: Untyped, min_maf: float) -> list[Site]:
         if scan == "untyped":

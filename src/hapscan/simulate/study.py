@@ -121,6 +121,7 @@ def _configuration(settings: Settings) -> dict[str, Any]:
     )
     reference = {} if settings.panel == "none" else {"reference": writers.PANEL_FILES[settings.panel]}
     return {
+        "defaults": 2,
         "genotypes": "study.bed",
         "phenotypes": "phenotypes.tsv",
         "output": "results",

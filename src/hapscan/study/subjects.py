@@ -10,7 +10,7 @@ from hapscan.base.arrays import Calls, Floats, Ints
 from hapscan.formats.arrayfile import ArrayFile, write_arrays
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Subjects:
     """Subjects with a complete outcome and covariates.
 

@@ -1,4 +1,4 @@
-"""What a scan does about units at which a method's assumptions are known to fail."""
+"""What a scan adds to the fits: the screen, and remedies where a method's assumptions are known to fail."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +25,7 @@ class Remedies:
 
     min_carriers: float
     may_pool: bool  # Not if the user chose the terms.
+    exact_below: float = 1.0  # Units whose score tests all have larger p-values keep those tests.
 
 
 def status_or_zeros(sample: Sample, design: Design) -> Ints:
@@ -38,6 +39,7 @@ class Safeguards:
 
     def __init__(self, sample: Sample, design: Design, remedies: Remedies) -> None:
         self.sample, self.design, self.status = sample, design, status_or_zeros(sample, design)
+        self.exact_below = remedies.exact_below
         self.limits = Sparseness(
             remedies.min_carriers, smallest_groups(sample, self.status), remedies.may_pool
         )
@@ -54,24 +56,32 @@ class Safeguards:
         self, method: MethodEntry, estimator: Estimator, block: list[SparseTerms | NoUnit]
     ) -> list[Estimates]:
         """The estimates of each unit: refused, refitted or noted where the method cannot bear its faults."""
-
-        def choose(terms: SparseTerms | NoUnit) -> Unit | NoUnit:
+        shared, fitted = estimator.shared, dict[int, Estimates]()
+        screen = shared.prepared(method.screen, shared) if method.screen and self.exact_below < 1 else None
+        exact: dict[int, SparseTerms] = {}
+        for k, terms in enumerate(block):
             if isinstance(terms, NoUnit):
-                return terms
-            if terms.unit.is_near_condition and not method.allows_linkage:
-                return NoUnit(Status.LINKED_TO_CONDITION)
-            return terms.first_choice(estimator)
+                fitted[k] = estimator.or_status(terms)
+            elif terms.unit.is_near_condition and not method.allows_linkage:
+                fitted[k] = estimator.or_status(NoUnit(Status.LINKED_TO_CONDITION))
+            elif screen and isinstance(
+                scored := attempt(terms.screened, screen, estimator, self.exact_below), Estimates
+            ):
+                fitted[k] = scored
+            else:
+                exact[k] = terms
+        firsts = estimator.fit([terms.first_choice(estimator) for terms in exact.values()])
+        for (k, terms), first in zip(exact.items(), firsts, strict=True):
+            fitted[k] = estimator.or_status(attempt(self._mend, method, estimator, terms, first))
+        return [fitted[k] for k in range(len(block))]
 
-        def mend(terms: SparseTerms, estimates: Estimates) -> Estimates:
-            estimates = terms.mend(estimator, estimates)
-            if not method.allows_foreign_panel and self._has_foreign_panel(terms.unit):
-                return estimates.noting(Note.PANEL_MISMATCH, ("main", "joint"))
-            return estimates
-
-        return [
-            estimator.or_status(attempt(mend, terms, first)) if first.unit else first
-            for terms, first in zip(block, estimator.fit([choose(terms) for terms in block]), strict=True)
-        ]
+    def _mend(
+        self, method: MethodEntry, estimator: Estimator, terms: SparseTerms, first: Estimates
+    ) -> Estimates:
+        estimates = terms.mend(estimator, first)
+        if estimates.unit and not method.allows_foreign_panel and self._has_foreign_panel(terms.unit):
+            return estimates.noting(Note.PANEL_MISMATCH, ("main", "joint"))
+        return estimates
 
     @cached_property
     def _population_weights(self) -> Floats:

@@ -19,7 +19,7 @@ ByMethod = dict[str, tuple[Estimates, Details | None]]
 
 
 # The columns of each table. Those that are not numbers are sequences.
-_FITS = "unit method baseline notes n cases frequency carriers"  # The last two are of the rarest term.
+_FITS = "unit method kind baseline notes n cases frequency carriers"  # The last two are of the rarest term.
 _TESTS = "fit test status statistic df correction notes"  # Notes are besides the fit's.
 _TERMS = "fit name frequency cases others"  # Each genetic column of a fit, with its expected carriers.
 _MODELS = "model first_term terms size"
@@ -59,7 +59,19 @@ class Results:
             # Carriers are counted among all subjects, which says nothing about a fit to the triads alone.
             counted = NAN if n == cases and n != self._everyone[0] else 1.0
             remarks = (*notes, *estimates.notes)
-            self._fits.append((self._units, method, baseline, remarks, n, cases, frequency, fewest * counted))
+            self._fits.append(
+                (
+                    self._units,
+                    method,
+                    estimates.kind,
+                    baseline,
+                    remarks,
+                    n,
+                    cases,
+                    frequency,
+                    fewest * counted,
+                )
+            )
             self._tests += [(fit, name, *test) for name, test in estimates.tests.items()]
             if details:
                 self.details[fit] = details

@@ -13,6 +13,7 @@ from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import COMPARISONS, Estimates
 from hapscan.engine.inference.estimator import Estimator
 from hapscan.engine.inference.likelihood_ratio import LikelihoodRatios
+from hapscan.engine.inference.screen import ScoreScreen, is_below
 from hapscan.engine.inference.wald_methods import WaldTests
 from hapscan.engine.model.settings import INTERACTION
 
@@ -51,6 +52,10 @@ class SparseTerms:
         """From the `estimates` of `first_choice` to those that are reported."""
         if self._may_pool and estimates.has_failed:
             estimates = self._refit(estimator, estimates)
+        return self._noted(estimator if isinstance(estimator, WaldTests) else None, estimates)
+
+    def _noted(self, retester: WaldTests | ScoreScreen | None, estimates: Estimates) -> Estimates:
+        """With notes on sparse columns. Any `retester` also leaves them out of the tests of interactions."""
         if (unit := estimates.unit) is None:
             return estimates
         if unit.omitted:
@@ -58,11 +63,21 @@ class SparseTerms:
             note = Note.RARE_HOMOZYGOTES_POOLED if is_recessive else Note.RARE_TERMS_POOLED
             estimates = estimates._replace(notes=(*estimates.notes, note))
         columns, groups = [k for k in range(len(self.shares)) if k not in unit.omitted], self.limits.groups
-        if isinstance(estimator, WaldTests) and INTERACTION in estimates.effects:
-            estimates, groups = self._retest(estimator, unit, estimates, columns), {"main": groups["main"]}
+        if retester and INTERACTION in estimates.effects:
+            estimates, groups = self._retest(retester, unit, estimates, columns), {"main": groups["main"]}
         share = min([self.shares[k] for k in columns])
         sparse = [test for test, size in groups.items() if share * size < self.limits.min_carriers]
         return estimates.noting(Note.FEW_CARRIERS, sparse) if sparse else estimates
+
+    def screened(self, screen: ScoreScreen, exact: Estimator, exact_below: float) -> Estimates | None:
+        """The score tests that stand in for those of `exact`, or None if they call for its fit."""
+        (estimates,) = screen.fit([self._without(self._few_homozygotes)])
+        if estimates.unit is None or estimates.has_failed:
+            return None
+        estimates = self._noted(screen if isinstance(exact, WaldTests) else None, estimates)
+        tests = [test for name, test in estimates.tests.items() if name in COMPARISONS]
+        is_selected = any(is_below(test, exact_below) for test in (*tests, *(estimates.triggers or ())))
+        return None if is_selected or estimates.has_failed else estimates
 
     def _without(self, omitted: tuple[int, ...]) -> Unit:
         if omitted not in self._variants:
@@ -129,7 +144,7 @@ class SparseTerms:
         return estimates._replace(tests=tests, effects=effects)
 
     def _retest(
-        self, estimator: WaldTests, unit: Unit, estimates: Estimates, columns: list[int]
+        self, estimator: WaldTests | ScoreScreen, unit: Unit, estimates: Estimates, columns: list[int]
     ) -> Estimates:
         """Leave the `columns` with few carriers out of the Wald tests of the interaction model."""
         is_tested, names = ~self._is_thin[columns], ("interaction", "joint")

@@ -63,6 +63,13 @@ class Estimates(NamedTuple):
     unit: Unit | None = None  # As it was fitted, if it was.
     notes: tuple[str, ...] = ()
     subjects: tuple[int, int] | None = None  # Subjects and cases, if the method does not use all.
+    # Only score tests have these: more tests, not reported, that can call for the exact fit.
+    triggers: Sequence[Statistic] | None = None
+
+    @property
+    def kind(self) -> str | None:
+        """How the unit was fitted, if it was."""
+        return None if self.unit is None else "exact" if self.triggers is None else "score"
 
     @property
     def has_failed(self) -> bool:

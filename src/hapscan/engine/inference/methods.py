@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hapscan.engine.inference.estimator import Estimator, SharedFits
 from hapscan.engine.inference.likelihood_ratio import LikelihoodRatios
 from hapscan.engine.inference.robust import RobustFits, penalised, prospective, shrunk
+from hapscan.engine.inference.screen import ScoreScreen
 from hapscan.engine.inference.shrinkage import shrink_each, shrink_together
 from hapscan.engine.inference.triads.estimator import TriadTests
 from hapscan.engine.inference.wald_methods import SandwichTests, ShrunkDependent
@@ -16,23 +17,33 @@ class MethodEntry(NamedTuple):
     """A line of the table."""
 
     estimator: Callable[[SharedFits], Estimator]
+    screen: Callable[[SharedFits], ScoreScreen] | None = None  # Without one, every fit is exact.
     # The others take a unit to be independent of a `condition` SNP, or to be passed on independently of it.
     allows_linkage: bool = False
     # The others take a reference panel's people for more controls.
     allows_foreign_panel: bool = False
 
 
+def _likelihood(assumption: str) -> MethodEntry:
+    estimator = partial(LikelihoodRatios, assumption=assumption)
+    screen = partial(ScoreScreen, assumption=assumption)
+    return MethodEntry(estimator, screen, allows_linkage=assumption != "independent")
+
+
+def _regression(estimator: Callable[[SharedFits], Estimator]) -> MethodEntry:
+    """A method that is a logistic regression when phases are known."""
+    return MethodEntry(estimator, _LOGISTIC_SCREEN, allows_linkage=True, allows_foreign_panel=True)
+
+
+_LOGISTIC_SCREEN = partial(ScoreScreen, assumption=None)
+
 METHODS = {
-    "dependent": MethodEntry(partial(LikelihoodRatios, assumption="dependent"), allows_linkage=True),
-    "independent": MethodEntry(partial(LikelihoodRatios, assumption="independent")),
-    "stratified": MethodEntry(partial(LikelihoodRatios, assumption="stratified"), allows_linkage=True),
-    "prospective": MethodEntry(
-        partial(SandwichTests, estimate=prospective), allows_linkage=True, allows_foreign_panel=True
-    ),
-    "model-free": MethodEntry(
-        partial(SandwichTests, estimate=RobustFits.model_free, is_steady=False, rests_on=()),
-        allows_linkage=True,
-        allows_foreign_panel=True,
+    "dependent": _likelihood("dependent"),
+    "independent": _likelihood("independent"),
+    "stratified": _likelihood("stratified"),
+    "prospective": _regression(partial(SandwichTests, estimate=prospective)),
+    "model-free": _regression(
+        partial(SandwichTests, estimate=RobustFits.model_free, is_steady=False, rests_on=())
     ),
     "eb": MethodEntry(partial(SandwichTests, estimate=partial(shrunk, shrink_each))),
     "eb-multivariate": MethodEntry(

@@ -15,15 +15,21 @@ from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import INTERACTION, MAIN, NULL
 
 
-def code_copies(copies: Floats | Ints, mode: str) -> Floats:
-    """The genetic columns [..., column] for `copies` [..., term]. Codominant adds the recessive ones."""
+def expected_columns(copies: Floats, carried: Floats, mode: str) -> Floats:
+    """The genetic columns [..., column], from each term's expected `copies` and chance of being `carried`.
+
+    Codominant adds the recessive columns to the additive ones.
+    """
     if mode == "dominant":
-        return (copies >= 1).astype(float)
+        return carried
     if mode == "recessive":
-        return (copies == 2).astype(float)
-    if mode == "codominant":
-        return np.concatenate([copies, copies == 2], axis=-1).astype(float)
-    return copies.astype(float)
+        return copies - carried
+    return np.concatenate([copies, copies - carried], axis=-1) if mode == "codominant" else copies
+
+
+def code_copies(copies: Floats | Ints, mode: str) -> Floats:
+    """The genetic columns [..., column] for known `copies` [..., term]."""
+    return expected_columns(copies.astype(float), (copies >= 1).astype(float), mode)
 
 
 def column_names(terms: Sequence[str], mode: str) -> list[str]:

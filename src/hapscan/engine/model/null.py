@@ -24,28 +24,33 @@ class NullModel:
         self.joint = cache(partial(JointModel, design, self.regression))  # By assumption.
         self.maximum = cache(self._maximum)
 
-    def _fit(self, assumption: str, start: Start) -> Solution:
-        """The likelihood of a unit with a single haplotype."""
+    def _likelihood(self, assumption: str) -> Likelihood:
+        """That of a unit with a single haplotype."""
         one, none = np.ones(2, dtype=np.int64), np.zeros(2, dtype=np.int64)
         patterns = Patterns(one, one, none, np.array([False, True]), np.ones(2))
         diplotypes = Diplotypes.explaining(patterns, one[:1], none[:1], 0)
-        likelihood = Likelihood(
+        return Likelihood(
             self.joint(assumption), Unit(diplotypes, self.sample.haploid.astype(np.int64), np.ones(1))
         )
+
+    def _fit(self, assumption: str, start: Start) -> Solution:
+        likelihood = self._likelihood(assumption)
         return maximise(likelihood.objective(NULL), likelihood.free(NULL), likelihood.start(start))
 
     @cached_property
-    def _fitted(self) -> Start:
-        guess = self.design.first_guess(self.regression)
-        solution = self._fit("independent", guess)
-        if solution.status != OK:
-            return guess
-        hazards = solution.x[len(solution.x) - len(guess.hazards) :]
-        return Start(solution.x[: len(guess.coefficients)], guess.design, hazards)
+    def _solution(self) -> Solution:
+        return self._fit("independent", self.design.first_guess(self.regression))
+
+    @property
+    def is_fitted(self) -> bool:
+        return self._solution.status == OK
 
     @cached_property
     def start(self) -> Start:
-        return self.design.complete_start(self.regression, self._fitted)
+        start, x = self.design.first_guess(self.regression), self._solution.x
+        if self.is_fitted:
+            start = Start(x[: len(start.coefficients)], start.design, x[len(x) - len(start.hazards) :])
+        return self.design.complete_start(self.regression, start)
 
     def _maximum(self, assumption: str) -> float:
         """The log-likelihood, which differs between the assumptions by a constant even at ζ = 0."""
@@ -54,5 +59,15 @@ class NullModel:
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
         """[profile]: the slope and the downward curvature in η of the outcome's log-likelihood."""
-        _, slope, curve = self.design.log_densities(self.regression, self._fitted)
+        _, slope, curve = self.design.log_densities(self.regression, self.start)
         return slope, np.maximum(-curve, 0)
+
+    def genetic_scores(self) -> Floats:
+        """[modifier, profile]: a subject's score for the coefficient of each modifier times a genetic 1."""
+        if self.sample.subject is None:
+            return self.regression.modifiers * self.residuals[0]
+        # These are also the scores of the intercept and the exposures, summed over a subject's visits.
+        likelihood, scores = self._likelihood("independent"), np.zeros(self.regression.modifiers.shape)
+        by_row = likelihood.scores(NULL, likelihood.start(self.start))
+        scores[:, likelihood.subjects.profile] = by_row[:, [0, *(1 + k for k in self.sample.interacting)]].T
+        return scores

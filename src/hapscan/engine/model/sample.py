@@ -70,6 +70,7 @@ class Sample:
     subject: Ints | None = None  # [observation], ascending from 0, where subjects have several.
     family: Ints | None = None  # [subject]: equal for relatives.
     conditions: int = 0  # The last columns are that many SNPs.
+    components: tuple[int, ...] = ()  # Columns that are principal components of the genotypes.
 
     @property
     def size(self) -> int:
