@@ -83,6 +83,7 @@ def run_scan(
     """Run the workflow from nothing to the report. Returns what it used, and its units by scan and status."""
     chosen = {key: value for key, value in (ANALYSIS | analysis).items() if value is not None}
     settings: dict[str, Any] = {"genotypes": "study.bed", "phenotypes": "phenotypes.tsv", "output": "timed"}
+    settings["defaults"] = 2
     settings["analyses"] = {"timed": chosen | {"scans": scans}}
     if "untyped" in scans:
         settings["reference"] = {"genotypes": "panel.vcf.gz"}

@@ -81,7 +81,7 @@ def subtract_squares(out: Derivatives, block: Block, size: int, width: int) -> N
 
 @inlined
 def fill_offset_lines(block: Block, slopes: Slopes, low: int, high: int, size: int, width: int) -> None:
-    """After `subtract_squares`: fill in Line.SLOPE and Line.CURVE, and pass `cross` through the logarithm."""
+    """After `subtract_squares`: fill in SLOPE and CURVE, and pass `cross` through the logarithm."""
     line = block.line
     for i in range(0, width, WIDTH):
         slope = curve = splat(0.0)
@@ -120,7 +120,7 @@ def add_offset_derivatives(
     first: int,
     width: int,
 ) -> None:
-    """Pass each row's Line.SLOPE, Line.CURVE and `cross` on to the covariates and the cumulative hazard."""
+    """Pass each row's SLOPE, CURVE and `cross` on to the covariates and the cumulative hazard."""
     line, count, covariate = block.line, profiles.covariates.shape[0], block.covariate
     for j in range(count):
         slope = splat(0.0)
