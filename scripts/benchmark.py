@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 from benchmarks import peers
 from benchmarks.scans import ANALYSIS, SUBJECTS, run_scan, simulated, simulated_triads
 
-PCS = [*ANALYSIS["covariates"], *(f"pc{k}" for k in range(1, 11))]
+# Exact fits with three covariates, of which the exposure alone is `correlated`.
+EXACT = {"covariates": ANALYSIS["covariates"][:3], "correlated": ["cigarettes"], "exact_below": 1}
 CATEGORICAL = {"covariates": ["smoking", "sex"], "interactions": ["smoking"], "correlated": ["smoking"]}
 TRAIT = {"design": "cross-sectional", "outcome": "trait"}
 COHORT = {"design": "cohort", "outcome": "event", "time": "time"}
@@ -32,28 +33,30 @@ class Row(NamedTuple):
 
 
 ROWS = {
-    "windows-independent": Row("windows", {"methods": ["independent"]}, "PLINK 1.07", 1 / 2),
-    "windows": Row("windows", {}, "PLINK 1.07", 2),
-    "windows-glm": Row("windows", {}, "haplo.glm", 1 / 150),
-    "windows-categorical": Row("windows", CATEGORICAL, "PLINK 1.07", 1 / 3),
-    "typed": Row("typed", {}, "PLINK 2", 3),
-    "untyped": Row("untyped", {}, "Beagle and PLINK 2", 1 / 3),
-    "typed-cross-sectional": Row("typed", TRAIT, "typed", 3),
-    "typed-cohort": Row("typed", COHORT, "typed", 3),
-    "typed-pcs": Row("typed", {"covariates": PCS}, "typed", 3),
-    "typed-subjects": Row("typed", {}, "typed", 12, 10 * SUBJECTS),
-    "typed-all-correlated": Row("typed", {"correlated": None}, "typed"),
-    "typed-pcs-correlated": Row("typed", {"covariates": PCS, "correlated": None}, "typed-all-correlated", 3),
-    "windows-cross-sectional": Row("windows", TRAIT, "windows", 3),
-    "windows-cohort": Row("windows", COHORT, "windows", 3),
-    "windows-pcs": Row("windows", {"covariates": PCS}, "windows", 3),
-    "windows-subjects": Row("windows", {}, "windows", 12, 10 * SUBJECTS),
-    "windows-all-correlated": Row("windows", {"correlated": None}, "windows"),
-    "typed-independent": Row("typed", {"methods": ["independent"]}, "PLINK 2"),
-    "typed-eb": Row("typed", {"methods": ["eb"]}, "typed-independent", 3),
-    "windows-eb": Row("windows", {"methods": ["eb"]}, "windows-independent", 3),
-    "triads-as-unrelated": Row("typed", {"outcome": "other"}, "typed"),
-    "triads": Row("typed", {"design": "triads", "correlated": None}, "triads-as-unrelated", 2),
+    "windows": Row("windows", {}, "PLINK 1.07", 0.05),
+    "typed": Row("typed", {}, "PLINK 2", 0.2),
+    "untyped": Row("untyped", {}, "windows", 1),
+    "untyped-imputed": Row("untyped", {}, "Beagle and PLINK 2", 1 / 3),
+    "typed-cross-sectional": Row("typed", TRAIT, "typed", 2),
+    "typed-cohort": Row("typed", COHORT, "typed", 2),
+    "typed-model-free": Row("typed", {"methods": ["model-free"]}, "typed", 2),
+    "typed-subjects": Row("typed", {}, "typed", 10, 10 * SUBJECTS),
+    "windows-cross-sectional": Row("windows", TRAIT, "windows", 2),
+    "windows-cohort": Row("windows", COHORT, "windows", 2),
+    "windows-subjects": Row("windows", {}, "windows", 10, 10 * SUBJECTS),
+    "windows-exact": Row("windows", {"exact_below": 1}, "PLINK 1.07", 3),
+    "typed-exact": Row("typed", {"exact_below": 1}, "PLINK 2"),
+    "windows-few": Row("windows", EXACT, "PLINK 1.07"),
+    "windows-few-glm": Row("windows", EXACT, "haplo.glm", 1 / 150),
+    "windows-few-categorical": Row("windows", EXACT | CATEGORICAL, "windows-few"),
+    "windows-few-independent": Row("windows", EXACT | {"methods": ["independent"]}, "windows-few"),
+    "windows-few-eb": Row("windows", EXACT | {"methods": ["eb"]}, "windows-few-independent", 3),
+    "typed-few": Row("typed", EXACT, "PLINK 2"),
+    "typed-few-independent": Row("typed", EXACT | {"methods": ["independent"]}, "typed-few"),
+    "typed-few-eb": Row("typed", EXACT | {"methods": ["eb"]}, "typed-few-independent", 3),
+    "untyped-few": Row("untyped", EXACT, "typed-few"),
+    "triads-as-unrelated": Row("typed", EXACT | {"outcome": "other"}, "typed-few"),
+    "triads": Row("typed", EXACT | {"design": "triads", "correlated": None}, "triads-as-unrelated", 2),
 }
 
 
@@ -96,9 +99,13 @@ def _compare(arguments: argparse.Namespace, folder: Path) -> None:
     def timed(name: str) -> tuple[float, str]:
         if name in timers:
             return timers[name](), ""
-        if name == "windows-glm":
-            return timed("windows")
         row = ROWS[name]
+        if (
+            first := next(
+                other for other in ROWS if ROWS[other][:2] == row[:2] and ROWS[other].subjects == row.subjects
+            )
+        ) != name:
+            return timed(first)
         is_triads = name.startswith("triads")
         where = simulated_triads(folder, arguments.typed) if is_triads else study(row.scan, row.subjects)
         usage, statuses = run_scan(where, [row.scan], **row.options)

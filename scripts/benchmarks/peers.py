@@ -21,11 +21,12 @@ for (first in seq_len(as.integer(commandArgs(TRUE)[1])) * 10 - 10) {
 
 
 def write_tables(study: Path) -> None:
-    """The status and three covariates, as the peers want them."""
+    """The status and the covariates, as the peers want them."""
     people = pd.read_csv(study / "study.fam", sep=r"\s+", usecols=[0, 1], names=["FID", "IID"], dtype=str)
     table = people.merge(pd.read_csv(study / "phenotypes.tsv", sep="\t", dtype={"IID": str}), on="IID")
     table = table.assign(male=(table["sex"] == "M") * 1, case=table["case"] + 1)
-    table[["FID", "IID", "cigarettes", "age", "male"]].to_csv(study / "peer.covar", sep=" ", index=False)
+    covariates = ["cigarettes", "age", "male", *(f"pc{k}" for k in range(1, 11))]
+    table[["FID", "IID", *covariates]].to_csv(study / "peer.covar", sep=" ", index=False)
     table[["FID", "IID", "case"]].to_csv(study / "peer.pheno", sep=" ", index=False)
 
 
@@ -72,7 +73,7 @@ def _plink_twice(study: Path, *genotypes: str) -> float:
         "peer.covar",
         "--covar-variance-standardize",
     ]
-    runs = (["--glm", "hide-covar"], ["--glm", "interaction", "--parameters", "1-5"])
+    runs = (["--glm", "hide-covar"], ["--glm", "interaction", "--parameters", "1-15"])
     return sum(measure([*common, *run], study).cpu for run in runs)
 
 

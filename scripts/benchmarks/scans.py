@@ -18,9 +18,8 @@ SUBJECTS = 2291
 _SNPS_A_CHROMOSOME = 25_000
 ANALYSIS = {
     "outcome": "case",
-    "covariates": ["cigarettes", "age", "sex"],
+    "covariates": ["cigarettes", "age", "sex", *(f"pc{k}" for k in range(1, 11))],
     "interactions": ["cigarettes"],
-    "correlated": ["cigarettes"],
 }
 
 

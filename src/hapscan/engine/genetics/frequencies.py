@@ -17,6 +17,8 @@ _FEWEST_COPIES = 1e-3
 # EM multiplies a frequency by its growth. At zero frequency, growth above 1 means that the likelihood
 # wants the haplotype, so one that is close to it may yet be wanted once effects are in the model.
 _LEAST_GROWTH = 0.8
+_PLAIN_ROUND = 16  # Rounds up to this long choose the peak and the haplotypes. Longer ones are accelerated.
+_FARTHEST = 30.0  # In steps of EM.
 
 
 class Haplotypes(NamedTuple):
@@ -45,6 +47,19 @@ def _split_off_certain(pairs: Pairs, counts: Floats, certain: Floats) -> Pairs:
     return Pairs(pairs.start, indices[0][:kept], indices[1][:kept], indices[2][:kept], weight[:kept])
 
 
+@inlined
+def _extrapolate(frequency: Floats, before: Floats, growth: Floats) -> None:
+    """SQUAREM (Varadhan and Roland 2008) on the logarithms, from the growth in the last two steps."""
+    length = bend = 0.0
+    for k in range(len(frequency) - 1):
+        length += frequency[k] * (before[k] - 1) ** 2
+        bend += frequency[k] * (growth[k] - before[k]) ** 2
+    reach = min(max(np.sqrt(length / max(bend, 1e-300)), 1.0), _FARTHEST)
+    for k in range(len(frequency) - 1):
+        change = 2 * (reach - 1) * (before[k] - 1) + (reach**2 - 1) * (growth[k] - before[k])
+        frequency[k] *= np.exp(min(max(change, -1.0), 1.0))
+
+
 @kernel
 def _em_steps(
     pairs: Pairs, counts: Floats, frequency: Floats, growth: Floats, steps: int, tolerance: float
@@ -56,8 +71,8 @@ def _em_steps(
     size = len(frequency)
     certain, totals, copies = np.zeros(size), np.empty(len(counts)), np.empty((2, size))
     ambiguous = _split_off_certain(pairs, counts, certain)
-    expected = np.empty(len(ambiguous.weight))
-    for _ in range(steps):
+    expected, before = np.empty(len(ambiguous.weight)), np.empty(size)
+    for step in range(steps):
         fill_posterior(expected, totals, ambiguous, frequency, counts)
         for k in range(size):
             copies[0, k], copies[1, k] = certain[k], 0.0
@@ -69,12 +84,14 @@ def _em_steps(
             copies[0, k] += copies[1, k]
             whole += copies[0, k]
         for k in range(size - 1):
-            growth[k] = copies[0, k] / (whole * frequency[k])
+            before[k], growth[k] = growth[k], copies[0, k] / (whole * frequency[k])
             change = max(change, abs(copies[0, k] - frequency[k] * whole))
             frequency[k] = max(copies[0, k] / whole, 1e-100)
         growth[-1] = whole
         if change < tolerance:
             return True
+        if steps > _PLAIN_ROUND and step % 4 == 2:
+            _extrapolate(frequency, before, growth)
     return False
 
 

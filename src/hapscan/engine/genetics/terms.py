@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,8 @@ class Genotypes(NamedTuple):
 
     def haplotypes(self, spare: bool) -> Haplotypes | None:
         """Those of all subjects pooled, or None if there are too many. See `pooled_frequencies`."""
-        ends = np.cumsum([len(marker) for marker in self.alleles])
-        masks = np.diff((1 << ends) - 1, prepend=0)
+        ends = list(accumulate(map(len, self.alleles), initial=0))
+        masks = np.array([(1 << end) - (1 << start) for start, end in pairwise(ends)])
         found = pooled_frequencies(self.patterns, masks, spare=spare, most=4 * MOST_HAPLOTYPES)
         return found if len(found.bits) <= MOST_HAPLOTYPES else None
 
