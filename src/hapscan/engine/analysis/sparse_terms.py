@@ -71,7 +71,9 @@ class SparseTerms:
 
     def screened(self, screen: ScoreScreen, exact: Estimator, exact_below: float) -> Estimates | None:
         """The score tests that stand in for those of `exact`, or None if they call for its fit."""
-        (estimates,) = screen.fit([self._without(self._few_homozygotes)])
+        (estimates,) = screen.fit([self.first_choice(exact)])
+        if estimates.has_failed and self._few_homozygotes:
+            (estimates,) = screen.fit([self._without(self._few_homozygotes)])
         if estimates.unit is None or estimates.has_failed:
             return None
         estimates = self._noted(screen if isinstance(exact, WaldTests) else None, estimates)

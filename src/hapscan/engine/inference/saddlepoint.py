@@ -6,7 +6,8 @@ subject's genotype pattern be drawn from those of the sample. Then U has the cum
     K(θ) = Σ_i log Σ_p π_p exp(θ'(a_i ⊗ T_p)),
 
 and the deviance 2 max(θ'U - K(θ)) is the likelihood ratio of a regression of the pattern on a, whose tail is
-close to χ². Subjects with nearly the same a are merged, so the cost does not grow with their number.
+close to χ². A column of ones in a, with a score of 0, makes it conditional on the terms' frequencies.
+Subjects with nearly the same a are merged, so the cost does not grow with their number.
 """
 
 import math
@@ -33,10 +34,11 @@ class Weighted(NamedTuple):
 
 
 def binned(columns: Floats) -> Weighted:
-    """The means of bins of `columns` [subject, k], which have a variance of about 1."""
+    """A 1, and the means of `columns` [subject, k] in each bin. They have a variance of about 1."""
     which = distinct_columns(np.rint(np.arcsinh(columns.T) / _BIN))[1]
     counts = np.bincount(which).astype(float)
-    return Weighted(np.column_stack([np.bincount(which, column) / counts for column in columns.T]), counts)
+    means = [np.bincount(which, column) / counts for column in columns.T]
+    return Weighted(np.column_stack([np.ones(len(counts)), *means]), counts)
 
 
 def _cumulants(strata: Sequence[tuple[Weighted, Weighted]], theta: Floats) -> tuple[float, Floats, Floats]:
@@ -65,6 +67,7 @@ def equivalent_chi_squared(
     Bins and covariates change the variance a little, so the score is scaled to keep that statistic.
     """
     strata = [(a, Weighted(terms - counts @ terms / counts.sum(), counts)) for a, (terms, counts) in strata]
+    score = np.concatenate([np.zeros(strata[0][1].values.shape[1]), score])
     start = invert(_cumulants(strata, np.zeros(len(score)))[2]) @ score
     if not start @ score > 0:
         return math.nan

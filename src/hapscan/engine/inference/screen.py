@@ -51,9 +51,12 @@ class ScoreScreen(Estimator):
         self.has_dependence = assumption is not None and len(adjusted) > 0
         self.uses_equilibrium = assumption is not None and null.design.settings.mode != "additive"
 
-        self.scores = null.genetic_scores().T[sample.merged.of_subject]  # [subject, modifier]
+        scores, information = null.genetic_derivatives()
+        self.scores = scores.T[sample.merged.of_subject]  # [subject, modifier]
         self.basis, triangle = make_basis(adjusted.T[sample.merged.of_subject], self.scores, sample.haploid)
         self.boxed, self.is_usable = box(self.basis), null.is_fitted and bool(triangle.diagonal().all())
+        # In a case-control study, β is the coefficient of the genotype's regression itself.
+        self._information = triangle.T @ triangle if null.design.is_retrospective else information
         self._null, self._triangle = null, triangle
         self._scaling, self._bins = cache(self._to_user_scale), cache(self._binned)
 
@@ -101,12 +104,15 @@ class ScoreScreen(Estimator):
         return wald_estimates({model: effects[model] for model in models}, is_tested)
 
     def _to_user_scale(self, model: str, columns: int) -> Floats:
-        """From the coefficients of the basis's tested columns to β."""
+        """From the coefficients of the basis's tested columns to β. Its covariance is then a sandwich."""
         regression, first = self._null.regression, len(self._null.regression.columns)
         modifiers = regression.modifiers_in(model)
         x = np.append(self._null.start.coefficients, np.zeros(modifiers * columns))
         slopes = regression.on_user_scale(model, columns, x)[1][first:, first:]
-        return slopes @ np.kron(np.linalg.inv(self._triangle[:modifiers, :modifiers]), np.eye(columns))
+        information, triangle = (
+            matrix[:modifiers, :modifiers] for matrix in (self._information, self._triangle)
+        )
+        return slopes @ np.kron(np.linalg.solve(information, triangle.T), np.eye(columns))
 
     def _binned(self, first: int, stop: int) -> list[Weighted]:
         """Those of the tested columns, in each stratum that has subjects."""

@@ -59,15 +59,24 @@ class NullModel:
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
         """[profile]: the slope and the downward curvature in η of the outcome's log-likelihood."""
-        _, slope, curve = self.design.log_densities(self.regression, self.start)
+        _, slope, curve = self.design.residuals(self.regression, self.start)
         return slope, np.maximum(-curve, 0)
 
-    def genetic_scores(self) -> Floats:
-        """[modifier, profile]: a subject's score for the coefficient of each modifier times a genetic 1."""
+    def genetic_derivatives(self) -> tuple[Floats, Floats]:
+        """For the coefficients of each modifier times a genetic column of ones, at β = 0.
+
+        Returns a subject's score [modifier, profile], and the information [modifier, modifier].
+        """
+        modifiers = self.regression.modifiers
         if self.sample.subject is None:
-            return self.regression.modifiers * self.residuals[0]
-        # These are also the scores of the intercept and the exposures, summed over a subject's visits.
-        likelihood, scores = self._likelihood("independent"), np.zeros(self.regression.modifiers.shape)
-        by_row = likelihood.scores(NULL, likelihood.start(self.start))
-        scores[:, likelihood.subjects.profile] = by_row[:, [0, *(1 + k for k in self.sample.interacting)]].T
-        return scores
+            slope, (net, weight) = self.design.log_densities(self.regression, self.start)[1], self.residuals
+            # Having survived to a delayed entry tells of the genotype too.
+            return modifiers * slope, modifiers * (
+                self.sample.merged.subjects * (weight + (net - slope) ** 2)
+            ) @ modifiers.T
+        # They are those of the intercept and the exposures, which sum over a subject's visits.
+        likelihood, scores = self._likelihood("independent"), np.zeros(modifiers.shape)
+        x, columns = likelihood.start(self.start), [0, *(1 + k for k in self.sample.interacting)]
+        scores[:, likelihood.subjects.profile] = likelihood.scores(NULL, x)[:, columns].T
+        half = likelihood.objective(NULL)(x)[1].half[np.ix_(columns, columns)]
+        return scores, -half - half.T

@@ -139,6 +139,10 @@ class Design:
         predictor = start.coefficients @ regression.columns
         return log_density(self.family.density, regression.sample.merged.outcome, predictor)
 
+    def residuals(self, regression: Regression, start: Start) -> Floats:
+        """[3, profile]: the same, given whatever a subject needed to be sampled."""
+        return self.log_densities(regression, start)
+
     def solver(self, sample: Sample, index: ParameterIndex) -> Solver:
         return maximise
 

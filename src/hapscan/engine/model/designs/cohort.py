@@ -91,5 +91,5 @@ class DelayedEntry(Cohort):
         sample, survival = regression.sample, np.exp(self._until_entry(regression, fitted)[0])
         return fitted._replace(design=np.array([sample.merged.subjects @ (1 / survival) / sample.size]))
 
-    def log_densities(self, regression: Regression, start: Start) -> Floats:
-        return super().log_densities(regression, start) - self._until_entry(regression, start)
+    def residuals(self, regression: Regression, start: Start) -> Floats:
+        return self.log_densities(regression, start) - self._until_entry(regression, start)
