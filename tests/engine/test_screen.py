@@ -7,9 +7,11 @@ import pytest
 import screen_recall
 from scipy import stats
 
+from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.genetics.terms import snp_unit
+from hapscan.engine.inference.methods import METHODS
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
@@ -132,6 +134,7 @@ def test_a_hit_has_the_numbers_of_the_exact_fit_and_other_methods_are_never_scre
     pd.testing.assert_frame_equal(screened.tests, exact.tests, check_exact=True)
     shrunk = made_up.scan_table(null_study(5), "typed", methods=["eb", "eb-dependent"], exact_below=1e-4)
     assert set(shrunk.tests["fit"]) == {"exact"}
+    assert {name for name, method in METHODS.items() if method.screen} == set(SCREENED_METHODS)
 
 
 @pytest.mark.parametrize(("name", "fit"), [("PC1", "score"), ("age", "exact")])

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 TRIAD_METHODS = ("combined", "transmission", "unrelated")
 ROBUST_METHODS = ("prospective", "model-free", "eb", "eb-multivariate", "lasso", "ridge")
+SCREENED_METHODS = ("dependent", "independent", "stratified", "prospective", "model-free")
 
 _DESIGN_OF_KEY = {
     "prevalence": "case-control",

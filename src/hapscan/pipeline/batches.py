@@ -1,9 +1,11 @@
-"""Which chunks one process fits. Starting it takes as long as fitting a thousand SNPs."""
+"""Which chunks one process fits. Starting it takes as long as screening several thousand SNPs."""
 
 import math
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
+from hapscan.config.analysis import Analysis, Method, Scan
+from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.config.execution import AUTO
 from hapscan.pipeline.keys import key_of
 from hapscan.pipeline.plans import AnalysisPlan, Job
@@ -11,9 +13,13 @@ from hapscan.pipeline.plans import AnalysisPlan, Job
 # A batch is expected to take between this and twice as long.
 BATCH_SECONDS = 30
 
-_SECONDS_PER_UNIT = {"windows": 8e-4, "typed": 1e-4, "untyped": 1.5e-3}
-_SECONDS_PER_UNIT_AND_SUBJECT = {"windows": 4e-6, "typed": 3e-7, "untyped": 8e-7}
+# Seconds for a unit, and more for each subject.
+_SCREEN = {"windows": (7e-4, 4e-8), "typed": (1.5e-4, 2e-8), "untyped": (1e-3, 3e-8)}
+_EXACT = {"windows": (8e-4, 4e-6), "typed": (1e-4, 3e-7), "untyped": (1.5e-3, 8e-7)}
+# What each `correlated` covariate after the first adds to an exact fit, as a share of it.
+_PER_CORRELATED = {"windows": 2.5, "typed": 0.4, "untyped": 0.4}
 _SLOW_DESIGN_FACTOR = 3
+_TESTS = 4
 
 
 class Batch(NamedTuple):
@@ -23,17 +29,24 @@ class Batch(NamedTuple):
     jobs: list[Job]
 
 
+def _unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Method) -> float:
+    screen, exact = (fixed + observations * each for fixed, each in (_SCREEN[scan], _EXACT[scan]))
+    if method in ("dependent", "stratified", "eb-dependent"):
+        correlated = analysis.covariates if analysis.correlated is None else analysis.correlated
+        exact *= 1 + _PER_CORRELATED[scan] * max(len(correlated) - 1, 0)
+    if analysis.design != "case-control" or analysis.prevalence != "rare":
+        exact *= _SLOW_DESIGN_FACTOR
+    refitted = _TESTS * (analysis.exact_below or 1.0) if method in SCREENED_METHODS else 1.0
+    return exact if refitted >= 1 else screen + refitted * exact
+
+
 def expected_seconds(plan: AnalysisPlan, job: Job) -> float:
     """A rough guess at the time that a chunk takes to fit."""
-    analysis, observations = plan.analysis, plan.samples["observations"]
-    seconds = sum(
-        (_SECONDS_PER_UNIT[scan] + observations * _SECONDS_PER_UNIT_AND_SUBJECT[scan])
-        * units
-        * len(job.pieces[scan])
+    return sum(
+        units * _unit_seconds(plan.analysis, plan.samples["observations"], scan, method)
         for scan, units in job.units.items()
+        for method in job.pieces[scan]
     )
-    is_slow = analysis.design != "case-control" or analysis.prevalence != "rare"
-    return float(seconds * (_SLOW_DESIGN_FACTOR if is_slow else 1))
 
 
 def batches_of(plan: AnalysisPlan) -> list[Batch]:
