@@ -51,11 +51,11 @@ def test_the_earliest_best_subset_wins_among_linked_and_repeated_snps(candidates
 def test_a_tag_that_adds_nothing_is_left_out():
     alleles = np.array(list(product((0, 1), repeat=5))).T.copy()
     weight = np.full(32, 1 / 32)
-    assert best_tags(alleles, weight, weight * alleles[3], 4).tolist() == [3]
+    assert best_tags(alleles, weight, weight * alleles[3], 4) == [3]
     assert best_tags(
         alleles, weight, weight * (0.2 + 0.5 * alleles[1] * alleles[2] + 0.001 * alleles[4]), 4
-    ).tolist() == [1, 2]
-    assert best_tags(alleles, weight, weight * 0.3, 4).tolist() == []
+    ) == [1, 2]
+    assert best_tags(alleles, weight, weight * 0.3, 4) == []
 
 
 def test_strams_r2_is_that_of_the_expected_copies_given_unphased_tags():

@@ -21,7 +21,13 @@ from hapscan.engine.genetics.terms import (
     spell,
 )
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.genetics.untyped import PanelPeople, fit_panel, independent_families, untyped_unit
+from hapscan.engine.genetics.untyped import (
+    PanelPeople,
+    fit_panel,
+    independent_families,
+    phase_tags,
+    untyped_unit,
+)
 from hapscan.engine.model.effects import column_names
 from hapscan.engine.model.population import POPULATIONS
 from hapscan.formats.allele_text import MOST_ALLELES, read_allele_text
@@ -100,7 +106,8 @@ def reference_unit(
     tagged = fit_panel(as_calls(panel, "reference"), people)
     spare = POPULATIONS[analysis.population].wants_spare_haplotypes
     if tagged.r2 >= 1e-6:
-        unit = untyped_unit(as_calls(calls, "genotypes"), haploid, tagged, [_COUNTED] * (tags + 1), spare)
+        study = phase_tags(as_calls(calls, "genotypes"), haploid, spare)
+        unit = untyped_unit(study, tagged, [_COUNTED] * (tags + 1), spare)
         if isinstance(unit, Unit):
             return replace(unit, term_names=panel.names[-1:], notes=(f"Stram's r2 is {tagged.r2:.3f}.",))
     raise InputError("In `reference` the untyped SNP does not vary, or the tags say nothing about it.")

@@ -10,7 +10,13 @@ from hapscan.engine.genetics.tags import best_tags
 from hapscan.engine.genetics.terms import snp_unit
 from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
 from hapscan.engine.genetics.unit import Unit
-from hapscan.engine.genetics.untyped import PanelPeople, fit_panel, independent_families, untyped_unit
+from hapscan.engine.genetics.untyped import (
+    PanelPeople,
+    fit_panel,
+    independent_families,
+    phase_tags,
+    untyped_unit,
+)
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
@@ -24,7 +30,7 @@ def warm_up() -> None:
     status, covariates = random.binomial(1, 0.5, size).astype(float), random.normal(size=(size, 1))
     haploid, nobody, time = np.zeros(size, dtype=bool), np.full(size, -1), random.random(size)
     tagged = fit_panel(calls, PanelPeople(independent_families(nobody, nobody), haploid))
-    untyped = untyped_unit(calls[:2], haploid, tagged, alleles, spare=True)
+    untyped = untyped_unit(phase_tags(calls[:2], haploid, spare=True), tagged, alleles, spare=True)
     snp = snp_unit(calls[0], haploid, alleles[0])
     assert isinstance(snp, Unit)
     best_tags(np.eye(2, dtype=np.int64), np.full(2, 0.5), np.array([0.5, 0.0]), 1)

@@ -17,7 +17,7 @@ from hapscan.engine.genetics.patterns import snp_patterns
 from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
 from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
 from hapscan.engine.genetics.unit import Alleles, NoUnit, Unit
-from hapscan.engine.genetics.untyped import Tagged, untyped_unit
+from hapscan.engine.genetics.untyped import StudyTags, phase_tags
 from hapscan.engine.model.population import POPULATIONS
 from hapscan.scan.setup import design_of, remedies_of, sample_of, usable_subjects
 from hapscan.study.subjects import Subjects
@@ -53,10 +53,8 @@ class UnitMaker:
             return NoUnit(Status.TOO_MANY_HAPLOTYPES)
         return haplotype_unit(genotypes, haplotypes, min_frequency, self._chosen(alleles))
 
-    def untyped(self, calls: Calls, tagged: Tagged, alleles: Alleles) -> Unit | NoUnit:
-        return untyped_unit(
-            calls.take(self.columns, axis=1), self.sample.haploid, tagged, alleles, self.spare
-        )
+    def tags(self, calls: Calls) -> StudyTags:
+        return phase_tags(calls.take(self.columns, axis=1), self.sample.haploid, self.spare)
 
     def _genotypes(self, calls: Calls, alleles: Alleles) -> Genotypes:
         return Genotypes(*snp_patterns(calls.take(self.columns, axis=1), self.sample.haploid), alleles)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from hapscan.base.statuses import Note, Status
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.units import Untyped, Windows
 from hapscan.engine.genetics.unit import NoUnit, Unit
+from hapscan.engine.genetics.untyped import StudyTags, untyped_unit
 from hapscan.engine.inference.estimator import attempt
 from hapscan.panel.tags import TagChooser
 from hapscan.scan.chunk import Chunk
@@ -140,16 +141,20 @@ class ChunkUnits:
                 panel, np.flatnonzero((in_study >= 0) & np.equal(haploid, haploid_males)), haploid_males
             )
 
+        @lru_cache(maxsize=16)  # Neighbours often have the same tags.
+        def study_tags(maker: UnitMaker, *tags: int) -> StudyTags:
+            return maker.tags(self.chunk.calls.take(tags, axis=0))
+
         def find(row: int, maker: UnitMaker) -> Found:
             if haploid[row] and self._lacks_sexes:
                 return Found(NoUnit(Status.SEX_UNKNOWN))
             if (chosen := chooser(haploid[row]).choose(row, settings.tags, settings.distance)) is None:
                 return Found(NoUnit(Status.NO_TAGS))
-            tags, tagged = in_study[chosen[0]], chosen[1]
+            tags, tagged = in_study[chosen[0]].tolist(), chosen[1]
             unit: Unit | NoUnit = NoUnit(Status.LOW_R2)
             if tagged.r2 >= settings.min_r2:
                 alleles = [*(self.alleles[tag] for tag in tags), (ref[row], alt[row])]
-                unit = maker.untyped(self.chunk.calls[tags], tagged, alleles)
+                unit = untyped_unit(study_tags(maker, *tags), tagged, alleles, maker.spare)
             return Found(unit, tagged.r2, ",".join([self.ids[tag] for tag in tags]))
 
         def site(row: int) -> Site:

@@ -3,196 +3,152 @@
 Going through the haplotypes for each subset would take too long. They are gone through once, for the
 moments: for each subset, the weight of the haplotypes that have the rarer allele at all its SNPs. Inclusion
 and exclusion then gives the weight of every combination of a subset's alleles.
+
+A subset's score is E[P(allele | haplotype of the subset)²], which is linear in its phased R².
 """
 
-import math
+from collections.abc import Sequence
+from functools import cache, reduce
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.numerics.jit import as_int, inlined, kernel, unsigned
+from hapscan.engine.numerics.lanes import WIDTH, add_to, load, splat, store
 
 LEAST_GAIN = 0.001  # In R², for a tag to be worth having.
 _TIE = 1e-9  # Between equals, the earlier candidates win.
 _EMPTY = 1e-13  # Below this, a combination's weight is rounding error.
-_BLOCK = 96  # Subsets that are scored together, in loops that vectorise.
 
 
-class _Moments(NamedTuple):
-    """Subset 0 is empty, and subset s with a later candidate c is subset `base[s] + c`."""
+class _Subsets(NamedTuple):
+    """Subsets in order of size. A stem is one that is small enough to take another candidate."""
 
-    base: Ints
-    weight: Floats
-    carried: Floats
-
-
-class _Block(NamedTuple):
-    """Columns are subsets. Rows of `weight` and `carried` are the parts of a subset, as bits."""
-
-    members: Ints
-    weight: Floats
-    carried: Floats
-    value: Floats
+    base: Ints  # [stem]: with a later candidate c, it is subset `base + c`.
+    members: Ints  # [stem, place]: -1, then its candidates, then more of -1.
+    start: Ints  # [size + 1]: the first subset of each size.
 
 
-@inlined
-def _number_subsets(base: Ints, last: Ints, candidates: int) -> None:
-    """Breadth first, so that the subsets that extend one lie together."""
-    last[0], filled = -1, 1
-    for subset in range(len(base)):
-        base[subset] = filled - last[subset] - 1
-        for candidate in range(last[subset] + 1, candidates):
-            if filled < len(last):
-                last[filled] = candidate
-            filled += 1
+@cache
+def _subsets(candidates: int, most: int) -> _Subsets:
+    by_size = [list(combinations(range(candidates), size)) for size in range(most + 1)]
+    stems = [(-1, *stem) for size in range(most) for stem in by_size[size]]
+    ends = 1 + np.cumsum([candidates - 1 - stem[-1] for stem in stems])
+    members = np.array([stem + (-1,) * (most - len(stem)) for stem in stems])
+    return _Subsets(ends - candidates, members, np.cumsum([0, *map(len, by_size)]))
 
 
 @inlined
-def _add_haplotype(moments: _Moments, rare: Ints, weight: float, carried: float, path: Ints) -> None:
-    """Add to every small enough subset of `rare`. A row of `path` is a subset and its next place there."""
-    moments.weight[0] += weight
-    moments.carried[0] += carried
-    depth, path[0, 0], path[0, 1] = as_int(0), 0, 0
-    while depth >= 0:
-        base, place = moments.base[path[depth, 0]], path[depth, 1]
-        if depth + 1 == len(path):
-            for later in range(place, len(rare)):
-                subset = unsigned(base + rare[unsigned(later)])
-                moments.weight[subset] += weight
-                moments.carried[subset] += carried
-            depth -= 1
-        elif place == len(rare):
-            depth -= 1
-        else:
-            moments.weight[base + rare[place]] += weight
-            moments.carried[base + rare[place]] += carried
-            path[depth, 1] = path[depth + 1, 1] = place + 1
-            depth += 1
-            path[depth, 0] = base + rare[place]
+def _add_moments(
+    moments: Floats, base: Ints, alleles: Ints, weight: Floats, carried: Floats, common: Ints, stems: Ints
+) -> None:
+    """Fill `moments` [weight or carried, subset]. `common` [candidate] and `stems` are working memory."""
+    for candidate in range(len(alleles)):
+        copies = 0
+        for h in range(len(weight)):
+            copies += alleles[candidate, h]
+        common[candidate] = 2 * copies > len(weight)
+    for h in range(len(weight)):
+        own_weight, own_carried, found = weight[h], carried[h], 1
+        moments[0, 0] += own_weight
+        moments[1, 0] += own_carried
+        stems[0] = 0
+        for candidate in range(len(alleles)):
+            if alleles[candidate, h] != common[candidate]:
+                for place in range(found):
+                    subset = base[unsigned(stems[unsigned(place)])] + candidate
+                    add_to(moments, 0, subset, own_weight)
+                    add_to(moments, 1, subset, own_carried)
+                    stems[unsigned(found)] = subset
+                    found += subset < len(base)
 
 
 @inlined
-def _exclude(sums: Floats, size: int, count: int) -> None:
-    """From the weight with at least a part's rarer alleles, to that with exactly those."""
-    for place in range(size):
-        for part in range(1 << size):
-            if not part >> place & 1:
-                smaller, larger = sums[part], sums[part | 1 << place]
-                for column in range(count):
-                    smaller[column] -= larger[column]
+def _fill_cells(cells: Floats, moments: Floats, parts: Ints, offset: int, count: int) -> None:
+    """Fill `cells` [part, weight or carried, lane] from the moments of subsets `parts + offset`.
 
-
-@inlined
-def _keep_best(block: _Block, count: int, best: Ints, most: float, perfect: float) -> float:
-    """Score a block's subsets. `best` and `most` change to the earliest that does better."""
-    _exclude(block.weight, len(best), count)
-    _exclude(block.carried, len(best), count)
-    value = block.value
-    for column in range(count):
-        value[column] = 0.0
-    for part in range(1 << len(best)):
-        weight, carried = block.weight[part], block.carried[part]
-        for column in range(count):
-            value[column] += carried[column] * carried[column] / max(weight[column], _EMPTY)
-    for column in range(count):
-        if value[column] > most + _TIE and most < perfect - _TIE:
-            most = value[column]
-            for place in range(len(best)):
-                best[place] = block.members[place, column]
-    return most
-
-
-@inlined
-def _extend(moments: _Moments, parts: Ints, chosen: Ints, candidates: int, block: _Block, count: int) -> int:
-    """Add to the block every subset that is `chosen`, but with its last candidate or any later one."""
-    last = len(chosen) - 1
-    half = 1 << last
-    for candidate in range(chosen[last], candidates):
-        column = unsigned(count)
-        for part in range(half):
-            subset = unsigned(parts[part])
-            larger, within = unsigned(moments.base[subset] + candidate), unsigned(part + half)
-            block.weight[part, column] = moments.weight[subset]
-            block.carried[part, column] = moments.carried[subset]
-            block.weight[within, column] = moments.weight[larger]
-            block.carried[within, column] = moments.carried[larger]
-        for place in range(last):
-            block.members[place, column] = chosen[place]
-        block.members[last, column] = candidate
-        count += 1
-    return count
-
-
-@inlined
-def _best_subset(
-    moments: _Moments, candidates: int, block: _Block, parts: Ints, chosen: Ints, best: Ints, perfect: float
-) -> float:
-    """Try every subset of the size of `best`, in order, and leave the best there."""
-    size, depth, count, most = len(best), as_int(0), as_int(0), -1.0
-    chosen[0], parts[0] = -1, 0
-    while depth >= 0 and most < perfect - _TIE:
-        chosen[depth] += 1
-        if chosen[depth] > candidates - size + depth:
-            depth -= 1
-        elif depth + 1 < size:
-            for part in range(1 << depth):
-                parts[part + (1 << depth)] = moments.base[parts[part]] + chosen[depth]
-            depth += 1
-            chosen[depth] = chosen[depth - 1]
-        else:
-            count = _extend(moments, parts, chosen[:size], candidates, block, count)
-            depth -= 1
-        if count >= _BLOCK or depth < 0:
-            most, count = _keep_best(block, count, best, most, perfect), as_int(0)
-    return most
+    A part's cell has the haplotypes with the rarer allele at that part of a stem, and not at the rest of it.
+    """
+    for part in range(count):
+        subset = parts[unsigned(part)] + offset
+        store(cells, part, 0, 0, load(moments, 0, subset))
+        store(cells, part, 1, 0, load(moments, 1, subset))
+    bit = 1
+    while bit < count:
+        for pair in range(count >> 1):
+            part = pair + (pair & -bit)
+            store(cells, part, 0, 0, load(cells, part, 0, 0) - load(cells, part + bit, 0, 0))
+            store(cells, part, 1, 0, load(cells, part, 1, 0) - load(cells, part + bit, 1, 0))
+        bit *= 2
 
 
 @kernel
-def _search(alleles: Ints, weight: Floats, carried: Floats, counts: Ints, share: float) -> tuple[Ints, float]:
-    """The best of the smallest subsets that leave too little to gain, and its `_mean_square`.
+def _search(
+    alleles: Ints, weight: Floats, carried: Floats, base: Ints, members: Ints, start: Ints
+) -> tuple[int, int, Floats, float]:
+    """The best of the smallest subsets that leave too little to gain, as its stem and last candidate.
 
-    `alleles` marks the rarer allele, and `counts[k]` is the number of subsets with at most k candidates.
+    Then come the scores [subset], complete for all smaller sizes, and the least gain in score.
     """
-    candidates, most = len(alleles), len(counts) - 1
-    moments = _Moments(np.empty(counts[-2], np.int64), np.zeros(counts[-1]), np.zeros(counts[-1]))
-    _number_subsets(moments.base, np.empty(counts[-2], np.int64), candidates)
-    rare, path = np.empty(candidates, np.int64), np.empty((most, 2), np.int64)
-    for h in range(len(weight)):
-        count = 0
-        for candidate in range(candidates):
-            rare[count] = candidate
-            count += alleles[candidate, h]
-        _add_haplotype(moments, rare[:count], weight[h], carried[h], path)
+    candidates, most = len(alleles), len(start) - 2
+    moments, score = np.zeros((2, start[-1] + WIDTH)), np.empty(start[-1] + WIDTH)
+    work = np.empty(candidates, np.int64), np.empty(len(base) + 1, np.int64)
+    _add_moments(moments, base, alleles, weight, carried, work[0], work[1])
+    parts, bases = np.empty(1 << most, np.int64), np.empty(1 << most, np.int64)
+    whole, rare = np.empty((1 << most, 2, WIDTH)), np.empty((1 << most, 2, WIDTH))
+    share, best_stem, best_last = moments[1, 0], 0, -1
+    least_gain = LEAST_GAIN * share * (1 - share)
+    score[0] = reached = share * share
+    parts[0], bases[0] = 0, base[0]
+    for size in range(most):
+        if reached >= share - least_gain - _TIE:
+            break
+        reached, count = -1.0, 1 << size
+        for stem in range(start[size], start[size + 1]):
+            first = members[stem, size] + 1
+            if first == candidates or reached >= share - _TIE:
+                continue
+            for place in range(size):
+                for part in range(1 << place):
+                    larger = unsigned(part + (1 << place))
+                    parts[larger] = bases[unsigned(part)] + members[unsigned(stem), unsigned(place + 1)]
+                    bases[larger] = base[unsigned(parts[larger])]
+            _fill_cells(whole, moments, parts, as_int(0), count)
+            for last in range(first, candidates, WIDTH):
+                _fill_cells(rare, moments, bases, last, count)
+                total = splat(0.0)
+                for part in range(count):  # The last candidate splits each cell in two.
+                    one, one_carried = load(rare, part, 0, 0) + _EMPTY, load(rare, part, 1, 0)
+                    other = whole[unsigned(part), 0, 0] + 2 * _EMPTY - one
+                    other_carried = whole[unsigned(part), 1, 0] - one_carried
+                    squares = one_carried * one_carried * other + other_carried * other_carried * one
+                    total = total + squares / (one * other)
+                store(score, base[stem] + last, total)
+            for last in range(first, candidates):
+                if score[unsigned(base[stem] + last)] > reached + _TIE and reached < share - _TIE:
+                    reached, best_stem, best_last = score[base[stem] + last], stem, last
+    return best_stem, best_last, score, least_gain
 
-    room, parts = _BLOCK + candidates, np.empty(1 << most, np.int64)
-    sums, chosen, best = np.empty((2, 1 << most, room)), np.empty(most, np.int64), np.empty(most, np.int64)
-    block = _Block(np.empty((most, room), np.int64), sums[0], sums[1], np.empty(room))
-    size, reached = as_int(0), share * share
-    while size < most and reached < share - LEAST_GAIN * share * (1 - share) - _TIE:
-        size += 1
-        reached = _best_subset(moments, candidates, block, parts, chosen, best[:size], share)
-    return best[:size], reached
 
-
-def _mean_square(alleles: Ints, weight: Floats, carried: Floats) -> float:
-    """E[P(allele | haplotype of the tags)²], for the tags' `alleles` [tag, haplotype]."""
-    combination = (1 << np.arange(len(alleles))) @ alleles
-    return float(np.sum(np.bincount(combination, carried) ** 2 / (np.bincount(combination, weight) + 1e-300)))
-
-
-def best_tags(alleles: Ints, weight: Floats, carried: Floats, most: int) -> Ints:
+def best_tags(alleles: Ints, weight: Floats, carried: Floats, most: int) -> list[int]:
     """The `most` or fewer candidates (rows of `alleles` [candidate, haplotype]) with the highest phased R².
 
     `weight` [haplotype] has their frequencies, and `carried` the same where they have the allele to predict.
     """
-    share, is_common = float(carried.sum()), 2 * alleles.sum(axis=1, keepdims=True) > len(weight)
-    counts = np.cumsum([math.comb(len(alleles), size) for size in range(min(most, len(alleles)) + 1)])
-    tags, reached = _search(np.ascontiguousarray(alleles ^ is_common), weight, carried, counts, share)
-    while len(tags):  # Drop the tags that add too little, the latest of equals first.
-        without = np.array([_mean_square(alleles[tags[tags != tag]], weight, carried) for tag in tags])
-        weakest = np.flatnonzero(without > without.max() - _TIE)[-1]
-        if reached - without[weakest] >= LEAST_GAIN * share * (1 - share):
+    subsets = _subsets(len(alleles), min(most, len(alleles)))
+    stem, last, scores, least_gain = _search(alleles, weight, carried, *subsets)
+
+    def score(tags: Sequence[int]) -> float:
+        return scores.item(reduce(lambda subset, tag: subsets.base.item(subset) + tag, tags, 0))
+
+    tags = [tag for tag in (*subsets.members[stem].tolist(), last) if tag >= 0]
+    while tags:  # Drop the tags that add too little, the latest of equals first.
+        fewer = {subset: score(subset) for subset in combinations(tags, len(tags) - 1)}
+        highest = max(fewer.values())
+        rest = next(subset for subset in fewer if fewer[subset] > highest - _TIE)
+        if score(tags) - fewer[rest] >= least_gain:
             break
-        tags, reached = np.delete(tags, weakest), without[weakest]
+        tags = list(rest)
     return tags

@@ -1,6 +1,6 @@
 """One window or SNP, as every method sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +23,8 @@ _ANYONE = Patterns(_NO_BITS, _NO_BITS, _NO_BITS, np.array([False, True]), np.zer
 class Panel(NamedTuple):
     """What a reference panel knows of an untyped SNP."""
 
-    families: Logarithms  # Their log-likelihood. The factors number every haplotype that might exist.
+    # Lists their log-likelihood, for an exact fit. The factors number every haplotype that might exist.
+    families: Callable[[], Logarithms]
     number: Ints  # [haplotype]: that number.
     tag_haplotype: Ints  # [haplotype]: the same number for two that differ only at the untyped SNP.
     frequency: float  # Of the effect allele.

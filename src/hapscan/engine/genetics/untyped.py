@@ -3,7 +3,9 @@
 The untyped SNP is the last marker, after its tags.
 """
 
-from functools import cache
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,16 @@ import numpy as np
 from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.base.statuses import Status
 from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
-from hapscan.engine.genetics.patterns import snp_masks, snp_patterns
-from hapscan.engine.genetics.pedigrees import expected_copies, list_configurations, with_absent_parent
+from hapscan.engine.genetics.patterns import Patterns, snp_masks, snp_patterns
+from hapscan.engine.genetics.pedigrees import (
+    Configurations,
+    expected_copies,
+    list_configurations,
+    with_absent_parent,
+)
 from hapscan.engine.genetics.terms import ABSENT
 from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Panel, Unit
+from hapscan.engine.numerics.jit import kernel
 from hapscan.engine.numerics.polynomial import Logarithms
 
 _FEWEST_COPIES = 0.01  # The panel lacks a haplotype of which it has fewer.
@@ -31,10 +39,17 @@ class Tagged(NamedTuple):
     """What the panel says of one untyped SNP and its tags."""
 
     bits: Ints  # Every haplotype; the second half has the effect allele.
-    frequency: Floats
-    copies: float
-    families: Logarithms
+    copies: Floats  # [haplotype]
+    families: Callable[[], Logarithms]
     r2: float
+
+
+class StudyTags(NamedTuple):
+    """What the study says of some tags, whichever SNP they predict."""
+
+    patterns: Patterns
+    pattern: Ints  # [subject]
+    haplotypes: Haplotypes
 
 
 def independent_families(fathers: Ints, mothers: Ints) -> Ints:
@@ -54,15 +69,29 @@ def independent_families(fathers: Ints, mothers: Ints) -> Ints:
     return np.array(families, dtype=np.int64).reshape(-1, 3)
 
 
-def stram_r2(tag_bits: Ints, has_allele: Bools, frequency: Floats) -> float:
+@kernel
+def stram_r2(tag_bits: Ints, has_allele: Bools, copies: Floats) -> float:
     """The share of an allele's variance that unphased tags explain. Each array is [haplotype]."""
-    if not 1e-9 < (share := frequency @ has_allele) < 1 - 1e-9:
+    total, carried, genotypes = 1e-300, 0.0, 0
+    for k in range(len(copies)):
+        total += copies[k]
+        carried += copies[k] * has_allele[k]
+        genotypes |= tag_bits[k]
+    share = carried / total
+    if min(share, 1 - share) <= 1e-9:
         return 0.0
-    genotype = (tag_bits[:, None] | tag_bits).ravel()
-    mass = np.bincount(genotype, (frequency[:, None] * frequency).ravel())
-    copies = np.bincount(genotype, ((2 * has_allele * frequency)[:, None] * frequency).ravel())
-    explained = copies @ (copies / np.maximum(mass, 1e-300)) - (2 * share) ** 2
-    return min(max(float(explained / (2 * share * (1 - share))), 0.0), 1.0)
+    sums = np.zeros((2, genotypes + 1))
+    for k in range(len(copies)):
+        if copies[k] > 0:
+            for partner in range(len(copies)):
+                genotype, mass = tag_bits[k] | tag_bits[partner], copies[k] * copies[partner] / total**2
+                sums[0, genotype] += mass
+                sums[1, genotype] += 2 * has_allele[k] * mass
+    explained = -((2 * share) ** 2)
+    for genotype in range(genotypes + 1):
+        if sums[0, genotype] > 0:
+            explained += sums[1, genotype] ** 2 / sums[0, genotype]
+    return min(max(explained / (2 * share * (1 - share)), 0.0), 1.0)
 
 
 @cache
@@ -73,59 +102,89 @@ def _every_haplotype(snps: int) -> tuple[Ints, Ints, Bools]:
     return bits, bits & (4 ** (snps - 1) - 1), numbers >= len(bits) // 2
 
 
-def _distinct_families(families: Ints, pattern: Ints, absent: int) -> tuple[Ints, Floats]:
-    """The distinct rows of patterns [family, 3] among `families`, with their counts."""
-    members, places = np.append(pattern, absent)[families], (absent + 1) ** np.arange(3)
-    is_alone = (members[:, 0] == absent) & (members[:, 1] == absent)
-    members[is_alone] = members[is_alone, ::-1]  # A child without typed parents stands for itself.
-    keys, counts = np.unique(members @ places, return_counts=True)
-    return keys[:, None] // places % (absent + 1), counts.astype(float)
+def is_phased(patterns: Patterns, snps: int) -> bool:
+    """Whether each pattern is one whole haplotype, so that counting does for EM."""
+    return bool(np.count_nonzero(patterns.haploid & (patterns.known == 4**snps - 1)) == len(patterns.known))
+
+
+def _list_families(found: Patterns, pattern: Ints, families: Ints, bits: Ints) -> Configurations:
+    """Those of the distinct `families` [family, 3], given each person's `pattern`."""
+    (patterns, pattern), absent = with_absent_parent(found, pattern), len(found.seen)
+    father, mother, child = np.concatenate((pattern, [absent]))[families.T].tolist()
+    distinct = Counter(zip(father, mother, child, strict=True))
+    # A child without typed parents stands for itself.
+    members = [family[::-1] if family[0] == family[1] == absent else family for family in distinct]
+    counts = np.array([*distinct.values()], dtype=float)
+    return list_configurations(patterns, bits, np.array(members, dtype=np.int64).reshape(-1, 3), counts)
 
 
 def fit_panel(calls: Calls, people: PanelPeople) -> Tagged:
     """Estimate the panel's haplotypes from its `calls` [SNP, person]: the tags, then the untyped SNP."""
     bits, tag_bits, has_allele = _every_haplotype(len(calls))
-    patterns, pattern = with_absent_parent(*snp_patterns(calls, people.haploid))
-    families = _distinct_families(people.families, pattern, len(patterns.seen) - 1)
-    probability, count, called, _ = list_configurations(patterns, bits, *families)
-    copies = expected_copies(probability, count * (called >= 4 ** (len(calls) - 1)), len(bits))
-    total = float(copies.sum())
-    frequency, carried = copies / max(total, 1e-300), copies > 1e-6
-    r2 = stram_r2(tag_bits[carried], has_allele[carried], frequency[carried])
-    return Tagged(bits, frequency, total, Logarithms(probability, count), r2)
+    patterns, pattern = snp_patterns(calls, people.haploid)
+    families = partial(_list_families, patterns, pattern, people.families, bits)
+    if is_phased(patterns, len(calls)):
+        copies = np.bincount(bits.searchsorted(patterns.seen), patterns.counts, len(bits))
+    else:
+        probability, count, called, _ = families()
+        copies = expected_copies(probability, count * (called >= 4 ** (len(calls) - 1)), len(bits))
+    r2 = stram_r2(tag_bits, has_allele, copies * (copies > 1e-6))
+    return Tagged(bits, copies, lambda: Logarithms(*families()[:2]), r2)
 
 
-def _joint_copies(tagged: Tagged, study: Haplotypes, chromosomes: int, spare: bool) -> tuple[Floats, Bools]:
-    """[haplotype]: its copies in panel and study together, and whether it may exist at all."""
-    in_panel = (tagged.frequency * tagged.copies).reshape(2, -1)  # [allele, tag haplotype]
-    of_tags, in_study = in_panel.sum(axis=0), np.zeros(in_panel.shape[1])
-    seen = np.searchsorted(tagged.bits[: len(in_study)] % len(in_study) ** 2, study.bits)
-    in_study[seen], is_known = study.frequency * chromosomes, of_tags >= _FEWEST_COPIES
-    joint = in_panel / np.maximum(of_tags, _FEWEST_COPIES) * (of_tags + in_study) * is_known
-    possible = (in_panel >= _FEWEST_COPIES / 2) | (is_known & spare)
-    for lacking in seen[~is_known[seen]]:  # It takes the commoner allele of the nearest that the panel has.
-        distance = np.where(is_known, np.bitwise_count(np.arange(len(of_tags)) ^ lacking), 64)
-        other, effect = in_panel @ (distance == distance.min()) + 1e-3 * in_panel.sum(axis=1) / tagged.copies
-        joint[int(effect > other), lacking] = of_tags[lacking] + in_study[lacking]
-        possible[int(effect > other), lacking] = True
-    return joint.ravel(), possible.ravel()
+@kernel
+def _joint_copies(
+    tag_bits: Ints, in_panel: Floats, seen: Ints, in_study: Floats, spare: bool
+) -> tuple[Floats, float, float]:
+    """[haplotype]: its copies in panel and study together, or -1 if it may not exist.
 
-
-def untyped_unit(
-    tag_calls: Calls, haploid: Bools, tagged: Tagged, alleles: Alleles, spare: bool
-) -> Unit | NoUnit:
-    """The unit of an untyped SNP, from `tag_calls` [tag, subject].
-
-    With `spare`, each tag haplotype of the panel may take either allele.
+    Then come the panel's copies of the other and of the effect allele. `tag_bits` and `in_panel` are
+    [haplotype]. The study has `in_study` copies of the tag haplotypes `seen`.
     """
-    patterns, pattern = snp_patterns(tag_calls, haploid)
-    study = pooled_frequencies(patterns, snp_masks(len(tag_calls)), spare=spare)
-    copies, possible = _joint_copies(tagged, study, 2 * len(pattern), spare)
-    kept, half = possible.nonzero()[0], len(copies) // 2
-    kept = kept[(-copies[kept]).argsort(kind="stable")]
-    (group, tags), frequency = np.divmod(kept, half), copies[kept] / copies[kept].sum()
-    if not ABSENT < frequency @ group < 1 - ABSENT:
+    half, joint, others, effects = len(in_panel) // 2, np.empty(len(in_panel)), 0.0, 0.0
+    for k in range(half):
+        others, effects = others + in_panel[k], effects + in_panel[k + half]
+    for k in range(half):
+        of_tags, is_seen = in_panel[k] + in_panel[k + half], False
+        both, is_known = of_tags, of_tags >= _FEWEST_COPIES
+        for j in range(len(seen)):
+            if seen[j] == tag_bits[k]:
+                both, is_seen = both + in_study[j], True
+        for h in range(k, len(joint), half):
+            is_possible = in_panel[h] >= _FEWEST_COPIES / 2 or (is_known and spare)
+            joint[h] = in_panel[h] / max(of_tags, _FEWEST_COPIES) * both * is_known if is_possible else -1.0
+        if is_seen and not is_known:  # It takes the commoner allele of the nearest that the panel has.
+            nearest, lead = 64, 0.0
+            for j in range(half):
+                distance, unlike = 0, j ^ k
+                while unlike:
+                    distance, unlike = distance + 1, unlike & (unlike - 1)
+                if distance <= nearest and in_panel[j] + in_panel[j + half] >= _FEWEST_COPIES:
+                    nearest, lead = (
+                        distance,
+                        lead * (distance == nearest) + (in_panel[j + half] - in_panel[j]),
+                    )
+            joint[k + half * (lead + 1e-3 * (effects - others) / (effects + others) > 0)] = both
+    return joint, others, effects
+
+
+def phase_tags(calls: Calls, haploid: Bools, spare: bool) -> StudyTags:
+    """From the study's `calls` [tag, subject]. See `pooled_frequencies` for `spare`."""
+    patterns, pattern = snp_patterns(calls, haploid)
+    return StudyTags(patterns, pattern, pooled_frequencies(patterns, snp_masks(len(calls)), spare=spare))
+
+
+def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool) -> Unit | NoUnit:
+    """The unit of an untyped SNP. With `spare`, each tag haplotype of the panel may take either allele."""
+    patterns, pattern, (seen, of_tags) = study
+    copies, others, effects = _joint_copies(
+        _every_haplotype(len(alleles))[1], tagged.copies, seen, of_tags * (2 * len(pattern)), spare
+    )
+    kept = (-copies).argsort(kind="stable")[: np.count_nonzero(copies >= 0)]
+    (group, tags), copies = np.divmod(kept, len(copies) // 2), copies[kept]
+    frequency = copies / copies.sum()
+    if not ABSENT < frequency.dot(group) < 1 - ABSENT:
         return NoUnit(Status.MONOMORPHIC)
-    panel = Panel(tagged.families, kept, tags, float(tagged.frequency[half:].sum()), tagged.copies)
+    panel = Panel(tagged.families, kept, tags, effects / (others + effects), others + effects)
     diplotypes = Diplotypes.explaining(patterns, tagged.bits[kept], group, 1, panel)
     return Unit(diplotypes, pattern, frequency, alleles, alleles[-1][0], alleles[-1][1:])

@@ -15,7 +15,7 @@ _GONE = -2
 
 def panel_likelihood(panel: Panel, index: ParameterIndex) -> Logarithms:
     """The families' log-likelihood in the parameters of `index`, when only the unit's haplotypes exist."""
-    (start, coefficient, factors), counts = panel.families
+    (start, coefficient, factors), counts = panel.families()
     parameter = np.full(max(factors.max(), panel.number.max()) + 2, _GONE)
     parameter[panel.number], parameter[ONE] = index.frequencies + np.arange(len(panel.number)), ONE
     is_possible = (parameter[factors] != _GONE).all(axis=1)
