@@ -31,7 +31,7 @@ def test_the_search_finds_the_best_subset(seed):
     assert phased_r2(alleles[found], target) == pytest.approx(best)
 
 
-@pytest.mark.parametrize(("candidates", "size"), [(14, 4), (9, 6)])
+@pytest.mark.parametrize(("candidates", "size"), [(14, 4), (9, 6), (20, 1), (11, 8)])
 def test_the_earliest_best_subset_wins_among_linked_and_repeated_snps(candidates, size):
     random = np.random.default_rng(size)
     founders = random.random((candidates, 12)) < random.random((candidates, 1))
@@ -103,6 +103,26 @@ def test_a_phased_panel_counts_each_chromosome():
     distinct, counts = np.unique(haplotypes, axis=1, return_counts=True)
     expected = stram_r2((1 + distinct[0]) + 4 * (1 + distinct[1]), distinct[2] == 1, counts / 2000)
     assert (row["status"], row["tags"], row["r2"]) == ("ok", "a,b", pytest.approx(expected))
+
+
+@pytest.mark.parametrize("is_phased", [False, True])
+def test_neighbours_that_share_tags_have_the_results_that_they_have_alone(is_phased):
+    random, table = np.random.default_rng(2), made_up.study(5, n=400)
+    a, b, u = made_up.chromosomes(random, 400).T
+    haplotypes = np.array([a, b, u, a, u ^ (random.random(400) < 0.05), 1 - a, a & b], dtype=np.int8)
+    people = pd.DataFrame((haplotypes[:, ::2] + haplotypes[:, 1::2]).T, columns=list("abuvwxy"))
+    chunk = made_up.chunk_of(table[["a", "b"]], reference=(people, np.full((200, 2), -1)))
+    chunk = replace(chunk, panel=replace(chunk.panel, haplotypes=haplotypes if is_phased else None))
+    analysis = Analysis(outcome="case")
+    subjects = made_up.subjects_of(table, analysis)
+
+    def tests(start, end):
+        return made_up.run_scan(replace(chunk, spans=((start, end),)), subjects, analysis, "untyped").tests
+
+    together = tests(3000, 7000)
+    alone = pd.concat([tests(position, position) for position in range(3000, 8000, 1000)], ignore_index=True)
+    assert set(together["tags"]) == {"a", "a,b"}
+    pd.testing.assert_frame_equal(together, alone, check_exact=True)
 
 
 def test_a_fit_that_overrules_the_panel_is_noted():

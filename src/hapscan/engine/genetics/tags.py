@@ -8,7 +8,7 @@ A subset's score is E[P(allele | haplotype of the subset)²], which is linear in
 """
 
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -78,7 +78,7 @@ def _fill_cells(cells: Floats, moments: Floats, parts: Ints, offset: int, count:
     bit = 1
     while bit < count:
         for pair in range(count >> 1):
-            part = pair + (pair & -bit)
+            part = pair + (pair & -bit)  # The parts without `bit`, in order.
             store(cells, part, 0, 0, load(cells, part, 0, 0) - load(cells, part + bit, 0, 0))
             store(cells, part, 1, 0, load(cells, part, 1, 0) - load(cells, part + bit, 1, 0))
         bit *= 2
@@ -90,12 +90,14 @@ def _search(
 ) -> tuple[int, int, Floats, float]:
     """The best of the smallest subsets that leave too little to gain, as its stem and last candidate.
 
-    Then come the scores [subset], complete for all smaller sizes, and the least gain in score.
+    Then come the scores [subset], complete for all smaller sizes, and the least gain in score. The arguments
+    are those of `best_tags`, then the `_Subsets`.
     """
     candidates, most = len(alleles), len(start) - 2
     moments, score = np.zeros((2, start[-1] + WIDTH)), np.empty(start[-1] + WIDTH)
-    work = np.empty(candidates, np.int64), np.empty(len(base) + 1, np.int64)
-    _add_moments(moments, base, alleles, weight, carried, work[0], work[1])
+    common, stems = np.empty(candidates, np.int64), np.empty(len(base) + 1, np.int64)
+    _add_moments(moments, base, alleles, weight, carried, common, stems)
+    # The subsets of one stem, indexed by their places in it as bits, and the `base` of each.
     parts, bases = np.empty(1 << most, np.int64), np.empty(1 << most, np.int64)
     whole, rare = np.empty((1 << most, 2, WIDTH)), np.empty((1 << most, 2, WIDTH))
     share, best_stem, best_last = moments[1, 0], 0, -1
@@ -141,7 +143,10 @@ def best_tags(alleles: Ints, weight: Floats, carried: Floats, most: int) -> list
     stem, last, scores, least_gain = _search(alleles, weight, carried, *subsets)
 
     def score(tags: Sequence[int]) -> float:
-        return scores.item(reduce(lambda subset, tag: subsets.base.item(subset) + tag, tags, 0))
+        subset = 0
+        for tag in tags:
+            subset = subsets.base.item(subset) + tag
+        return float(scores.item(subset))
 
     tags = [tag for tag in (*subsets.members[stem].tolist(), last) if tag >= 0]
     while tags:  # Drop the tags that add too little, the latest of equals first.

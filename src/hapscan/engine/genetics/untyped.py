@@ -124,7 +124,8 @@ def fit_panel(calls: Calls, people: PanelPeople) -> Tagged:
     patterns, pattern = snp_patterns(calls, people.haploid)
     families = partial(_list_families, patterns, pattern, people.families, bits)
     if is_phased(patterns, len(calls)):
-        copies = np.bincount(bits.searchsorted(patterns.seen), patterns.counts, len(bits))
+        copies = np.zeros(len(bits))
+        copies[bits.searchsorted(patterns.seen)] = patterns.counts
     else:
         probability, count, called, _ = families()
         copies = expected_copies(probability, count * (called >= 4 ** (len(calls) - 1)), len(bits))
