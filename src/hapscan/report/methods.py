@@ -5,6 +5,7 @@ from typing import Any
 
 from hapscan.base.version import VERSION
 from hapscan.config.analysis import Analysis
+from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.config.root import Config
 from hapscan.report.measures import CODINGS, counted, listing, threshold_text
 from hapscan.report.thresholds import Thresholds
@@ -203,6 +204,11 @@ def _tests(config: Config, analysis: Analysis, thresholds: Thresholds) -> Iterat
     if analysis.interactions:
         what += f", interactions with {listing(analysis.interactions)}, and both jointly"
     yield f"We tested {what} by {how}."
+    if (below := analysis.exact_below or 1) < 1 and set(analysis.chosen_methods) & set(SCREENED_METHODS):
+        yield (
+            f"Those tests were made where a score test had p < {below:g}. Other units kept their score "
+            "tests, with a saddlepoint approximation below p = 0.01, and one-step estimates."
+        )
     if ratios and has_windows and analysis.mode in ("additive", "dominant") and not analysis.repeated:
         yield "The likelihood ratios of windows had Bartlett's correction."
     if len(ratios) < len(analysis.chosen_methods):

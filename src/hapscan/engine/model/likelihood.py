@@ -107,7 +107,7 @@ class Formula:
         stop = index.effects + joint.regression.modifiers_in(model) * index.columns
         slopes = [*range(int(joint.design.fixes_intercept), stop), *self.tilts.tolist()]
         inner, pairs = joint.odds_ratio.constraints(index)
-        inner += joint.design.constraints(index, joint.odds_ratio.is_dependent)
+        inner = inner + joint.design.constraints(index, joint.odds_ratio.is_dependent)
         outer, ridge = slopes + self.population.free(), _FREQUENCY_RIDGE * joint.sample.size
         return FreeParameters(np.array(outer, np.int64), np.array(inner, np.int64), len(slopes), ridge, pairs)
 

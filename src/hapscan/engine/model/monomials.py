@@ -6,6 +6,7 @@ import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.kernels.cells import Entries
+from hapscan.engine.numerics.jit import kernel
 from hapscan.engine.numerics.polynomial import ONE, Polynomials
 
 
@@ -40,10 +41,34 @@ def join(parts: list[Monomials]) -> Monomials:
 def list_entries(monomials: Monomials, classes: int, patterns: int) -> Entries:
     """Sum the monomials of the first `patterns` by pattern and class."""
     keys = monomials.pattern * classes + monomials.klass
-    order = keys.argsort(kind="stable")[: np.count_nonzero(keys < patterns * classes)]
-    keys, factors = keys[order], monomials.factors.take(order, axis=0)
-    first = np.flatnonzero(keys != np.concatenate([[-1], keys[:-1]]))
-    degree = 1 + np.flatnonzero(factors.max(axis=0, initial=ONE) != ONE).max(initial=0)
-    sums = Polynomials(np.append(first, len(keys)), monomials.coefficient[order], factors[:, :degree].copy())
-    start = keys[first].searchsorted(classes * np.arange(patterns + 1))
-    return Entries(start, keys[first] % classes, np.ones(len(first), dtype=bool), sums)
+    return _gather(
+        monomials, keys.argsort(kind="stable")[: np.count_nonzero(keys < patterns * classes)], patterns
+    )
+
+
+@kernel
+def _gather(monomials: Monomials, order: Ints, patterns: int) -> Entries:
+    degree, entries = 1, 0
+    for row in order:
+        for place in range(degree, monomials.factors.shape[1]):
+            degree = place + 1 if monomials.factors[row, place] != ONE else degree
+    first, klass = np.zeros(patterns + 1, np.int64), np.empty(len(order), np.int64)
+    start = np.empty(len(order) + 1, np.int64)
+    coefficient, factors = np.empty(len(order)), np.empty((len(order), degree), np.int64)
+    for k, row in enumerate(order):
+        pattern, c = monomials.pattern[row], monomials.klass[row]
+        if first[pattern + 1] == 0 or c != klass[entries - 1]:
+            klass[entries], start[entries], entries = c, k, entries + 1
+            first[pattern + 1] += 1
+        coefficient[k] = monomials.coefficient[row]
+        for place in range(degree):
+            factors[k, place] = monomials.factors[row, place]
+    start[entries] = len(order)
+    for pattern in range(patterns):
+        first[pattern + 1] += first[pattern]
+    return Entries(
+        first,
+        klass[:entries],
+        np.ones(entries, np.bool_),
+        Polynomials(start[: entries + 1], coefficient, factors),
+    )

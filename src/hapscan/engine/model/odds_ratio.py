@@ -9,6 +9,7 @@ stratified    The population model holds given w (Spinka §3.4). There is no u.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class OddsRatio:
         self._is_by_genotype = self.is_stratified and has_free_genotypes
         ones = np.ones((int(self.is_dependent), self.values.shape[1]))  # The feature of u.
         self.features = np.vstack([ones, self.values])  # [feature, profile]
+        self.constraints = lru_cache(maxsize=512)(self._constraints)
 
     def columns(self, classes: Classes) -> Floats:
         """[class, column]: what ζ multiplies."""
@@ -52,7 +54,7 @@ class OddsRatio:
             return tilts
         return tilts[np.tile(self.columns(index.classes)[occurring].any(axis=0), len(self.covariates))]
 
-    def constraints(self, index: ParameterIndex) -> tuple[list[int], int]:
+    def _constraints(self, index: ParameterIndex) -> tuple[list[int], int]:
         """The μ and u to solve for, and how many pairs of the two come first.
 
         The scale of F, the distribution of w, is arbitrary, so the baseline class of each ploidy keeps u = 0.
