@@ -155,7 +155,7 @@ def maximise(
     else:
         first, point = start, _point(free, start, *objective(start))
     x, point = first, _settle(objective, free, point, _FIRST_RESIDUAL, 30)
-    earlier = None
+    earlier, creeping = first, None
     for count in range(ITERATIONS):
         if point is None:
             break
@@ -177,10 +177,9 @@ def maximise(
         if count == ITERATIONS - _LATE:
             earlier = x
         # If a frequency falls to zero as its coefficients rise, the path curves and the steps stay short.
-        is_creeping = count == ITERATIONS - 1 and step.definite and step.decrement < _CREEPING
-        if is_creeping and earlier is not None and (infinite := _running_away(x - earlier, free)):
-            return Solution(
-                Status.SEPARATED, x, point.value + step.gain, free, step.information, infinite=infinite
-            )
+        if count >= ITERATIONS - _LATE and step.definite and step.decrement < _CREEPING:
+            creeping = Solution(Status.SEPARATED, x, point.value + step.gain, free, step.information)
         point = _search(objective, free, point, step)
+    if creeping and (infinite := _running_away(x - earlier, free)):
+        return creeping._replace(infinite=infinite)
     return _failure(Status.NOT_CONVERGED, first, x, free)
