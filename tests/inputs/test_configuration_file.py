@@ -116,3 +116,13 @@ def test_reading_it_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "False\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("edition", "setting", "expected"),
+    [("", "", None), ("defaults: 2\n", "", 1e-4), ("defaults: 2\n", "    exact_below: 1\n", 1)],
+)
+def test_new_defaults_fill_only_the_keys_that_are_left_out(load, edition, setting, expected):
+    config = load(edition + CLEAN + setting)
+    assert config.analyses["lung"].exact_below == expected
+    assert Config.model_validate(config.model_dump(exclude_defaults=True)) == config

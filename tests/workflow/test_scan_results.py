@@ -78,6 +78,23 @@ def test_chunk_size_and_batches_change_no_byte(finished, first_run, monkeypatch)
     assert finished.tables() == first_run.tables
 
 
+def test_chunks_and_regions_change_no_screened_row(finished, monkeypatch):
+    finished.configure(defaults=2)
+    finished.fit_all()
+    whole, rows = finished.tables(), read_table(finished.output / NAME / "tests.tsv.gz")
+    assert set(rows.loc[rows["fit"] == "score", "scan"]) == {"typed", "windows", "untyped"}
+    monkeypatch.setattr(chunks, "MAX_BATCH_SNPS", 3)
+    finished.configure(execution={"chunk_size": 37_000})
+    finished.fit_all()
+    assert finished.tables() == whole
+    finished.configure(regions=["2"])
+    finished.fit_all()
+    inside = rows[rows["chrom"] == "2"].reset_index(drop=True)
+    pd.testing.assert_frame_equal(
+        read_table(finished.output / NAME / "tests.tsv.gz"), inside, check_exact=True
+    )
+
+
 def test_qc_in_parts_changes_no_byte(finished, first_run, monkeypatch):
     whole = (finished.output / NAME / "qc.tsv.gz").read_bytes()
     monkeypatch.setattr("hapscan.formats.store.TABLE_ROWS", 7)
