@@ -18,7 +18,13 @@ from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.genetics.patterns import snp_patterns
 from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.genetics.untyped import PanelPeople, fit_panel, independent_families, untyped_unit
+from hapscan.engine.genetics.untyped import (
+    PanelPeople,
+    fit_panel,
+    independent_families,
+    phase_tags,
+    untyped_unit,
+)
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.effects import code_copies
 from hapscan.engine.model.sample import Sample
@@ -87,11 +93,8 @@ def study(
     if scan == "untyped":
         panel = alleles[random.choice(6, (2, 300), p=frequency)].sum(axis=0).T.astype(np.int8, order="C")
         people = PanelPeople(independent_families(*np.full((2, 300), -1)), np.zeros(300, dtype=bool))
-        return (
-            sample,
-            settings,
-            untyped_unit(typed[:-1], sample.haploid, fit_panel(panel, people), ALLELES, True),
-        )
+        tags = phase_tags(typed[:-1], sample.haploid, spare=True)
+        return sample, settings, untyped_unit(tags, fit_panel(panel, people), ALLELES, spare=True)
     genotypes = Genotypes(*snp_patterns(typed, sample.haploid), ALLELES)
     found = genotypes.haplotypes(spare=True)
     assert found is not None
