@@ -67,6 +67,6 @@ def fit_units(
 def _described(
     estimator: Estimator, estimates: Estimates, with_details: bool
 ) -> tuple[Estimates, Details | None]:
-    return estimates, estimator.details(
-        estimates.unit, estimates
-    ) if with_details and estimates.unit else None
+    if with_details and estimates.unit:
+        return estimates, estimator.details(estimates.unit, estimates)
+    return estimates, None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import chdtri
@@ -18,6 +18,7 @@ from hapscan.engine.inference.wald import wald, wald_estimates
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.effects import expected_columns
 from hapscan.engine.model.null import NullModel
+from hapscan.engine.model.population import POPULATIONS
 from hapscan.engine.model.settings import MAIN, NULL, ModelSettings
 from hapscan.engine.numerics.elimination import invert
 from hapscan.engine.numerics.jit import box
@@ -150,17 +151,18 @@ class ScoreScreen(Estimator):
         covariance = (terms - mean).T * counts @ (terms - mean) / counts.sum()
         slopes = np.linalg.lstsq(covariance[genetic:, genetic:], covariance[genetic:, :genetic])[0]
         rest = np.vstack([np.eye(genetic), -slopes])  # Takes the terms to e.
-        if not self.null.joint("independent").population.has_free_genotypes:
+        if not POPULATIONS[self.null.design.settings.population].has_free_genotypes:
             frequency, mode = mean[genetic:] / 2, self.null.design.settings.mode
             expected = expected_columns(2 * frequency, 1 - (1 - frequency) ** 2, mode)
             mean[:genetic] = np.delete(expected, list(unit.omitted))
         sums = (found.sums * (counts > 0)[:, None])[:, : 2 + basis.adjusted].T @ (terms - mean) @ rest
-        loadings = self.shared.prepared(self._adjusted_part)
+        loadings = self._adjusted_part
         score = found.score + (loadings.T @ sums).ravel()
         weights = np.r_[counts.sum(), 0.0, np.ones(basis.adjusted)]
         variance = found.variance + np.kron(loadings.T * weights @ loadings, rest.T @ covariance @ rest)
         return [wald(score[:size], variance[:size, :size]) for size in {genetic, len(score)}]
 
+    @cached_property
     def _adjusted_part(self) -> Floats:
         """[column, tested]: what adjusting took from the tested columns, among diploid subjects."""
         is_diploid = ~self.null.sample.haploid
