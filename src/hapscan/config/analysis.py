@@ -42,6 +42,8 @@ class Analysis(Section):
     """Columns to adjust for. Text columns are categorical."""
     categorical: tuple[str, ...] = ()
     """Covariates whose numbers are codes of categories."""
+    components: int = Field(0, ge=0, le=100)
+    """Principal components of the genotypes to compute and add as covariates, always `correlated`."""
     condition: tuple[str, ...] = ()
     """Typed SNPs to adjust for, as copies of the effect allele."""
     interactions: tuple[str, ...] = ()
@@ -54,6 +56,8 @@ class Analysis(Section):
     """By default `dependent`, or with `defaults: 2` `stratified`. For triads, `combined`."""
     mode: Literal["additive", "dominant", "recessive", "codominant"] = "additive"
     """How the copies of a haplotype or allele are coded."""
+    effect_allele: Literal["alt", "minor"] = "alt"
+    """The allele of a SNP whose copies are counted: the file's alternative one, or the rarer one."""
     population: Literal["hwe", "inbreeding", "niu", "free"] = "hwe"
     """How haplotypes pair up in the population."""
     window: tuple[str, ...] = ()
@@ -70,6 +74,10 @@ class Analysis(Section):
     """Adjust for each numeric exposure as a curve, and not as a line. With `defaults: 2`, true."""
     relatives: Literal["ignore", "adjust", "exclude"] = "ignore"
     """Whether the tests allow for relatives, or leave them out. With `defaults: 2`, `adjust`."""
+    ungenotyped: Literal["exclude", "include"] = "exclude"
+    """Whether rows of `phenotypes` without genotypes stay in the likelihood."""
+    missing_covariates: Literal["exclude", "model"] = "exclude"
+    """Whether a subject who lacks a covariate is left out, or summed over its possible values."""
     prevalence: Literal["rare", "estimate"] | Probability = "rare"
     """Case-control: the share of the population with the disease."""
     prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)

@@ -9,14 +9,20 @@ from hapscan.config.section import Section
 
 
 class Qc(Section):
-    """What a SNP must meet among the subjects of an analysis."""
+    """What a sample must meet, and then a SNP among the subjects of an analysis."""
 
+    min_sample_call_rate: float = Field(0, ge=0, le=1)
+    """Least share of the SNPs at which a sample has a call. With `defaults: 2`, 0.9."""
     min_call_rate: float = Field(0.95, ge=0, le=1)
     """Least share of the subjects with a call."""
     min_maf: float = Field(0.01, ge=0, le=0.5)
     """Least minor allele frequency. For an untyped SNP it is taken in the panel."""
     min_hwe_p: float = Field(1e-6, ge=0, le=1)
     """Least p-value of the exact Hardy-Weinberg test, in controls where there are any."""
+    min_missingness_p: float = Field(0, ge=0, le=1)
+    """Least p-value for equal call rates in cases and controls. With `defaults: 2`, 1e-6."""
+    min_imputation_r2: float = Field(0, ge=0, le=1)
+    """Least imputation R², computed from the dosages. With `defaults: 2`, 0.3."""
 
 
 class CallRules(Section):
@@ -26,6 +32,10 @@ class CallRules(Section):
     """BGEN: a genotype is called if it is at least this probable, and is missing otherwise."""
     keep_filtered: bool = False
     """Keep records that failed their file's own filter (VCF and .pvar FILTER, HapMap's `QC-`)."""
+    dosages: bool = False
+    """Use the study's genotype probabilities or dosages where it has them. With `defaults: 2`, true."""
+    indels: bool = False
+    """Scan indels and each allele of a multi-allelic site as typed SNPs. With `defaults: 2`, true."""
 
 
 class Table(Section):

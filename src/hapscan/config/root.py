@@ -22,6 +22,11 @@ RESERVED_NAMES = ("work", "logs", "provenance.json", "report.html", "alignment.t
 # What `defaults: 2` gives the keys that are left out. Triads are compared within families, and need fewer.
 _TRIAD_DEFAULTS_2 = {"exact_below": 1e-4, "flexible": True}
 _DEFAULTS_2 = _TRIAD_DEFAULTS_2 | {"methods": ("stratified",), "p_values": "robust", "relatives": "adjust"}
+_SECTION_DEFAULTS_2: dict[str | None, dict[str, object]] = {
+    "calls": {"dosages": True, "indels": True},
+    "qc": {"min_sample_call_rate": 0.9, "min_imputation_r2": 0.3, "min_missingness_p": 1e-6},
+    "windows": {"rare": "nearest"},
+}
 
 _BUILDS = {
     alias: f"GRCh{number}"
@@ -53,6 +58,8 @@ class Config(Section):
     """Chromosomes or stretches to scan, such as `22` or `15:78500000-79200000`. Empty is everything."""
     genome_build: Literal["GRCh36", "GRCh37", "GRCh38"] | None = None
     """The study's build, which places the pseudo-autosomal regions of X."""
+    autosomes: int = Field(22, ge=1)
+    """How many the species has. With another number than 22, chromosomes 23 to 26 are not X, Y and MT."""
     pedigree: Path | None = None
     """Parents and sex of the study's samples, in place of those in the genotype file."""
     kinship: Path | None = None
@@ -71,10 +78,10 @@ class Config(Section):
     """List of SNPs to leave out."""
     table: Table = Table()
     """How to read `phenotypes`."""
-    calls: CallRules = CallRules()
+    calls: CallRules = Field(CallRules(), validate_default=True)
     """How records become calls."""
-    qc: Qc = Qc()
-    """Thresholds for SNPs."""
+    qc: Qc = Field(Qc(), validate_default=True)
+    """Thresholds for samples and SNPs."""
     windows: Windows = Field(Windows(), validate_default=True)
     """The sliding windows."""
     reference: Reference | None = None
@@ -129,10 +136,12 @@ class Config(Section):
             for name, analysis in analyses.items()
         }
 
-    @field_validator("windows")
+    @field_validator("calls", "qc", "windows")
     @classmethod
-    def _window_defaults(cls, windows: Windows, fields: ValidationInfo) -> Windows:
-        return _completed(windows, {"rare": "nearest"}) if fields.data.get("defaults") == 2 else windows
+    def _section_defaults(cls, section: Section, fields: ValidationInfo) -> Section:
+        if fields.data.get("defaults") != 2:
+            return section
+        return _completed(section, _SECTION_DEFAULTS_2[fields.field_name])
 
     @model_validator(mode="after")
     def _panel_where_needed(self) -> Self:
