@@ -72,7 +72,7 @@ def test_yaml_does_not_reinterpret_names_and_numbers(load):
         ("0.000001", "0,01", "decimals with a point"),
         ("0.000001", "5", "qc.min_hwe_p cannot be '5'.*less than or equal to 1"),
         ("case-control", "matched", "design cannot be 'matched'.*'cohort'"),
-        ("    outcome: case\n", "", "analyses.lung.outcome is required"),
+        ("    outcome: case\n", "", "analyses.lung: `outcome` is required"),
         (
             "    outcome: case\n",
             "    outcome: a\n    outcome: b\n",

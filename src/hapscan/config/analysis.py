@@ -20,6 +20,7 @@ Method = Literal[
     "lasso",
     "ridge",
     "eb-dependent",
+    "regression",
     "combined",
     "transmission",
     "unrelated",
@@ -32,8 +33,10 @@ class Analysis(Section):
 
     design: DesignName = "case-control"
     """How the subjects were sampled."""
-    outcome: str
+    outcome: str = ""
     """Column with the status, the trait or a cohort's event indicator. `fam` is the genotype file's own."""
+    traits: tuple[str, ...] = ()
+    """In place of `outcome`: 2 to 10 columns of correlated normal traits, to be tested jointly."""
     case_value: str | None = None
     """The value of `outcome` that marks a case or an event, where the coding is not recognised."""
     control_values: tuple[str, ...] = ()
@@ -104,6 +107,16 @@ class Analysis(Section):
         if objection := first_objection(self):
             raise ValueError(objection)
         return self
+
+    @property
+    def outcome_columns(self) -> tuple[str, ...]:
+        """`traits`, or `outcome` alone."""
+        return self.traits or (self.outcome,)
+
+    @property
+    def outcome_label(self) -> str:
+        """What is analysed, for a sentence."""
+        return ", ".join(self.outcome_columns)
 
     @property
     def chosen_methods(self) -> tuple[Method, ...]:

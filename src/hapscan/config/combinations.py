@@ -10,19 +10,22 @@ if TYPE_CHECKING:
 
 TRIAD_METHODS = ("combined", "transmission", "unrelated")
 ROBUST_METHODS = ("prospective", "model-free", "eb", "eb-multivariate", "lasso", "ridge")
-SCREENED_METHODS = ("dependent", "independent", "stratified", "prospective", "model-free")
+SCREENED_METHODS = ("dependent", "independent", "stratified", "prospective", "model-free", "regression")
+MAX_TRAITS = 10
 
 _DESIGN_OF_KEY = {
     "prevalence": "case-control",
     "prevalence_bounds": "case-control",
     "family": "cross-sectional",
     "repeated": "cross-sectional",
+    "traits": "cross-sectional",
     "time": "cohort",
     "entry": "cohort",
     "hazard": "cohort",
     "imputations": "triads",
 }
 _LISTS = (
+    "traits",
     "covariates",
     "categorical",
     "condition",
@@ -58,11 +61,30 @@ def _columns(analysis: "Analysis") -> Iterator[str]:
                     f"`{key}` has {name}, which is not among the covariates {list(allowed)}. "
                     "Add it to `covariates`."
                 )
-    for name in (analysis.outcome, analysis.time):
+    for name in (*analysis.outcome_columns, analysis.time):
         if name in analysis.covariates:
             yield f"{name} is part of the outcome, so it cannot be a covariate. Remove it from `covariates`."
     for name in set(analysis.covariates) & set(analysis.condition):
         yield f"{name} is in both `covariates` and `condition`. Remove it from one."
+
+
+def _outcome(analysis: "Analysis") -> Iterator[str]:
+    given = [f"`{key}`" for key in ("outcome", "traits") if getattr(analysis, key)]
+    if not given:
+        yield "`outcome` is required: name the column with the status, the trait or the event."
+    if len(given) > 1:
+        yield f"{' and '.join(given)} each say what to analyse. Keep one."
+    if not analysis.traits:
+        return
+    if not 2 <= len(analysis.traits) <= MAX_TRAITS:
+        yield (
+            f"`traits` takes 2 to {MAX_TRAITS} columns, and has {len(analysis.traits)}. "
+            "To analyse each by itself, use `outcome` or `outcomes`."
+        )
+    if analysis.family != "gaussian":
+        yield f"`traits` are jointly normal. Remove `family: {analysis.family}`, or use `outcomes`."
+    if analysis.repeated:
+        yield "`traits` takes one row for each subject. Remove `repeated`, or use `outcomes`."
 
 
 def _design(analysis: "Analysis") -> Iterator[str]:
@@ -102,6 +124,8 @@ def _methods(analysis: "Analysis") -> Iterator[str]:
             )
         if analysis.design != "triads" and method in TRIAD_METHODS:
             yield f"The method {method} compares cases with their parents, so it needs `design: triads`."
+        if method == "regression" and analysis.repeated:
+            yield "The method regression takes rows as independent. With `repeated`, choose another method."
         if method not in ROBUST_METHODS:
             continue
         if analysis.design != "case-control":
@@ -145,4 +169,5 @@ def _units(analysis: "Analysis") -> Iterator[str]:
 
 def first_objection(analysis: "Analysis") -> str | None:
     """Why the analysis cannot be fitted, and what to do about it; None if it can."""
-    return next((text for rules in (_columns, _design, _methods, _units) for text in rules(analysis)), None)
+    kinds = (_outcome, _columns, _design, _methods, _units)
+    return next((text for rules in kinds for text in rules(analysis)), None)
