@@ -13,5 +13,8 @@ Bools = NDArray[np.bool_]
 Calls = NDArray[np.int8]
 MISSING = -1
 
+# Of 0, 1 and 2 copies of the effect allele, along one axis. All three are zero where a genotype is missing.
+Probabilities = NDArray[np.float32]
+
 # Sex codes, as in a .fam file.
 UNKNOWN_SEX, MALE, FEMALE = 0, 1, 2

@@ -1,12 +1,18 @@
 """Names of chromosomes, and the pseudo-autosomal regions of X."""
 
+import re
 from functools import lru_cache
 
 UNPLACED = "0"
-HUMAN = (*(str(number) for number in range(1, 23)), "X", "Y", "MT")
+HUMAN_AUTOSOMES = 22
+HUMAN = (*(str(number) for number in range(1, HUMAN_AUTOSOMES + 1)), "X", "Y", "MT")
 
-_ALIASES = {"23": "X", "24": "Y", "25": "X", "26": "MT", "XY": "X", "PAR1": "X", "PAR2": "X", "M": "MT"}
-_PSEUDO_AUTOSOMAL_CODES = {"25", "XY", "PAR1", "PAR2"}
+# PLINK numbers these after the autosomes: 23 to 26 in humans, 30 to 33 in cattle.
+_NUMBERED = ("X", "Y", "XY", "MT")
+_NAMED = ("X", "Y", "MT")
+_PSEUDO_AUTOSOMAL = re.compile(r"XY|(X[._-]?)?PAR[12]?")
+_REST_OF_X = re.compile(r"X[._-]?NON?[._-]?PAR")
+_AFTER_NUMBERS = 10**5
 
 # The last base of PAR1 and the first of PAR2, as in PLINK's --split-par.
 PAR_BORDERS = {
@@ -16,30 +22,48 @@ PAR_BORDERS = {
 }
 
 
-def _code(name: str) -> str:
+def chromosome_code(name: str) -> str:
+    """A name without its `chr`, letter case and leading zeros."""
     code = name.strip().upper().removeprefix("CHR")
-    return str(int(code)) if code.isascii() and code.isdigit() and len(code) < 10 else code
+    return str(int(code)) if _is_number(code) else code
+
+
+def _is_number(code: str) -> bool:
+    return code.isascii() and code.isdigit() and len(code) < 10
+
+
+def _in_letters(name: str, autosomes: int) -> str:
+    code = chromosome_code(name)
+    is_numbered = _is_number(code) and 0 < int(code) - autosomes <= len(_NUMBERED)
+    return _NUMBERED[int(code) - autosomes - 1] if is_numbered else code
 
 
 @lru_cache(maxsize=4096)
-def normalise_chromosome(name: str) -> str:
-    """Spell a human chromosome as 1 to 22, X, Y or MT. Other contigs keep their names."""
-    code = _code(name)
-    code = _ALIASES.get(code, code)
-    if code in HUMAN:
+def normalise_chromosome(name: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
+    """Spell a chromosome as its number, X, Y or MT. Other contigs keep their names."""
+    code = _in_letters(name, autosomes)
+    if _PSEUDO_AUTOSOMAL.fullmatch(code) or _REST_OF_X.fullmatch(code):
+        return "X"
+    if code in _NAMED or _is_number(code):
         return code
-    return UNPLACED if code in ("0", ".", "NA", "-9") else name.strip()
+    return "MT" if code == "M" else UNPLACED if code in (".", "NA", "-9") else name.strip()
+
+
+def is_beyond(chrom: str, autosomes: int) -> bool:
+    """Whether a normalised name is a number that the species has no chromosome for."""
+    return _is_number(chrom) and int(chrom) > autosomes
 
 
 @lru_cache(maxsize=4096)
-def is_pseudo_autosomal_code(name: str) -> bool:
-    """Whether the name itself marks the diploid part of X, as PLINK's 25 does."""
-    return _code(name) in _PSEUDO_AUTOSOMAL_CODES
+def _may_be_haploid(name: str, autosomes: int) -> bool:
+    """On X, unless the name itself marks the diploid part, as PLINK's 25 does."""
+    is_diploid = _PSEUDO_AUTOSOMAL.fullmatch(_in_letters(name, autosomes))
+    return normalise_chromosome(name, autosomes) == "X" and not is_diploid
 
 
-def has_haploid_males(name: str, position: int, build: str | None) -> bool:
+def has_haploid_males(name: str, position: int, build: str | None, autosomes: int = HUMAN_AUTOSOMES) -> bool:
     """Whether males have one copy at this place. `name` is spelled as in the file."""
-    if normalise_chromosome(name) != "X" or is_pseudo_autosomal_code(name):
+    if not _may_be_haploid(name, autosomes):
         return False
     if build is None:
         return True
@@ -48,5 +72,7 @@ def has_haploid_males(name: str, position: int, build: str | None) -> bool:
 
 
 def chromosome_key(chrom: str) -> tuple[int, str]:
-    """Sort key: 1 to 22, X, Y, MT, then other contigs by name."""
-    return (HUMAN.index(chrom), "") if chrom in HUMAN else (len(HUMAN), chrom)
+    """Sort key: the numbers, X, Y, MT, then other contigs by name."""
+    if _is_number(chrom) and 0 < int(chrom) < _AFTER_NUMBERS:
+        return int(chrom), ""
+    return (_AFTER_NUMBERS + _NAMED.index(chrom), "") if chrom in _NAMED else (_AFTER_NUMBERS + 3, chrom)

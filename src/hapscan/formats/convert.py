@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
-from hapscan.base.chromosomes import has_haploid_males
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES, has_haploid_males
 from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.catalogue import Catalogue, LeftOut, Snp, open_catalogue
 from hapscan.formats.lists import SnpLists
@@ -37,6 +37,7 @@ class Screen:
     keep_filtered: bool
     lists: SnpLists = SnpLists()
     columns: Ints | None = None  # The samples to take, if not all.
+    autosomes: int = HUMAN_AUTOSOMES
     snps: list[Snp] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     remarks: Counter[str] = field(default_factory=Counter)
@@ -62,7 +63,7 @@ class Screen:
                 or reason
             )
             if not reason:
-                haploid_males = has_haploid_males(record.chrom, record.pos, self.build)
+                haploid_males = has_haploid_males(record.chrom, record.pos, self.build, self.autosomes)
                 packed = record.read_packed if may_stay_packed and UNKNOWN_ALLELE not in (ref, alt) else None
                 try:
                     found = packed() if packed else self._read(record, ref, alt, haploid_males)
@@ -152,6 +153,7 @@ def convert(
 
     For a trial, `effort` bounds the work, counted in calls; the account says if that cut it short.
     """
+    screen.autosomes = source.autosomes
     samples = source.samples[["fid", "iid", "sex"]] if panel is None else panel
     with (
         write_arrays(path) as writer,

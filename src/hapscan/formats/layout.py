@@ -2,10 +2,10 @@
 
 import glob
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hapscan.base.chromosomes import HUMAN, chromosome_key, normalise_chromosome
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES, chromosome_key, normalise_chromosome
 from hapscan.base.errors import InputError
 from hapscan.base.wording import listed
 
@@ -38,11 +38,12 @@ class FileSet:
     path: Path
     companions: dict[str, Path]
     code: str | None = None  # What stands in the place of `{chrom}`.
+    autosomes: int = HUMAN_AUTOSOMES
 
     @property
     def chrom(self) -> str | None:
         """The one chromosome that a template says this set holds."""
-        return None if self.code is None else normalise_chromosome(self.code)
+        return None if self.code is None else normalise_chromosome(self.code, self.autosomes)
 
     @property
     def files(self) -> list[Path]:
@@ -60,28 +61,32 @@ class FileSet:
         return codes[0]
 
 
-def file_sets(genotypes: Path | str) -> list[FileSet]:
+def file_sets(genotypes: Path | str, autosomes: int = HUMAN_AUTOSOMES) -> list[FileSet]:
     """The sets that a path or a template names, in order of chromosome."""
     pieces = str(genotypes).split(PLACEHOLDER)
     if len(pieces) == 1:
-        return [_file_set(Path(genotypes), None)]
+        return [replace(_file_set(Path(genotypes)), autosomes=autosomes)]
     first, *rest = map(re.escape, pieces)
     pattern = re.compile(first + "([^/]+)" + r"(?:\1)".join(rest))
     sets = [
-        _file_set(Path(name), match[1])
+        replace(_file_set(Path(name)), code=match[1], autosomes=autosomes)
         for name in sorted(glob.glob("*".join(map(glob.escape, pieces))))  # noqa: PTH207 (absolute pattern)
-        if (match := pattern.fullmatch(name)) and normalise_chromosome(match[1]) in HUMAN
+        if (match := pattern.fullmatch(name))
     ]
     if not sets:
         raise InputError(
-            f"{genotypes}: no file has this name with 1 to 22, X, Y or MT for {PLACEHOLDER}. Check the path."
+            f"{genotypes}: no file has this name with a chromosome for {PLACEHOLDER}. Check the path."
         )
     return sorted(sets, key=lambda found: chromosome_key(found.chrom or ""))
 
 
-def source_files(genotypes: Path | str, chrom: str | None = None) -> list[Path]:
+def source_files(
+    genotypes: Path | str, chrom: str | None = None, autosomes: int = HUMAN_AUTOSOMES
+) -> list[Path]:
     """The files that hold one chromosome, or all of them."""
-    sets = [found for found in file_sets(genotypes) if chrom is None or found.chrom in (None, chrom)]
+    sets = [
+        found for found in file_sets(genotypes, autosomes) if chrom is None or found.chrom in (None, chrom)
+    ]
     return list(dict.fromkeys(path for found in sets for path in found.files))
 
 
@@ -98,7 +103,7 @@ def kinship_files(path: Path) -> list[Path]:
     return [path, other] if other and other.is_file() else [path]
 
 
-def _file_set(path: Path, code: str | None) -> FileSet:
+def _file_set(path: Path) -> FileSet:
     name = _unpacked(path.name)
     if not path.is_file():
         near = sorted(other.name for other in path.parent.glob(glob.escape(name) + ".*"))
@@ -112,11 +117,11 @@ def _file_set(path: Path, code: str | None) -> FileSet:
         if found := [path.with_name(other) for other in names if path.with_name(other).is_file()]:
             companions[role] = found[0]
     if layout == "hapmap2" and not companions and not name.endswith("_phased"):
-        return FileSet("text", path, {}, code)  # HapMap 3's phased files end alike but stand alone.
+        return FileSet("text", path, {})  # HapMap 3's phased files end alike but stand alone.
     for role, names in options.items():
         if role not in companions and (layout, role) not in _OPTIONAL:
             raise InputError(f"{path}: needs {names[0]} beside it. Put that file there.")
-    return FileSet(layout, path, companions, code)
+    return FileSet(layout, path, companions)
 
 
 def companion_names(name: str) -> list[list[str]]:

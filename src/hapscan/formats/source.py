@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from hapscan.base.arrays import MISSING, Ints
-from hapscan.base.chromosomes import UNPLACED, chromosome_key, normalise_chromosome
+from hapscan.base.chromosomes import (
+    HUMAN_AUTOSOMES,
+    UNPLACED,
+    chromosome_code,
+    chromosome_key,
+    is_beyond,
+    normalise_chromosome,
+)
 from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines
 from hapscan.base.wording import listed, quoted
@@ -33,6 +40,7 @@ _READERS = {
     "hapmap3": "haplotypes.Phase3Reader",
     "impute": "haplotypes.ImputeReader",
 }
+_HUMAN_LENGTHS = {"24": 63_000_000, "26": 17_000}  # No build's Y and MT are longer.
 
 
 class GenotypeSource:
@@ -43,8 +51,11 @@ class GenotypeSource:
         genotypes: Path | str | list[FileSet],
         rules: CallRules | None = None,
         pedigree: Path | str | None = None,
+        autosomes: int = HUMAN_AUTOSOMES,
     ) -> None:
-        self.sets = genotypes if isinstance(genotypes, list) else file_sets(genotypes)
+        """A list of sets brings its own number of `autosomes`."""
+        self.sets = genotypes if isinstance(genotypes, list) else file_sets(genotypes, autosomes)
+        self.autosomes = self.sets[0].autosomes
         self.rules = rules or CallRules.model_validate({})
         self._readers: dict[Path, Reader] = {}
         self.samples = self._reader(self.sets[0]).samples
@@ -69,6 +80,9 @@ class GenotypeSource:
         for files in self.sets:
             self._sample_order(self._reader(files))
 
+    def chromosome_of(self, record: Record) -> str:
+        return normalise_chromosome(record.chrom, self.autosomes)
+
     def records(self, chrom: str | None = None) -> Iterator[Record]:
         """The records, or one chromosome's, in the order of the files, with calls in that of `samples`."""
         for files in self.sets:
@@ -84,9 +98,31 @@ class GenotypeSource:
 
     @cached_property
     def _chromosomes(self) -> set[str]:
-        if self.sets[0].chrom is not None:
-            return {files.chrom for files in self.sets if files.chrom}
-        return set(map(normalise_chromosome, self._reader(self.sets[0]).chromosome_names()))
+        if self.sets[0].code is None:
+            places = dict.fromkeys(sorted(self._reader(self.sets[0]).chromosome_names()), self.sets[0])
+        else:
+            places = {files.code: files for files in self.sets if files.code}
+        for name, files in places.items():
+            if evidence := self._against_species(name, files):
+                raise InputError(
+                    f"{files.path}: has {evidence}, so this is not a genome of {self.autosomes} autosomes. "
+                    "Set `autosomes` to the species' number, such as 29 for cattle or 26 for sheep."
+                )
+        return {normalise_chromosome(name, self.autosomes) for name in places}
+
+    def _against_species(self, name: str, files: FileSet) -> str | None:
+        """Read as human, another species' chromosomes 23 to 26 would pass for X, Y and MT."""
+        if is_beyond(normalise_chromosome(name, self.autosomes), self.autosomes):
+            return f"a chromosome {name}"
+        code = chromosome_code(name)
+        if self.autosomes == HUMAN_AUTOSOMES and code in _HUMAN_LENGTHS:
+            for record in self._reader(files).records(lambda other: chromosome_code(other) == code):
+                if record.pos > _HUMAN_LENGTHS[code]:
+                    human = normalise_chromosome(code)
+                    return (
+                        f"a SNP at {record.pos:,} on chromosome {name}, beyond the end of the human {human}"
+                    )
+        return None
 
     def _reader(self, files: FileSet) -> Reader:
         if files.path not in self._readers:
@@ -119,13 +155,15 @@ def sample_digest(samples: pd.DataFrame) -> str:
 
 
 def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:
-    found = normalise_chromosome(name)
-    if files.chrom not in (None, found):
+    found = normalise_chromosome(name, files.autosomes)
+    if files.chrom is None:
+        return chrom in (None, found)
+    if chromosome_code(files.chrom) != chromosome_code(found):
         raise InputError(
             f"{files.path}: is named for chromosome {files.chrom} but has records on {quoted(name)}. "
-            "Rename it or split it by chromosome, or give its path without {chrom}."
+            "Rename it, move it away or split it by chromosome, or give its path without {chrom}."
         )
-    return chrom in (None, found)
+    return True
 
 
 def _reordered(record: Record, order: Ints) -> Genotypes:

@@ -86,7 +86,7 @@ class ChunkReader:
         stop = int(np.searchsorted(self.positions, reach, side="right")) + self.config.windows.size - 1
         rows = self.passed.rows[first:stop].copy()
         self.passed.release()
-        variants = self.store.variants(rows).reset_index(drop=True)
+        variants = self.store.variants(rows).assign(imputation_r2=np.nan)
         panel = None
         if scan == "untyped":
             assert self.aligned is not None

@@ -81,7 +81,7 @@ def _chunk(
         position, reach = int(found.iloc[0]), config.untyped.distance
         rows = np.flatnonzero(passed & (np.abs(table["pos"].to_numpy() - position) <= reach))
         panel = extract_panel(aligned, position - reach, position + reach, set(table["id"].iloc[rows]))
-    variants = study.variants(rows).reset_index(drop=True)
+    variants = study.variants(rows).assign(imputation_r2=np.nan)
     return Chunk(study.chrom, ((position, position),), variants, read_calls(study, rows, subjects), 0, panel)
 
 

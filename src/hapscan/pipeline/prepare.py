@@ -39,7 +39,7 @@ def prepare_lane(request: Request, lane: int) -> None:
         references = {chrom: Reference(**local) for chrom, local in download["references"].items()}
     config, plans = request.configuration, {}
     # Opening a file may read through its list of SNPs, so the chromosomes share the opened one.
-    source = cache(partial(GenotypeSource, config.genotypes, config.calls))
+    source = cache(partial(GenotypeSource, config.genotypes, config.calls, autosomes=config.autosomes))
     for chrom in study["chromosomes"][lane :: request.lanes]:
         chromosome = _Chromosome(request, study, chrom, references.get(chrom), source)
         plans[chrom] = {name: chromosome.plan(name).model_dump() for name in config.analyses}
@@ -76,13 +76,17 @@ class _Chromosome:
     def _key(self, checksums: dict[str, str], *settings: object) -> str:
         # A file's name can decide its format and its chromosome; its folder cannot.
         files = [(Path(path).name, sha256) for path, sha256 in checksums.items()]
-        return keys.key_of(self.code, self.chrom, files, self.config.calls.model_dump(), *settings)
+        return keys.key_of(
+            self.code, self.chrom, files, self.config.calls.model_dump(), self.config.autosomes, *settings
+        )
 
     @cached_property
     def store(self) -> str:
         config = self.config
         lists = (config.pedigree, config.keep_snps, config.exclude_snps)
-        checksums = self._checksums([*source_files(config.genotypes, self.chrom), *filter(None, lists)])
+        checksums = self._checksums(
+            [*source_files(config.genotypes, self.chrom, config.autosomes), *filter(None, lists)]
+        )
         key = self._key(checksums, self.study["samples"], config.genome_build, [bool(path) for path in lists])
         target = self.layout.cached("store", key)
         if not target.exists():

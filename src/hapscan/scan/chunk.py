@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hapscan.base.arrays import Calls
+from hapscan.base.arrays import Calls, Probabilities
 from hapscan.panel.aligned import AlignedPanel
 
 
@@ -13,8 +13,10 @@ class Chunk:
     """A stretch of one chromosome, with the margins that its windows and tags reach into.
 
     The chunk owns the units that start inside `spans`. `variants` holds consecutive SNPs that
-    passed QC, with the columns `id pos ref alt haploid_males`. It extends `windows.size - 1` SNPs
-    past the spans and, as `panel` does, `untyped.distance` bases to each side.
+    passed QC, with the columns `id pos ref alt haploid_males imputation_r2`. For windows it extends
+    `windows.size - 1` SNPs past the spans, and for tags `untyped.distance` bases to each side.
+
+    A SNP with only calls has no `imputation_r2`. Of any other, `calls` has the confident ones.
     """
 
     chrom: str
@@ -23,3 +25,5 @@ class Chunk:
     calls: Calls  # SNPs by all samples of the genotype file.
     first_rank: int  # SNPs of the chromosome that passed QC and precede `variants`.
     panel: AlignedPanel | None = None
+    # Typed scan: [SNP, sample, copies of `alt`], all zero where missing. A haploid male has 0 or 2 copies.
+    probabilities: Probabilities | None = None

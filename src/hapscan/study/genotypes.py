@@ -18,7 +18,7 @@ from hapscan.formats.source import GenotypeSource
 
 def open_study(config: Config) -> GenotypeSource:
     """The genotypes, with the `pedigree` table applied."""
-    return GenotypeSource(config.genotypes, config.calls, config.pedigree)
+    return GenotypeSource(config.genotypes, config.calls, config.pedigree, config.autosomes)
 
 
 def convert_study(
@@ -27,7 +27,7 @@ def convert_study(
     """Write one chromosome's store. It holds every sample, whatever the analysis."""
     lists = SnpLists.read(config.keep_snps, config.exclude_snps)
     screen = Screen(chrom, config.genome_build, config.calls.keep_filtered, lists)
-    convert(source or GenotypeSource(config.genotypes, config.calls), screen, path, effort=effort)
+    convert(source or open_study(config), screen, path, effort=effort)
 
 
 def find_snps(
