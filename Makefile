@@ -4,8 +4,11 @@ CORES ?= all
 
 BIN := $(VENV)/bin
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+LOWEST ?= $(VENV)/lowest
+LOWEST_TESTS := tests/workflow/test_result_tables.py tests/inputs/test_genotype_formats.py \
+	tests/inputs/test_phenotype_table.py tests/inputs/test_configuration_file.py tests/engine/test_tails.py
 
-.PHONY: install demo test test-slow lint format generated lock clean
+.PHONY: install demo test test-slow test-lowest lint format generated lock clean
 
 install: $(VENV)/installed
 
@@ -30,6 +33,13 @@ test: install
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "slow and not (browser or gwas_ssf or slurm)"
 
+# Each dependency at its lower bound, with tests that call every one of them.
+test-lowest: $(VENV)/installed-dev
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip sync --quiet --python $(LOWEST) envs/requirements-lowest.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --editable .
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadgroup -m "not slow" $(LOWEST_TESTS)
+
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -45,10 +55,11 @@ format: $(VENV)/installed-dev
 generated: install
 	$(BIN)/python scripts/generate.py
 
-# Existing pins are kept. UPGRADE=--upgrade moves them all.
+# Existing pins are kept, but for the lowest, which follow the bounds. UPGRADE=--upgrade moves them all.
 lock: $(VENV)/installed-dev
 	$(LOCK) $(UPGRADE) --extra test --output-file envs/requirements.txt
 	$(LOCK) $(UPGRADE) --extra dev --constraints envs/requirements.txt --output-file envs/requirements-dev.txt
+	$(LOCK) --upgrade --resolution lowest-direct --extra test --output-file envs/requirements-lowest.txt
 	$(BIN)/python scripts/generate.py
 
 clean:

@@ -10,6 +10,7 @@ dependencies:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
+      - backports-zstd==1.9.0 ; python_full_version < '3.14'
       - bgen==1.10.3
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
