@@ -23,12 +23,12 @@ _CONTINENTS = {name: codes for preset in PRESETS.values() for name, codes in pre
 
 
 def open_panel(
-    reference: Reference, rules: CallRules | None = None, chrom: str | None = None
+    reference: Reference, rules: CallRules | None = None, chrom: str | None = None, autosomes: int = 22
 ) -> GenotypeSource:
     """A panel on disk. With `chrom`, the samples are those of that chromosome's own file."""
     if reference.genotypes is None or reference.needs_download:
         raise InputError("The panel has not been downloaded yet. `hapscan run` does that first.")
-    sets = file_sets(reference.genotypes)
+    sets = file_sets(reference.genotypes, autosomes)
     own = [files for files in sets if files.chrom == chrom]
     return GenotypeSource(own or sets, rules, reference.pedigree)
 
@@ -85,9 +85,10 @@ def convert_panel(
     rules: CallRules | None = None,
     build: str | None = None,
     effort: int | None = None,
+    autosomes: int = 22,
 ) -> None:
     """Write one chromosome's store, with the phase if it is known. `build` is the panel's."""
-    source = open_panel(reference, rules, chrom)
+    source = open_panel(reference, rules, chrom, autosomes)
     samples = source.samples
     chosen = np.flatnonzero(choose_people(reference, samples)[0].remaining)
     fathers, mothers = parent_rows(samples)
