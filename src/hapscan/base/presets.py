@@ -24,6 +24,7 @@ class Preset:
     x: str
     pedigree: str
     populations: tuple[str, ...]
+    has_rs_ids: bool  # Without them, only positions can match its SNPs to a study's.
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
@@ -49,6 +50,7 @@ def _thousand_genomes(build: str, autosome: str, x: str) -> Preset:
         x=x,
         pedigree="technical/working/20130606_sample_info/20130606_g1k.ped",
         populations=tuple(sorted(code for codes in _CONTINENTS.values() for code in codes)),
+        has_rs_ids=False,
         groups=_CONTINENTS,
     )
 
@@ -68,6 +70,7 @@ PRESETS = {
         x=_HAPMAP,
         pedigree="genotypes/2010-05_phaseIII/relationships_w_pops_041510.txt",
         populations=_HAPMAP_POPULATIONS,
+        has_rs_ids=True,
     ),
     "1000g-grch37": _thousand_genomes(
         "GRCh37", f"{_PHASE_3}v5b.20130502.genotypes.vcf.gz", f"{_PHASE_3}v1c.20130502.genotypes.vcf.gz"

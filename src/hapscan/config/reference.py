@@ -65,6 +65,19 @@ class Reference(Section):
                 raise ValueError(f"preset {self.preset} has a file for each population. Choose one")
         return self
 
+    def check_build(self, genome_build: str | None) -> None:
+        """Refuse a preset that could not be aligned to the study, before gigabytes of it are fetched."""
+        if self.preset is None or self.chain is not None:
+            return
+        preset = PRESETS[self.preset]
+        if not preset.has_rs_ids and genome_build not in (None, preset.build):
+            fitting = [name for name, other in PRESETS.items() if other.build == genome_build]
+            raise ValueError(
+                f"preset {self.preset} is on {preset.build} and has no rs IDs to match SNPs by, but "
+                f"`genome_build` is {genome_build}. Choose preset {' or '.join(fitting)}, or set "
+                f"`reference.chain` to a chain from {preset.build} to {genome_build}"
+            )
+
     @property
     def populations(self) -> tuple[str, ...]:
         return tuple((self.population or "").replace(",", " ").split())
