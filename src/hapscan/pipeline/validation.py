@@ -38,6 +38,7 @@ class Validation:
     subjects: dict[str, Subjects] = field(default_factory=dict)
     accounts: dict[str, dict[str, Any]] = field(default_factory=dict)
     relatives: dict[str, pd.DataFrame] = field(default_factory=dict)  # Of the analyses that seek them.
+    tables: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)  # Others, by analysis and file.
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

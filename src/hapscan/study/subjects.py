@@ -1,5 +1,6 @@
 """The people of one analysis, as plain arrays."""
 
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,33 @@ from hapscan.base.arrays import Calls, Floats, Ints
 from hapscan.engine.genetics.kinship import RelatedPairs
 from hapscan.formats.arrayfile import ArrayFile, write_arrays
 
+_COMPONENT = re.compile(r"PC_?\d+(_AVG)?", re.IGNORECASE)
+
+
+def is_component(name: str) -> bool:
+    """Whether a covariate is named as PLINK names principal components."""
+    return _COMPONENT.fullmatch(name) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Subjects without genotypes. The fields are as in `Subjects`, and `subject` numbers them from 0."""
+
+    sex: Ints
+    subject: Ints
+    outcome: Floats
+    covariates: Floats
+    time: Floats | None = None
+    entry: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.sex)
+
 
 @dataclass(frozen=True, eq=False)
 class Subjects:
-    """Subjects with a complete outcome and covariates.
+    """The genotyped subjects. Only `ungenotyped` describes others.
 
     A subject has one observation, or several with repeated measurements. `samples`, `fathers`
     and `mothers` index the samples of the genotype file; an absent parent is -1.
@@ -28,8 +52,9 @@ class Subjects:
 
     # One value or row per observation, in the order of the subjects.
     subject: Ints
-    outcome: Floats  # 0 or 1 where the outcome is a status or an event.
-    covariates: Floats  # On the user's scale, without an intercept; `condition` SNPs come last.
+    outcome: Floats  # 0 or 1 for a status or an event. With `traits`, a column for each, and NaN for missing.
+    # On the user's scale, without an intercept. Computed components and then `condition` SNPs come last.
+    covariates: Floats  # NaN only with `missing_covariates: model`.
     time: Floats | None
     entry: Floats | None
 
@@ -47,6 +72,18 @@ class Subjects:
     # Pairs of subjects, where `relatives: adjust` found any.
     related: RelatedPairs | None = None
 
+    # Where `ungenotyped: include` found any.
+    ungenotyped: Observations | None = None
+
+    # The covariates that `components` added.
+    computed_components: tuple[str, ...] = ()
+
+    # [sample, component], NaN where unknown: what the Hardy-Weinberg test allows for, if anything.
+    ancestry: Floats | None = None
+
+
+_GROUPS: dict[str, type] = {"related": RelatedPairs, "ungenotyped": Observations}
+
 
 def save_subjects(subjects: Subjects, path: Path) -> None:
     """Equal subjects give equal bytes."""
@@ -55,23 +92,23 @@ def save_subjects(subjects: Subjects, path: Path) -> None:
             value = getattr(subjects, field.name)
             if isinstance(value, np.ndarray):
                 writer.add(field.name, value)
-            elif isinstance(value, RelatedPairs):
-                for part, values in value._asdict().items():
-                    writer.add(f"{field.name}/{part}", values)
+            elif field.name in _GROUPS and value is not None:
+                for part in _GROUPS[field.name].__annotations__:
+                    if (values := getattr(value, part)) is not None:
+                        writer.add(f"{field.name}/{part}", values)
             else:
                 writer.details[field.name] = value
 
 
 def load_subjects(path: Path) -> Subjects:
     file = ArrayFile(Path(path))
-    arrays: dict[str, Any] = {
-        field.name: np.array(file[field.name]) for field in fields(Subjects) if field.name in file
-    }
-    if "related/first" in file:
-        arrays["related"] = RelatedPairs(
-            *(np.array(file[f"related/{part}"]) for part in RelatedPairs._fields)
-        )
-    return Subjects(**arrays, **{name: _as_tuples(value) for name, value in file.details.items()})
+
+    def arrays(kind: type, prefix: str = "") -> dict[str, Any]:
+        return {name: np.array(file[prefix + name]) for name in kind.__annotations__ if prefix + name in file}
+
+    groups = {name: kind(**parts) for name, kind in _GROUPS.items() if (parts := arrays(kind, f"{name}/"))}
+    details = {name: _as_tuples(value) for name, value in file.details.items()}
+    return Subjects(**arrays(Subjects), **groups, **details)
 
 
 def _as_tuples(value: Any) -> Any:
