@@ -14,8 +14,8 @@ include: "workflow/rules/fitting.smk"
 include: "workflow/rules/reporting.smk"
 
 
+# The first rule outside the included files, and so the default target unless an importing workflow has one.
 rule all:
-    default_target: True
     input:
         scan.planning("plan"),
         scan.tables_of_relatives(),

@@ -11,7 +11,7 @@ from project import ANALYSIS, HAPSCAN, NAME, ROOT, Project, execute
 
 from hapscan.base.errors import InputError
 from hapscan.commands import main
-from hapscan.commands.run import _with_bundled_profiles
+from hapscan.commands.snakemake_options import with_bundled_profiles
 from hapscan.config.load import load_config
 from hapscan.pipeline import fit
 from hapscan.pipeline.attempts import attempt, sole_run
@@ -102,10 +102,10 @@ def test_the_users_own_slurm_profile_comes_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     bundled = str(ROOT / "workflow/profiles/slurm")
-    assert _with_bundled_profiles(["--profile=slurm", "-e", "slurm"]) == ["--profile", bundled, "-e", "slurm"]
+    assert with_bundled_profiles(["--profile=slurm", "-e", "slurm"]) == ["--profile", bundled, "-e", "slurm"]
     (tmp_path / "snakemake/slurm").mkdir(parents=True)
     (tmp_path / "snakemake/slurm/config.yaml").write_text("executor: slurm\n")
-    assert _with_bundled_profiles(["--profile", "slurm"]) == ["--profile", "slurm"]
+    assert with_bundled_profiles(["--profile", "slurm"]) == ["--profile", "slurm"]
 
 
 def test_the_generated_files_are_current():

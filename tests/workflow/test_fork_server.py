@@ -33,7 +33,7 @@ with fork_server(lambda arguments: exec(arguments[0]), loaded.append):
 
 TERMINATED_WHILE_SCHEDULING = """
 import os, signal
-from hapscan.pipeline.sigterm import handle_sigterm_in_a_thread
+from hapscan.pipeline.stopping import handle_sigterm_in_a_thread
 
 def after_the_checkpoint(wildcards):
     checkpoints.first.get()

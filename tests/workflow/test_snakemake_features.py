@@ -155,7 +155,11 @@ def test_a_scan_on_slurm_matches_the_local_one(first_run, tmp_path):
     )
     assert project.tables() == first_run.tables
 
-    submitted = ",".join(re.findall(r"SLURM jobid (\d+)", done.stdout))
+    assert re.search(r"^Scanned (\d+) of \1 units", done.stdout, re.MULTILINE)
+    assert "SLURM jobid" not in done.stdout
+    submitted = ",".join(
+        re.findall(r"SLURM jobid (\d+)", (project.output / "logs/snakemake.txt").read_text())
+    )
     queue = execute("squeue", "-h", "--states=all", f"--jobs={submitted}", "--format=%T %m %k", cwd=tmp_path)
     jobs = [line.split()[:3] for line in queue.stdout.splitlines()]
     assert sorted(comment.split("_")[1] for *_, comment in jobs) == [

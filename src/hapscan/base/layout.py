@@ -54,6 +54,24 @@ class Layout:
     def lock(self) -> Path:
         return self.work / "lock"
 
+    @property
+    def stopped(self) -> Path:
+        """Exists if the last run was stopped on purpose."""
+        return self.work / "stopped"
+
+    @property
+    def snakemake_log(self) -> Path:
+        return self.logs / "snakemake.txt"
+
+    @property
+    def attempts(self) -> Path:
+        return self.work / "attempts"
+
+    @property
+    def accounts(self) -> Path:
+        """What each step of this run has to tell the user. On a cluster its output does not reach them."""
+        return self.work / "accounts"
+
     def result(self, analysis: str, name: str) -> Path:
         return self.output / analysis / name
 
@@ -65,7 +83,7 @@ class Layout:
 
     def attempt(self, step: str, job: str) -> Path:
         """Exists while a job runs, and after it failed."""
-        return self.work / "attempts" / step / f"{job}.json"
+        return self.attempts / step / f"{job}.json"
 
     def request(self, key: str) -> Path:
         return self.work / "requests" / f"{key}.json"
@@ -101,4 +119,5 @@ class Layout:
         return self.work / f"compiled-{code}.done"
 
     def finished(self, key: str) -> Path:
+        """Holds the lines that end the run."""
         return self.work / f"finished-{key}.done"

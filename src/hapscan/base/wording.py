@@ -1,4 +1,4 @@
-"""Pieces that messages about bad input share."""
+"""Pieces that messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -23,3 +23,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if close := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {quoted(by_folded[close[0]])}?"
     return f"The choices are {listed(by_folded.values(), 30)}."
+
+
+def duration(seconds: float) -> str:
+    """As roughly as a person would say it."""
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"

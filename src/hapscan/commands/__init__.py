@@ -59,4 +59,11 @@ def _dispatch(arguments: list[str]) -> None:
     for name in (chosen,) if chosen in USER_COMMANDS else USER_COMMANDS:
         command = getattr(import_module(f"hapscan.commands.{name}"), name)
         app.command(name, context_settings=_SETTINGS.get(name))(command)
-    app(arguments, prog_name="hapscan")
+    try:
+        code = app(arguments, prog_name="hapscan", standalone_mode=False)
+    except typer.TyperException as error:
+        if not arguments:  # The message is then the help.
+            print(error.format_message(), file=sys.stderr)
+            sys.exit(INPUT_ERROR_EXIT)
+        raise InputError(error.format_message()) from None
+    sys.exit(code or 0)

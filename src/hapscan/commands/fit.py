@@ -23,15 +23,20 @@ def fit(
     ] = None,
 ) -> None:
     """Fit one window or SNP, and print every coefficient."""
+    from hapscan.base.caches import kernel_folder
     from hapscan.pipeline import runtime
+    from hapscan.pipeline.stopping import exit_on_interrupt
 
     runtime.use_one_thread()
-    runtime.compile_kernels(Path(tempfile.gettempdir()) / "hapscan")
+    kernel_folder(fallback := Path(tempfile.gettempdir()) / "hapscan")
+    with exit_on_interrupt():
+        runtime.compile_kernels(fallback)
     from hapscan.api.files import fit_files
     from hapscan.formats.atomic import write_json
 
     methods: Any = method  # They are checked with the other settings.
-    fits = fit_files(configuration, snps or (), analysis=analysis, methods=methods, chromosome=chromosome)
+    with exit_on_interrupt():
+        fits = fit_files(configuration, snps or (), analysis=analysis, methods=methods, chromosome=chromosome)
     typer.echo("\n\n".join(own.summary() for own in fits.values()))
     if json_file is None:
         return

@@ -14,6 +14,7 @@ from hapscan.base.layout import Layout
 from hapscan.formats.atomic import write_text
 from hapscan.pipeline.attempts import attempt
 from hapscan.pipeline.runtime import compile_kernels, keep_freed_memory, use_one_thread
+from hapscan.pipeline.stopping import die_on_interrupt
 from hapscan.pipeline.usage import record_usage
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ def _read(request_file: Path) -> "Request":
 @contextmanager
 def _job(layout: Layout, step: str, job: str = "all") -> Iterator[list[str]]:
     """Yields a list for the lines that the user should see."""
+    die_on_interrupt()
     use_one_thread()
     keep_freed_memory()
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
@@ -75,6 +77,8 @@ def _job(layout: Layout, step: str, job: str = "all") -> Iterator[list[str]]:
         for line in account:
             log.info("%s", line)
             print(line)
+        if account:
+            write_text(layout.accounts / step, "".join(f"{line}\n" for line in account))
 
 
 def validate(request_file: Path) -> None:
@@ -127,10 +131,11 @@ def fit(output: Path, analysis: str, job: str) -> None:
 
 def merge(output: Path, analysis: str) -> None:
     layout = Layout(output.absolute())
-    with _job(layout, "merge", analysis) as account:
+    with _job(layout, "merge", analysis):
         from hapscan.pipeline.merge import merge_analysis
 
-        account += merge_analysis(layout, analysis)
+        for line in merge_analysis(layout, analysis):
+            log.info("%s", line)
 
 
 def figures(output: Path, analysis: str, report_key: str) -> None:

@@ -1,16 +1,22 @@
-"""The record of jobs that are running or have failed."""
+"""The record of jobs that are running, were stopped or have failed."""
 
+import json
 import logging
+import shutil
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache
+from pathlib import Path
 
 from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout, read_json
 from hapscan.base.locks import locked
-from hapscan.formats.atomic import write_json
+from hapscan.formats.atomic import partial_path
+
+SECONDS_BETWEEN_COUNTS = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -20,32 +26,70 @@ class Attempt:
     step: str
     job: str
     error: str | None = None  # None while the job runs, and if it was killed.
+    is_bad_input: bool = False
+    units: int = 0  # Fitted so far.
+
+    def explain(self, layout: Layout, others: int = 0) -> str:
+        """A message on bad input says all that is needed."""
+        error = self.error or f"a {self.step} job was interrupted, or ran out of memory or time."
+        if self.is_bad_input:
+            return f"Error: {error}"
+        more = f", and {others} more like it" if others else ""
+        return f"Error: {error}\n  Log: {layout.log(self.step, self.job)}{more}"
+
+
+class _Record:
+    def __init__(self, path: Path, started: Attempt) -> None:
+        self.path, self.attempt, self.units = path, started, 0
+        self.save()
+
+    def save(self) -> None:
+        """Without waiting for the disk, since it is soon out of date."""
+        temporary = partial_path(self.path)
+        temporary.write_text(json.dumps(asdict(replace(self.attempt, units=self.units))))
+        temporary.replace(self.path)
+        self.due = time.monotonic() + SECONDS_BETWEEN_COUNTS
+
+
+_records: list[_Record] = []
 
 
 @contextmanager
 def attempt(layout: Layout, step: str, job: str) -> Iterator[None]:
-    started = Attempt(step, job)
-    path = layout.attempt(step, job)
-    write_json(path, asdict(started))
+    record = _Record(layout.attempt(step, job), Attempt(step, job))
+    _records.append(record)
     clock = time.monotonic()
     try:
         yield
     except Exception as error:
-        is_expected = isinstance(error, InputError)
-        message = str(error) if is_expected else traceback.format_exception_only(error)[-1].strip()
-        write_json(path, asdict(replace(started, error=message)))
+        is_bad_input = isinstance(error, InputError)
+        message = str(error) if is_bad_input else traceback.format_exception_only(error)[-1].strip()
+        record.attempt = Attempt(step, job, message, is_bad_input)
+        # On the job's output, which is all that a workflow sees that has this one as a module.
+        print(record.attempt.explain(layout))
+        record.save()
         raise
-    path.unlink(missing_ok=True)
+    finally:
+        _records.pop()
+    record.path.unlink(missing_ok=True)
     log.info("Finished in %.1f s.", time.monotonic() - clock)
+
+
+def count_fitted(units: int) -> None:
+    """Add to the units that this process's job has fitted, for the progress bar."""
+    for record in _records:
+        record.units += units
+        if time.monotonic() >= record.due:
+            record.save()
 
 
 def unfinished(layout: Layout) -> list[Attempt]:
     found = []
-    for path in sorted((layout.work / "attempts").rglob("[!.]*.json")):
+    for path in sorted(layout.attempts.rglob("[!.]*.json")):
         try:
             found.append(Attempt(**read_json(path)))
-        except FileNotFoundError:
-            continue  # The job has just finished.
+        except (OSError, ValueError):
+            continue  # The job has just finished, or a power cut emptied the file.
     return found
 
 
@@ -75,21 +119,26 @@ def is_running(layout: Layout) -> bool:
         return bool(unfinished(layout))
 
 
-def forget(layout: Layout) -> None:
-    for old in unfinished(layout):
-        layout.attempt(old.step, old.job).unlink(missing_ok=True)
+@cache
+def claim(layout: Layout) -> ExitStack:
+    """Take the folder for the rest of this process, and forget how the last run went."""
+    lock = sole_run(layout)
+    for folder in (layout.attempts, layout.accounts):
+        shutil.rmtree(folder, ignore_errors=True)
+    layout.stopped.unlink(missing_ok=True)
+    return lock
+
+
+def mark_stopped(layout: Layout) -> None:
+    with suppress(OSError):
+        layout.stopped.touch()
 
 
 def explain_failures(layout: Layout, is_live: bool = False) -> list[str]:
     """One message for each distinct error, with the first log that has it."""
-    jobs_by_error: dict[str, list[Attempt]] = {}
+    expects_unfinished = is_live or layout.stopped.exists()
+    alike: dict[str, list[Attempt]] = {}
     for failed in unfinished(layout):
-        if is_live and not failed.error:
-            continue
-        error = failed.error or f"a {failed.step} job was interrupted, or ran out of memory or time."
-        jobs_by_error.setdefault(error, []).append(failed)
-    return [
-        f"Error: {error}\n  Log: {layout.log(first.step, first.job)}"
-        + (f", and {len(others)} more like it" if others else "")
-        for error, (first, *others) in jobs_by_error.items()
-    ]
+        if failed.error or not expects_unfinished:
+            alike.setdefault(failed.error or failed.step, []).append(failed)
+    return [first.explain(layout, len(others)) for first, *others in alike.values()]

@@ -1,11 +1,13 @@
 """What the Snakefile needs to know. Nothing here imports numpy or pandas."""
 
+import logging
 import os
 import re
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +17,15 @@ from hapscan.config.load import load_config, parse_config
 from hapscan.pipeline import attempts, handover, keys, resources
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
-from hapscan.pipeline.fork_server import has_server, offer_server
+from hapscan.pipeline.fork_server import has_server, offer_server, stop_forks
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
-from hapscan.pipeline.sigterm import handle_sigterm_in_a_thread
+from hapscan.pipeline.stopping import before_interrupt, handle_sigterm_in_a_thread
 
 # Snakemake pastes paths into the commands that it submits without protecting these.
 _UNSAFE_ON_A_CLUSTER = re.compile(r"""['"`$\\\n]""")
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -30,7 +34,7 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        log.error("Error: %s", error)
         sys.exit(INPUT_ERROR_EXIT)
 
 
@@ -47,6 +51,14 @@ def find_request(settings: Mapping[str, Any], file: Path | None, is_changed: boo
         study = config.genotypes.parent
         subprocess.run([sys.executable, "-m", "hapscan", "simulate", study], check=True)
     return Request.of(config)
+
+
+def notice_interrupts(layout: Layout) -> None:
+    def stop() -> None:
+        attempts.mark_stopped(layout)
+        stop_forks()
+
+    before_interrupt(stop)
 
 
 def _program(uses_conda: bool) -> list[str]:
@@ -135,6 +147,6 @@ class Run:
         # A fork would be outside a cluster's allocation, and outside conda's environment.
         if not is_on_cluster and not self.uses_conda:
             offer_server()
-        handle_sigterm_in_a_thread()
-        self._claim = attempts.sole_run(self.request.layout)
-        attempts.forget(self.request.layout)
+        self._claim = attempts.claim(self.request.layout)
+        notice_interrupts(self.request.layout)
+        handle_sigterm_in_a_thread(partial(attempts.mark_stopped, self.request.layout))

@@ -47,9 +47,9 @@ def finish_run(request: Request) -> list[str]:
     if folders := [layout.cached("aligned", key) for key in dict.fromkeys(aligned) if key]:
         stack_tables(folders, layout.alignment)
     write_json(layout.provenance, _provenance(request))
-    summary = write_page(config)
-    write_text(layout.finished(request.key), "")
-    return [*summary, f"Open {layout.output / PAGE}"]
+    summary = [*write_page(config), f"Open {layout.output / PAGE}"]
+    write_text(layout.finished(request.key), "".join(f"{line}\n" for line in summary))
+    return summary
 
 
 def _remove_stamps(pattern: Path) -> None:

@@ -22,6 +22,7 @@ from hapscan.pipeline.handover import ADDRESS_VARIABLE, STREAMS
 Command = Callable[[list[str]], None]
 
 _addresses: list[str] = []
+_lifelines: list[int] = []  # A byte on this pipe stops the server's jobs, and its end stops the server.
 
 
 class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
@@ -32,6 +33,11 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
     def __init__(self, address: str, command: Command, preload: Command) -> None:
         super().__init__(address, socketserver.BaseRequestHandler)
         self.command, self.preload = command, preload
+        self.on_interrupt = signal.getsignal(signal.SIGINT)
+        self.is_stopped = False
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return not self.is_stopped
 
     def process_request(self, request: Any, client_address: Any) -> None:
         """Read the job before forking, so that what it loads serves the later jobs too."""
@@ -52,7 +58,7 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
     def finish_request(self, request: Any, client_address: Any) -> None:
         """In the fork: take the place of the process that asked."""
         self.socket.close()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, self.on_interrupt)
         gc.enable()
         for given, own in zip(self.streams, STREAMS, strict=True):
             os.dup2(given, own)
@@ -65,10 +71,24 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
         threading.Thread(target=_end_with, args=(request,), daemon=True).start()
         request.sendall(bytes([_exit_code(self.command, arguments)]))
 
-    def server_close(self) -> None:
-        """The run is over, and must not wait for a job whose shell was killed."""
+    def serve(self, lifeline: int) -> None:
+        while True:
+            if lifeline not in select.select([self.fileno(), lifeline], [], [])[0]:
+                self.handle_request()
+                self.service_actions()
+            elif os.read(lifeline, 1):
+                self._stop()
+            else:
+                return
+
+    def _stop(self) -> None:
+        self.is_stopped = True
         for fork in self.active_children or ():
             os.kill(fork, signal.SIGKILL)
+
+    def server_close(self) -> None:
+        """The run is over, and must not wait for a job whose shell was killed."""
+        self._stop()
         super().server_close()
 
 
@@ -102,6 +122,13 @@ def offer_server() -> None:
         os.environ[ADDRESS_VARIABLE] = _addresses[-1]
 
 
+def stop_forks() -> None:
+    """End the server's jobs, and fail any that are only now starting."""
+    for lifeline in _lifelines:
+        with suppress(BrokenPipeError):
+            os.write(lifeline, b"\n")
+
+
 @contextmanager
 def _serving(server: _Server) -> Iterator[None]:
     # The pipe closes however this process ends, and the server with it.
@@ -113,17 +140,16 @@ def _serving(server: _Server) -> Iterator[None]:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             gc.disable()
             with server:
-                while watched not in select.select([server.fileno(), watched], [], [])[0]:
-                    server.handle_request()
-                    server.service_actions()
+                server.serve(watched)
         finally:
             os._exit(0)
     os.close(watched)
     server.socket.close()
+    _lifelines.append(held)
     try:
         yield
     finally:
-        os.close(held)
+        os.close(_lifelines.pop())
         os.waitpid(process, 0)
 
 

@@ -25,7 +25,7 @@ def hand_over(arguments: list[str]) -> int | None:
     except OSError:
         server.close()
         return None
-    # Ctrl-C reaches the fork too, which tidies up before it ends.
+    # Ctrl-C reaches the fork too, whose end is then this process's.
     _signal.signal(_signal.SIGINT, _signal.SIG_IGN)
     streams = b"".join(stream.to_bytes(4, sys.byteorder) for stream in STREAMS)
     try:

@@ -1,25 +1,28 @@
-"""What is done, running, pending and failed."""
+"""What is done, running, stopped, pending and failed."""
 
 from collections import Counter
 
-from hapscan.base.layout import MERGED_FILES, read_json
+from hapscan.base.layout import MERGED_FILES
 from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, unfinished
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.plan import is_fitted, is_merged
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
-_STATES = ("done", "running", "pending", "failed")
+STOPPED = "The run was stopped. Run the same command again to go on: the chunks that are fitted are kept."
 
 
 def describe_status(request: Request) -> list[str]:
     layout = request.layout
     is_live = is_running(layout)
     attempts = unfinished(layout)
-    states = {(job.step, job.job): "running" if is_live and not job.error else "failed" for job in attempts}
+    is_stopped = layout.stopped.exists() and not is_live
+    unended = "running" if is_live else "stopped" if is_stopped else "failed"
+    states = {(job.step, job.job): "failed" if job.error else unended for job in attempts}
 
     if request.planning("plan").exists():
-        lines = [line for name in request.configuration.analyses for line in _analysis(request, name, states)]
+        names = request.configuration.analyses
+        lines = [line for name in names for line in _analysis(request, name, states, is_stopped)]
     elif (layout.work / "analyses").exists():
         lines = [
             "Planning is pending: the settings, an input or hapscan may have changed since the last plan."
@@ -32,10 +35,14 @@ def describe_status(request: Request) -> list[str]:
     )
     if is_live:
         lines += ["A run is in progress.", *(_progress(request, job) for job in attempts if not job.error)]
+    elif is_finished:
+        lines += layout.finished(request.key).read_text(encoding="utf-8").splitlines()
+    elif is_stopped:
+        lines.append(STOPPED)
     return lines + explain_failures(layout, is_live)
 
 
-def _analysis(request: Request, name: str, states: dict[tuple[str, str], str]) -> list[str]:
+def _analysis(request: Request, name: str, states: dict[tuple[str, str], str], is_stopped: bool) -> list[str]:
     layout = request.layout
     plan = AnalysisPlan.read(layout.analysis_plan(name))
     chunks: Counter[str] = Counter()
@@ -50,13 +57,14 @@ def _analysis(request: Request, name: str, states: dict[tuple[str, str], str]) -
             else:
                 chunks[state] += 1
                 state = "pending"  # A batch fits its chunks in order.
-    counts = ", ".join(f"{chunks[state]:,} {state}" for state in _STATES)
+    shown = ["done", "stopped" if is_stopped else "running", "pending"]
+    if chunks["failed"] or not is_stopped:
+        shown.append("failed")
+    counts = ", ".join(f"{chunks[state]:,} {state}" for state in shown)
     lines = [name, f"  chunks: {counts} ({fits_done:,} of {sum(job.fits for job in plan.jobs):,} fits)"]
 
     if is_merged(layout, name, plan) and all(layout.result(name, file).exists() for file in MERGED_FILES):
-        units = read_json(layout.merged(name))["units"]
-        tables = "done (" + ", ".join(f"{count:,} {kind}" for kind, count in units.items()) + ")"
-        is_drawn = layout.reported(name, request.report_key).exists()
+        tables, is_drawn = "done", layout.reported(name, request.report_key).exists()
     else:
         tables, is_drawn = states.get(("merge", name), "pending"), False
     figures = "done" if is_drawn else states.get(("figures", name), "pending")

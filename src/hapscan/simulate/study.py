@@ -105,7 +105,7 @@ def _planted(stretch: Stretch) -> list[Any]:
 
 def _gene_rows(stretch: Stretch) -> str:
     """Made-up genes, each named for the SNP where it starts."""
-    length = SNPS_PER_GENE // 3
+    length = min(SNPS_PER_GENE // 3, max(len(stretch.ids) - 1, 0))
     return "".join(
         f"{stretch.chrom}\t{stretch.positions[first] - 1}\t{stretch.positions[first + length]}\t"
         f"{stretch.ids[first].replace('snp', 'SIM')}\n"
