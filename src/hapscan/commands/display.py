@@ -30,7 +30,7 @@ def progress_line(progress: Progress, elapsed: float, is_queued: bool, columns: 
     left = progress.seconds_left
     clock = f"{duration(elapsed)} so far" if left is None else f"{duration(left)} left"
     if not progress.units or progress.step == "compile":
-        line = f"{stage}, {clock}"
+        line = f"{stage}, {clock}. {progress.detail}" if progress.detail else f"{stage}, {clock}"
     else:
         share = 100 * progress.done // progress.units
         counts = f"{progress.done:,} of {progress.units:,} units ({share}%), {clock}"

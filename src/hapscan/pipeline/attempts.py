@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shutil
 import time
 import traceback
@@ -91,6 +92,12 @@ def unfinished(layout: Layout) -> list[Attempt]:
         except (OSError, ValueError):
             continue  # The job has just finished, or a power cut emptied the file.
     return found
+
+
+def last_logged(path: Path) -> str:
+    """The last message in a job's log, without its date and time."""
+    lines = path.read_text(errors="replace").splitlines() if path.exists() else []
+    return re.sub(r"^[\d-]+ [\d:]+ ", "", lines[-1]) if lines else ""
 
 
 def sole_run(layout: Layout) -> ExitStack:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from hapscan.pipeline.attempts import unfinished
+from hapscan.pipeline.attempts import last_logged, unfinished
 from hapscan.pipeline.batches import batches_of, expected_seconds
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
@@ -29,6 +29,7 @@ class Progress:
     done: int = 0
     units: int = 0
     seconds_left: float | None = None  # Of the fitting.
+    detail: str = ""
 
 
 @dataclass
@@ -54,7 +55,8 @@ class Watch:
         self.step = next((step for step in STAGES if step in steps), self.step)
         if self._batches is None:
             if not self.request.planning("plan").exists():
-                return Progress(self.step, not running)
+                download = self.request.layout.log("download", "all")
+                return Progress(self.step, not running, detail=last_logged(download) * ("download" in steps))
             self._batches = self._read_plans()
 
         fitted = {job.job: job.units for job in running if job.step == "fit"}

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from hapscan.base.layout import MERGED_FILES
-from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, unfinished
+from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, last_logged, unfinished
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.plan import is_fitted, is_merged
 from hapscan.pipeline.plans import AnalysisPlan
@@ -72,6 +72,4 @@ def _analysis(request: Request, name: str, states: dict[tuple[str, str], str], i
 
 
 def _progress(request: Request, job: Attempt) -> str:
-    log = request.layout.log(job.step, job.job)
-    last = log.read_text(errors="replace").splitlines()[-1:] if log.exists() else []
-    return f"  {job.step} {job.job}: {''.join(last) or 'started'}"
+    return f"  {job.step} {job.job}: {last_logged(request.layout.log(job.step, job.job)) or 'started'}"

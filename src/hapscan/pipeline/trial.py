@@ -5,19 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 
 from hapscan.base.errors import InputError
 from hapscan.base.statuses import OK
 from hapscan.config.root import Config
 from hapscan.formats.atomic import copy_file
 from hapscan.formats.convert import CALLS_PER_RECORD
-from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
+from hapscan.panel.extract import untyped_positions
 from hapscan.panel.genotypes import convert_panel
 from hapscan.panel.overlap import LowOverlapError
-from hapscan.pipeline.validation import Validation
+from hapscan.pipeline.forecast import Forecast, within
 from hapscan.study.genotypes import convert_study
 from hapscan.study.qc import run_qc
 
@@ -25,10 +25,9 @@ from hapscan.study.qc import run_qc
 EFFORT = 10**8
 
 
-def survey(
-    config: Config, source: GenotypeSource, found: Validation, effort: int | None = EFFORT
-) -> Iterator[str]:
+def survey(forecast: Forecast, effort: int | None = EFFORT) -> Iterator[str]:
     """Lines on each chromosome, the short autosomes first, until about `effort` calls have been read."""
+    config, source, found = forecast.config, forecast.source, forecast.found
     autosomes = [chrom for chrom in found.chromosomes if chrom.isdigit()]
     order = autosomes[::-1] + [chrom for chrom in found.chromosomes if chrom not in autosomes]
     reference, spent = config.reference, 0
@@ -41,12 +40,19 @@ def survey(
             convert_study(config, chrom, folder / "study", source, effort)
             stores = [Store(folder / "study")]
             yield from _records(f"Chromosome {chrom}", stores[0])
-            yield from _qc(config, found, stores[0])
+            qc = {
+                name: run_qc(stores[0], subjects, config.qc, config.analyses[name])
+                for name, subjects in found.subjects.items()
+            }
+            yield from _qc(config, stores[0], qc)
+            aligned = folder / f"aligned-{done}"
             if reference is not None and not reference.needs_download:
                 convert_panel(reference, chrom, folder / "panel", config.calls, config.genome_build, effort)
                 stores.append(Store(folder / "panel"))
                 yield from (f"  {line}" for line in _records("panel", stores[1]))
-                yield from _alignment(config, stores[0], stores[1], folder)
+                yield from _alignment(config, stores[0], stores[1], aligned)
+            forecast.add(stores[0], qc, untyped_positions(aligned) if aligned.exists() else None)
+            aligned.unlink(missing_ok=True)
             spent += sum(len(store) * (store.sample_count + CALLS_PER_RECORD) for store in stores)
 
 
@@ -62,12 +68,10 @@ def _records(title: str, store: Store) -> Iterator[str]:
     yield from (f"  {remark}: {count:,}" for remark, count in account["remarks"].items())
 
 
-def _qc(config: Config, found: Validation, store: Store) -> Iterator[str]:
-    inside = np.zeros(len(store), dtype=bool)
-    for start, end in config.spans(store.chrom):
-        inside[store.between(start, end)] = True
-    for name, analysis in config.analyses.items():
-        table = run_qc(store, found.subjects[name], config.qc, analysis)[inside]
+def _qc(config: Config, store: Store, qc: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    inside = within(config, store.chrom, store.positions)
+    for name, whole in qc.items():
+        table = whole[inside]
         counts = Counter(table["status"])
         line = f"  {name}: {counts.pop(OK, 0):,} SNPs{' in the regions' if config.regions else ''} pass QC"
         faults = {
@@ -78,12 +82,12 @@ def _qc(config: Config, found: Validation, store: Store) -> Iterator[str]:
         yield line + (f"; made missing: {_counts(+Counter(faults))}" if any(faults.values()) else "")
 
 
-def _alignment(config: Config, study: Store, panel: Store, folder: Path) -> Iterator[str]:
+def _alignment(config: Config, study: Store, panel: Store, aligned: Path) -> Iterator[str]:
     assert config.reference is not None
-    report = folder / "alignment.tsv"
+    report = aligned.with_name("alignment.tsv")
     try:
         summary = align_panel(
-            study, panel, folder / "aligned", report, config.alignment, config.reference.chain
+            study, panel, aligned, report, config.alignment, config.reference.chain
         )
     except LowOverlapError as error:
         if not (study.account["complete"] and panel.account["complete"]):
