@@ -14,6 +14,8 @@ UNITS = "units.tsv"
 QC = "qc.tsv.gz"
 ACCOUNTS = "accounts.json"
 RELATIVES = "relatives.tsv"
+COMPONENTS = "components.tsv"
+FLAGGED_SAMPLES = "flagged_samples.tsv"
 MERGED_FILES = (TESTS, f"{TESTS}.tbi", EFFECTS, f"{EFFECTS}.tbi", UNITS, QC, ACCOUNTS)
 
 # In a cached folder of QC or of alignment.

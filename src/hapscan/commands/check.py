@@ -43,5 +43,5 @@ def _check(configuration: Path, everything: bool) -> None:
     for line in survey(forecast, None if everything else EFFORT):
         typer.echo(line)
     losses = forecast.losses()
-    ending = "The run would work, but most of a scan would be lost." if losses else "No errors found."
+    ending = "The inputs can be read, but most of a scan would be lost." if losses else "No errors found."
     typer.echo("\n".join([forecast.run_time(), *losses, ending]))

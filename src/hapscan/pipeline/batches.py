@@ -14,7 +14,7 @@ from hapscan.pipeline.plans import AnalysisPlan, Job
 BATCH_SECONDS = 30
 
 # Seconds for a unit, and more for each subject.
-_SCREEN = {"windows": (5e-4, 3e-8), "typed": (1.5e-4, 1.5e-8), "untyped": (1e-3, 3e-8)}
+_SCREEN = {"windows": (5e-4, 3e-8), "typed": (1e-4, 1.5e-8), "untyped": (1e-3, 3e-8)}
 _EXACT = {"windows": (8e-4, 4e-6), "typed": (1e-4, 3e-7), "untyped": (1.5e-3, 8e-7)}
 # What each `correlated` covariate after the first adds to an exact fit, as a share of it.
 _PER_CORRELATED = {"windows": 2.5, "typed": 0.4, "untyped": 0.4}
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     jobs: list[Job]
 
 
-def _unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Method) -> float:
+def unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Method) -> float:
     screen, exact = (fixed + observations * each for fixed, each in (_SCREEN[scan], _EXACT[scan]))
     if method in ("dependent", "stratified", "eb-dependent"):
         correlated = analysis.covariates if analysis.correlated is None else analysis.correlated
@@ -43,7 +43,7 @@ def _unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Met
 def expected_seconds(plan: AnalysisPlan, job: Job) -> float:
     """A rough guess at the time that a chunk takes to fit."""
     return sum(
-        units * _unit_seconds(plan.analysis, plan.samples["observations"], scan, method)
+        units * unit_seconds(plan.analysis, plan.samples["observations"], scan, method)
         for scan, units in job.units.items()
         for method in job.pieces[scan]
     )

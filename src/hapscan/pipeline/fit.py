@@ -8,6 +8,7 @@ from functools import partial
 from hapscan.base.layout import Layout
 from hapscan.config.analysis import Method, Scan
 from hapscan.formats.atomic import write_text
+from hapscan.pipeline.attempts import count_fitted
 from hapscan.pipeline.batches import batches_of
 from hapscan.pipeline.chunks import ChunkReader
 from hapscan.pipeline.pieces import TABLES, PieceWriter, account_for, outcomes, write_piece
@@ -85,6 +86,7 @@ class _Progress:
         self.last_shown = time.monotonic()
 
     def show(self, before_batch: int, in_batch: int, _batch_size: int) -> None:
+        count_fitted(before_batch + in_batch - self.done)
         self.done = before_batch + in_batch
         if time.monotonic() - self.last_shown >= SECONDS_BETWEEN_PROGRESS_LINES:
             log.info("%s: %d of %d units.", self.scan, self.done, self.planned)

@@ -17,7 +17,7 @@ from hapscan.config.root import Config
 from hapscan.formats.screening import BY_CHOICE
 from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
-from hapscan.pipeline.batches import _unit_seconds as unit_seconds
+from hapscan.pipeline.batches import unit_seconds
 from hapscan.pipeline.request import scans_of
 from hapscan.pipeline.resources import seconds_beside_fits
 from hapscan.pipeline.validation import Validation
@@ -106,7 +106,7 @@ class Forecast:
             reasons = ", ".join(f"{why} {count:,}" for why, count in tally.lost.most_common(_REASONS_SHOWN))
             yield (
                 f"{lost:,} of the {lost + tally.passed:,} SNPs{part} would not be scanned ({reasons}). "
-                "If you did not expect that, look at the genotypes, and at the settings under `qc` and `calls`."
+                "If you did not expect that, look at the genotypes, and at `qc` and `calls`."
             )
         elif not tally.passed and self._is_whole:
             yield "no typed SNP would be scanned. Check `regions`, `keep_snps` and `exclude_snps`."

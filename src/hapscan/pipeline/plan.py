@@ -4,7 +4,7 @@ import shutil
 from typing import Any
 
 from hapscan.base.errors import InputError
-from hapscan.base.layout import MERGED_FILES, RELATIVES, Layout, read_json
+from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, MERGED_FILES, RELATIVES, Layout, read_json
 from hapscan.config.execution import Execution
 from hapscan.config.report import Report
 from hapscan.formats.atomic import copy_file, write_json, write_text
@@ -34,14 +34,21 @@ def write_plan(request: Request) -> list[str]:
             _retire(layout, name)
         write_text(layout.analysis_plan(name), plan.model_dump_json())
         copy_file(layout.cached("subjects", plan.subjects), layout.subjects(name))
-        if name in study["relatives"]:
-            copy_file(layout.cached("relatives", study["relatives"][name]), layout.result(name, RELATIVES))
-        else:
-            layout.result(name, RELATIVES).unlink(missing_ok=True)
+        _place_tables(layout, name, study)
         pending = [job for batch in batches_of(plan) for job in _settle(layout, name, batch)]
         lines += _describe(name, plan, pending, shown)
     write_json(request.planning("plan"), {name: plan.key for name, plan in plans.items()})
     return list(dict.fromkeys(lines))
+
+
+def _place_tables(layout: Layout, name: str, study: dict[str, Any]) -> None:
+    """Those on the subjects, which validation has made."""
+    keys = {RELATIVES: study["relatives"].get(name)} | study.get("tables", {}).get(name, {})
+    for file in (RELATIVES, COMPONENTS, FLAGGED_SAMPLES):
+        if key := keys.get(file):
+            copy_file(layout.cached("relatives", key), layout.result(name, file))
+        else:
+            layout.result(name, file).unlink(missing_ok=True)
 
 
 def _gather(

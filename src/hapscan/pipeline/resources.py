@@ -19,7 +19,7 @@ _MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, an
 _MOST_READING_MB = 7000
 _MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
 _MEMORY_PER_PHENOTYPE_BYTE = 25  # Each cell is a string.
-# CPU time to start and draw the report; to write, merge and survey a fit's rows; and to read and check a call.
+# CPU time to start and draw the report; to write, merge and survey a fit's rows; to read and check a call.
 _FIXED_SECONDS, _SECONDS_PER_FIT, _SECONDS_PER_CALL = 6, 1.5e-4, 1e-8
 
 

@@ -86,9 +86,7 @@ def _alignment(config: Config, study: Store, panel: Store, aligned: Path) -> Ite
     assert config.reference is not None
     report = aligned.with_name("alignment.tsv")
     try:
-        summary = align_panel(
-            study, panel, aligned, report, config.alignment, config.reference.chain
-        )
+        summary = align_panel(study, panel, aligned, report, config.alignment, config.reference.chain)
     except LowOverlapError as error:
         if not (study.account["complete"] and panel.account["complete"]):
             yield "  Warning: the parts that were read overlap little. --all tells whether the wholes do."
