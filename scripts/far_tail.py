@@ -14,7 +14,7 @@ from scipy.special import expit, logit, logsumexp
 from scipy.stats import chi2
 
 from hapscan.base.arrays import Floats
-from hapscan.engine.genetics.terms import snp_unit
+from hapscan.engine.genetics.snps import snp_unit
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimator import SharedFits
 from hapscan.engine.inference.score_columns import robust_columns

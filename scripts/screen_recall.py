@@ -16,7 +16,8 @@ from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.genetics.patterns import snp_patterns
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
+from hapscan.engine.genetics.snps import snp_unit
+from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
 from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.engine.genetics.untyped import (
     PanelPeople,

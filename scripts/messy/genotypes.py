@@ -8,7 +8,8 @@ import numpy as np
 from hapscan.base.arrays import Bools, Calls, Floats, Ints
 from hapscan.engine.genetics.kinship import RelatedPairs
 from hapscan.engine.genetics.patterns import snp_patterns
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
+from hapscan.engine.genetics.snps import snp_unit
+from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
 from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.engine.genetics.untyped import (
     PanelPeople,

@@ -96,7 +96,7 @@ def subjects_of(table, analysis, fathers=None, mothers=None, condition_calls=Non
 def chunk_of(calls, chrom="1", reference=None, positions=None):
     """`calls` has a column for each SNP. `reference` is what `panel` returns."""
     positions = 1000 * np.arange(1, calls.shape[1] + 1) if positions is None else positions
-    shared = {"ref": "A", "alt": "G", "haploid_males": chrom == "X"}
+    shared = {"ref": "A", "alt": "G", "haploid_males": chrom == "X", "imputation_r2": np.nan}
     variants = pd.DataFrame({"id": list(calls.columns), "pos": positions, **shared})
     aligned = None
     if reference is not None:

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.genetics.patterns import Pairs
-from hapscan.engine.genetics.terms import snp_unit
+from hapscan.engine.genetics.snps import snp_unit
 from hapscan.engine.genetics.unit import Diplotypes, Unit
 from hapscan.engine.model.designs.table import FAMILIES, choose_design
 from hapscan.engine.model.kernels.density import SOFTPLUS, Density

@@ -18,7 +18,8 @@ import hapscan
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.genetics.patterns import snp_patterns
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
+from hapscan.engine.genetics.snps import snp_unit
+from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
 from hapscan.engine.inference.estimator import SharedFits
 from hapscan.engine.inference.robust_screen import RobustScreen
 from hapscan.engine.model.designs.table import choose_design

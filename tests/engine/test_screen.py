@@ -10,7 +10,7 @@ from scipy import stats
 from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
-from hapscan.engine.genetics.terms import snp_unit
+from hapscan.engine.genetics.snps import snp_unit
 from hapscan.engine.inference.methods import METHODS
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.sample import Sample

@@ -16,7 +16,7 @@ TEST_COLUMNS = _UNIT | {
     "p": "P-value. It underflows to 0 below about 1e-308.",
     "neglog10p": "Minus the base-10 logarithm of the p-value, which does not underflow.",
     "n": "Subjects in the fit.",
-    "r2": "Untyped SNPs: Stram's R² between the SNP and its unphased tags.",
+    "r2": "Untyped SNPs: Stram's R² between the SNP and its unphased tags. Imputed SNPs: the dosages' R².",
     "status": "`ok`, or why there is no result.",
     "n_cases": "Cases or events among the subjects.",
     "n_controls": "Controls, or subjects without an event.",

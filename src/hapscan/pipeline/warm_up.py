@@ -8,7 +8,7 @@ import numpy as np
 from hapscan.base.arrays import Floats
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
-from hapscan.engine.genetics.terms import snp_unit
+from hapscan.engine.genetics.snps import snp_unit
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.genetics.untyped import phase_tags
 from hapscan.engine.model.designs.table import choose_design

@@ -6,6 +6,7 @@ from itertools import groupby
 from hapscan.config.analysis import Analysis, Method, Scan
 from hapscan.config.units import Untyped, Windows
 from hapscan.engine.analysis.fit import fit_units
+from hapscan.engine.genetics.snps import SnpBlock
 from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.rows import ChunkResult, Labels
@@ -37,14 +38,12 @@ def fit_chunk(
         chunk.chrom, scan, exposures, len(subjects.samples), subjects.outcome.sum() if has_cases else None, []
     )
 
-    def units(stretch: Iterator[Site]) -> Iterator[Unit | NoUnit]:
-        """One at a time, since each has an array as long as the sample."""
-        for site in stretch:
-            unit, r2, tags = source.find(site)
-            labels.units.append((site.start, site.end, site.name, r2, tags))
+    def units(stretch: Iterator[Site]) -> Iterator[Unit | NoUnit | SnpBlock]:
+        for found, labelled in source.find_all(list(stretch)):
+            labels.units.extend(labelled)
             if progress:
                 progress(len(labels.units), len(sites))
-            yield unit
+            yield found
 
     results = [
         fit_units(maker.sample, design, units(stretch), methods, remedies_of(analysis))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Calls
+from hapscan.base.arrays import MISSING, Bools, Calls
 from hapscan.base.errors import InputError
 from hapscan.base.statuses import Status
 from hapscan.config.analysis import Analysis
@@ -15,11 +15,13 @@ from hapscan.config.units import Windows
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.genetics.families import phase_families
 from hapscan.engine.genetics.patterns import snp_patterns
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit, snp_unit
+from hapscan.engine.genetics.snps import SnpBlock, exchanged
+from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
 from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
 from hapscan.engine.genetics.unit import Alleles, NoUnit, Unit
 from hapscan.engine.genetics.untyped import StudyTags, phase_tags
 from hapscan.engine.model.population import POPULATIONS
+from hapscan.scan.chunk import Chunk
 from hapscan.scan.setup import design_of, remedies_of, sample_of, usable_subjects
 from hapscan.study.subjects import Subjects
 
@@ -50,8 +52,19 @@ class UnitMaker:
         """[SNP, subject], from those of all samples."""
         return calls.take(self.columns, axis=1)
 
-    def snp(self, name: str, calls: Calls, alleles: Sequence[str]) -> Unit | NoUnit:
-        return snp_unit(calls, self.sample.haploid, alleles)
+    def snps(self, chunk: Chunk, rows: slice, alleles: Alleles, is_imputed: Bools) -> SnpBlock:
+        """The chunk's typed SNPs in `rows`, of which the other arguments are."""
+        probabilities = None
+        if chunk.probabilities is not None and is_imputed.any():
+            probabilities = chunk.probabilities[rows].take(self.columns, axis=1)
+        calls = chunk.calls[rows].take(self.columns, axis=1)
+        block = SnpBlock(calls, self.sample.haploid, alleles, is_imputed, probabilities)
+        return block.for_minor_alleles() if self.analysis.effect_allele == "minor" else block
+
+    def snp(
+        self, chunk: Chunk, row: int, name: str, alleles: Sequence[str], is_imputed: bool
+    ) -> Unit | NoUnit:
+        return self.snps(chunk, slice(row, row + 1), [alleles], np.array([is_imputed])).unit(0)
 
     def window(self, calls: Calls, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
         genotypes = self._genotypes(calls, alleles)
@@ -97,9 +110,13 @@ class TriadUnitMaker(UnitMaker):
         child = calls.take(self.columns[self.cases], axis=1)
         return Trios(child, father, mother, np.tile(self.sample.haploid[self.cases], (len(calls), 1)))
 
-    def snp(self, name: str, calls: Calls, alleles: Sequence[str]) -> Unit | NoUnit:
-        if isinstance(unit := super().snp(name, calls.take(self.columns), alleles), NoUnit):
+    def snp(
+        self, chunk: Chunk, row: int, name: str, alleles: Sequence[str], is_imputed: bool
+    ) -> Unit | NoUnit:
+        """A transmission is counted from calls, so an imputed SNP has its confident ones."""
+        if isinstance(unit := super().snp(chunk, row, name, alleles, False), NoUnit):
             return unit
+        calls = chunk.calls[row] if unit.baseline == alleles[0] else exchanged(chunk.calls[row])
         markers = np.array([calls, *self.condition_calls])
         trios, imputable = self._trios(markers), ~self.is_held
         trios.haploid[1:], imputable[0] = False, not self.haploid_males

@@ -13,6 +13,7 @@ from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.engine.analysis.results import Results
 from hapscan.formats.results import Column, format_columns
 from hapscan.formats.spelling import Repeated
+from hapscan.scan.units import Labelled
 
 Table = dict[str, Column]
 
@@ -25,7 +26,7 @@ class Labels(NamedTuple):
     exposures: Sequence[str]
     subjects: int  # Those of the analysis, which a row without a unit reports.
     cases: float | None
-    units: list[tuple[int, int, str, float, str | None]]  # The start, end, name, R² and tags of each.
+    units: Labelled
 
 
 class ChunkResult:

@@ -1,8 +1,9 @@
 """The windows and SNPs of a chunk, each with the call that makes its unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from hapscan.base.statuses import Note, Status
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.units import Untyped, Windows
+from hapscan.engine.genetics.snps import SnpBlock
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.genetics.untyped import StudyTags, untyped_unit
+from hapscan.engine.genetics.untyped import StudyTags, for_minor_allele, untyped_unit
 from hapscan.engine.inference.estimator import attempt
 from hapscan.panel.tags import TagChooser
 from hapscan.scan.chunk import Chunk
@@ -22,10 +24,14 @@ from hapscan.study.subjects import Subjects
 
 _UNSUPPORTED = ("Y", "MT")
 _LINKED = 2_000_000  # Bases within which two SNPs cannot be taken as independent.
+_CALLS_IN_BLOCK, _FEWEST_IN_BLOCK = 1 << 19, 4  # So that a block stays in the processor's cache.
+
+
+Labelled = list[tuple[int, int, str, float, str | None]]  # The start, end, name, R² and tags of some units.
 
 
 class Found(NamedTuple):
-    """A unit, with the tags if it is an untyped SNP's."""
+    """A unit, with the R² of an imputed or untyped SNP, and the tags of the latter."""
 
     unit: Unit | NoUnit
     r2: float = np.nan
@@ -41,6 +47,7 @@ class Site(NamedTuple):
     haploid_males: bool
     find: Callable[[UnitMaker], Found]
     notes: tuple[Note, ...] = ()
+    row: int | None = None  # In the chunk, of a typed SNP that may join its neighbours in a block.
 
 
 class ChunkUnits:
@@ -52,6 +59,8 @@ class ChunkUnits:
             variants[name].tolist() for name in ("id", "pos", "haploid_males")
         )
         self.alleles = list(zip(variants["ref"].tolist(), variants["alt"].tolist(), strict=True))
+        self._r2 = variants["imputation_r2"].to_numpy(float)
+        self._is_imputed = ~np.isnan(self._r2) & (chunk.probabilities is not None)
         self._lacks_sexes = 2 * usable_subjects(subjects, haploid_males=True).sum() <= len(subjects.sex)
         self._conditions = [position for chrom, position in subjects.condition_sites if chrom == chunk.chrom]
         self._maker = cache(partial(unit_maker, subjects, analysis))
@@ -74,12 +83,36 @@ class ChunkUnits:
         found = Found(found) if isinstance(found, NoUnit) else found
         if isinstance(unit := found.unit, NoUnit):
             return found._replace(unit=unit._replace(notes=(*site.notes, *unit.notes)))
-        is_near = any(site.start - _LINKED < position < site.end + _LINKED for position in self._conditions)
+        is_near = self._is_near_condition(site.start, site.end)
         if is_near or site.notes:
             return found._replace(
                 unit=replace(unit, is_near_condition=is_near, notes=(*site.notes, *unit.notes))
             )
         return found
+
+    def find_all(self, sites: Sequence[Site]) -> Iterator[tuple[Unit | NoUnit | SnpBlock, Labelled]]:
+        """The units of consecutive sites that have one `maker`. Few at a time, as their arrays are long."""
+        maker = self.maker(sites[0])
+        size = max(_CALLS_IN_BLOCK // len(maker.columns), _FEWEST_IN_BLOCK)
+        # Rows are consecutive as long as they keep in step with the count.
+        for offset, run in groupby(
+            enumerate(sites), lambda at: None if at[1].row is None else at[1].row - at[0]
+        ):
+            numbered = list(run)
+            if offset is None:
+                for _, site in numbered:
+                    unit, r2, tags = self.find(site)
+                    yield unit, [(site.start, site.end, site.name, r2, tags)]
+                continue
+            first, stop = numbered[0][0] + offset, numbered[-1][0] + offset + 1
+            for start in range(first, stop, size):
+                rows = slice(start, min(start + size, stop))
+                block = maker.snps(self.chunk, rows, self.alleles[rows], self._is_imputed[rows])
+                named = zip(self.positions[rows], self.ids[rows], self._r2[rows].tolist(), strict=True)
+                yield block, [(position, position, name, r2, None) for position, name, r2 in named]
+
+    def _is_near_condition(self, start: int, end: int) -> bool:
+        return any(start - _LINKED < position < end + _LINKED for position in self._conditions)
 
     def _objection(self, rows: list[int]) -> Status | None:
         """Why these typed SNPs cannot be fitted together."""
@@ -93,14 +126,19 @@ class ChunkUnits:
         def find(row: int, maker: UnitMaker) -> Found:
             if status := self._objection([row]):
                 return Found(NoUnit(status))
-            return Found(maker.snp(self.ids[row], self._calls(maker)[row], self.alleles[row]))
+            unit = maker.snp(self.chunk, row, self.ids[row], self.alleles[row], self._is_imputed[row])
+            return Found(unit, self._r2[row])
 
-        return [
-            Site(
-                self.positions[row], self.positions[row], self.ids[row], self.haploid[row], partial(find, row)
+        def site(row: int) -> Site:
+            position, haploid = self.positions[row], self.haploid[row]
+            is_alone = (haploid and self._lacks_sexes) or (
+                self._conditions and self._is_near_condition(position, position)
             )
-            for row in typed_rows(self.chunk).tolist()
-        ]
+            joins = row if has_blocks and not is_alone else None
+            return Site(position, position, self.ids[row], haploid, partial(find, row), (), joins)
+
+        has_blocks = self.chunk.chrom not in _UNSUPPORTED and self.analysis.design != "triads"
+        return list(map(site, typed_rows(self.chunk).tolist()))
 
     def _windows(self, settings: Windows) -> list[Site]:
         def find(rows: list[int], maker: UnitMaker) -> Found:
@@ -156,6 +194,8 @@ class ChunkUnits:
             if tagged.r2 >= settings.min_r2:
                 alleles = [*(self.alleles[tag] for tag in tags), (ref[row], alt[row])]
                 unit = untyped_unit(study_tags(maker, *tags), tagged, alleles, maker.spare)
+            if isinstance(unit, Unit) and self.analysis.effect_allele == "minor":
+                unit = for_minor_allele(unit)
             return Found(unit, tagged.r2, ",".join([self.ids[tag] for tag in tags]))
 
         def site(row: int) -> Site:

@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from hapscan.engine.analysis.blocks import settle
 from hapscan.engine.analysis.carriers import count_carriers
 from hapscan.engine.analysis.procedure import Procedure
 from hapscan.engine.analysis.remedies import Remedies, Safeguards, status_or_zeros
 from hapscan.engine.analysis.results import Results
+from hapscan.engine.genetics.snps import SnpBlock
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.inference.estimator import SharedFits
+from hapscan.engine.inference.estimator import SharedFits, attempt
 from hapscan.engine.inference.methods import METHODS
 from hapscan.engine.model.designs.base import Design
 from hapscan.engine.model.null import NullModel
@@ -26,7 +28,7 @@ def _prepare(sample: Sample, design: Design) -> SharedFits:
 def fit_units(
     sample: Sample,
     design: Design,
-    units: Iterable[Unit | NoUnit],
+    units: Iterable[Unit | NoUnit | SnpBlock],
     methods: Sequence[str],
     remedies: Remedies | None,
     *,
@@ -44,7 +46,8 @@ def fit_units(
         shared = _prepare(sample, design)
         safeguards = shared.prepared(Safeguards, sample, design, remedies) if remedies else None
         procedures = {name: shared.prepared(Procedure, shared, METHODS[name], safeguards) for name in methods}
-        for unit in units:
+
+        def add(unit: Unit | NoUnit) -> None:
             carriers, terms, baseline, notes = None, None, "", tuple[str, ...]()
             if isinstance(unit, Unit):
                 carriers, baseline, notes = count_carriers(unit, status), unit.baseline, unit.notes
@@ -55,4 +58,16 @@ def fit_units(
                 found[name] = estimates, procedure.details(estimates) if with_details else None
             results.add(baseline, notes, carriers, found)
             shared.end_unit()
+
+        for item in units:
+            if not isinstance(item, SnpBlock):
+                add(item)
+                continue
+            # Where a block fails, each of its SNPs is tried alone, and gets its own status.
+            settled = {} if with_details else attempt(settle, item, procedures, safeguards)
+            for row, alleles in enumerate(item.alleles):
+                if isinstance(settled, dict) and row in settled:
+                    results.add_snp(settled[row], alleles)
+                else:
+                    add(attempt(item.unit, row))
     return results

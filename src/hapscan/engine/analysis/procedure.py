@@ -5,8 +5,9 @@ from functools import cached_property
 from hapscan.base.statuses import FAILED, OK, Note, Status
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.analysis.sparse_terms import SparseTerms
+from hapscan.engine.genetics.snps import Expected
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates
+from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates, ScoredSnps
 from hapscan.engine.inference.estimator import SharedFits, attempt
 from hapscan.engine.inference.methods import MethodEntry
 from hapscan.engine.inference.reconcile import confirms, widened, with_covariance, with_exact_estimates
@@ -52,6 +53,16 @@ class Procedure:
         if isinstance(unit, Unit) and terms and unit.is_near_condition and not self.method.allows_linkage:
             unit = NoUnit(Status.LINKED_TO_CONDITION)
         return self.estimator.or_status(attempt(self._fit, unit, terms) if isinstance(unit, Unit) else unit)
+
+    @property
+    def screens_blocks(self) -> bool:
+        """Whether `screen` gives what `fit` does for a SNP that is not sparse and has no small p-value."""
+        return (
+            self._is_robust and self._exact_below < 1 and self.shared.null.design.settings.mode == "additive"
+        )
+
+    def screen(self, snps: Expected) -> ScoredSnps:
+        return self._robust_screen.score_snps(snps, self._exact_below)
 
     def details(self, estimates: Estimates) -> Details | None:
         """All that was estimated with `estimates`, which are of the current unit."""

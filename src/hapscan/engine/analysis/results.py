@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from hapscan.base.statuses import OK
+from hapscan.engine.analysis.blocks import SettledSnp
 from hapscan.engine.analysis.carriers import Carriers
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import Details, Estimates
@@ -77,6 +79,24 @@ class Results:
                 self.details[fit] = details
             if carriers and estimates.unit and estimates.effects:
                 self._add_effects(fit, estimates.unit, estimates, carriers, counted)
+        self._units += 1
+
+    def add_snp(self, snp: SettledSnp, alleles: Sequence[str]) -> None:
+        """As `add` does, for a SNP that the screen has settled."""
+        (frequency, fewest, cases, others), by_method = snp
+        estimate, variance, with_main, weights = self._coefficients
+        for method, (tests, models, beta, variances, covariances) in by_method:
+            fit = len(self._fits)
+            self._fits.append(
+                (self._units, method, "score", alleles[0], (), *self._everyone, frequency, fewest)
+            )
+            self._tests += [(fit, name, OK, *numbers, ()) for name, numbers in tests]
+            self._models += [(model, len(self._terms), 1, size) for model, size in models]
+            self._terms.append((fit, alleles[1], frequency, cases, others))
+            estimate += beta
+            variance += variances
+            with_main += covariances
+            weights += [NAN] * len(beta)
         self._units += 1
 
     def _add_effects(

@@ -1,4 +1,4 @@
-"""Units from genotype calls: which haplotypes get terms, and what they are called."""
+"""Units from the calls of several markers: which haplotypes get terms, and what they are called."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import Bools, Calls, Ints
+from hapscan.base.arrays import Ints
 from hapscan.base.statuses import Note, Status
 from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
 from hapscan.engine.genetics.patterns import Patterns
 from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Unit
-from hapscan.engine.numerics.jit import kernel, unsigned
 
 MOST_TERMS = 40
 MOST_HAPLOTYPES = 600
@@ -98,43 +97,3 @@ def haplotype_unit(
     diplotypes = Diplotypes.explaining(genotypes.patterns, bits, group, len(names))
     baseline = "others" if chosen else commonest
     return Unit(diplotypes, genotypes.pattern, frequency, genotypes.alleles, baseline, names, tuple(notes))
-
-
-@kernel
-def _code_snp(calls: Calls, haploid: Bools) -> tuple[Ints, Ints]:
-    """Each subject's pattern, and their counts: 0, 1, 2 copies or missing, and the same again if haploid."""
-    pattern, count = np.empty(len(calls), np.int64), np.zeros(8, np.int64)
-    for i in range(len(calls)):
-        is_missing = (calls[i] < 0) | (haploid[i] & (calls[i] == 1))
-        pattern[i] = (3 if is_missing else calls[i]) + 4 * haploid[i]
-    for first in range(0, len(calls), 255):  # Eight counts in the bytes of one number need no memory.
-        packed = 0
-        for i in range(first, min(first + 255, len(calls))):
-            packed += 1 << 8 * pattern[unsigned(i)]
-        for k in range(8):
-            count[k] += packed >> 8 * k & 255
-    return pattern, count
-
-
-@lru_cache(maxsize=256)
-def _snp_diplotypes(effect_is_major: bool, ranks: tuple[int, ...]) -> Diplotypes:
-    seen = np.array([1, 3, 2, 0, 1, 0, 2, 0])
-    patterns = Patterns(3 * (seen > 0), seen, 0 * seen, np.arange(8) >= 4, np.array(ranks, dtype=float))
-    group = np.array([1, 0] if effect_is_major else [0, 1])
-    return Diplotypes.explaining(patterns, np.where(group, EFFECT_ALLELE, OTHER_ALLELE), group, 1)
-
-
-def snp_unit(calls: Calls, haploid: Bools, alleles: Sequence[str]) -> Unit | NoUnit:
-    """The unit of a typed SNP, from `calls` [subject]. `alleles` are the other one and the effect allele."""
-    pattern, count = _code_snp(calls, haploid)
-    counts = count.tolist()
-    other, effect = 2 * counts[0] + counts[1] + counts[4], 2 * counts[2] + counts[1] + counts[6]
-    if not (other and effect):
-        return NoUnit(Status.MONOMORPHIC)
-    # Only which genotypes occur, and which is the commonest, matters. With ranks, SNPs share diplotypes.
-    most = max(counts[:3] + counts[4:7])
-    ranks = tuple([(value > 0) + (value == most) for value in counts])
-    frequency = np.array([max(other, effect), min(other, effect)]) / (other + effect)
-    return Unit(
-        _snp_diplotypes(effect > other, ranks), pattern, frequency, [alleles], alleles[0], alleles[1:]
-    )

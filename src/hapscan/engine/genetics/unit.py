@@ -38,6 +38,7 @@ class Diplotypes:
     group: Ints  # [haplotype]: its term, counted from 1. The baseline is 0.
     terms: int
     panel: Panel | None = None
+    imputed: Floats | None = None  # [pair]: its chance given its pattern, where imputation has stated that.
 
     @staticmethod
     def explaining(
@@ -50,6 +51,11 @@ class Diplotypes:
     @property
     def patterns(self) -> int:
         return len(self.called)
+
+    def expected(self, subjects: Floats) -> Floats:
+        """[pair]: how many have it, of the `subjects` [pattern] that have a call at a lone SNP."""
+        of_pair = np.append(subjects * (self.called > 0), [0, 0])[self.pairs.pattern]
+        return of_pair if self.imputed is None else of_pair * self.imputed
 
 
 class Phasing(NamedTuple):
@@ -82,8 +88,10 @@ class Unit:
 
     @cached_property
     def phasing(self) -> Phasing:
-        diplotypes = self.diplotypes
-        return _phase(diplotypes.pairs, diplotypes.group, self.frequency, diplotypes.terms)
+        diplotypes, pairs, frequency = self.diplotypes, self.diplotypes.pairs, self.frequency
+        if diplotypes.imputed is not None:  # The frequencies are in those chances already.
+            pairs, frequency = pairs._replace(weight=diplotypes.imputed), np.ones(len(frequency))
+        return _phase(pairs, diplotypes.group, frequency, diplotypes.terms)
 
     def without(self, columns: tuple[int, ...]) -> "Unit":
         """The same unit, with those genetic columns left out of the outcome model."""

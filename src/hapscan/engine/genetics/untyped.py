@@ -5,6 +5,7 @@ The untyped SNP is the last marker, after its tags.
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from hapscan.engine.genetics.pedigrees import (
     list_configurations,
     with_absent_parent,
 )
+from hapscan.engine.genetics.snps import is_major
 from hapscan.engine.genetics.terms import ABSENT
 from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Panel, Unit
 from hapscan.engine.numerics.jit import kernel
@@ -191,3 +193,14 @@ def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool
     panel = Panel(tagged.families, kept, tags, effects / (others + effects), others + effects)
     diplotypes = Diplotypes.explaining(patterns, tagged.bits[kept], group, 1, panel)
     return Unit(diplotypes, pattern, frequency, alleles, alleles[-1][0], alleles[-1][1:])
+
+
+def for_minor_allele(unit: Unit) -> Unit:
+    """The unit of an untyped SNP, with the rarer allele as its effect allele."""
+    diplotypes, panel = unit.diplotypes, unit.diplotypes.panel
+    if panel is None or not is_major(unit.frequency @ diplotypes.group, unit.alleles[-1]):
+        return unit
+    turned = replace(
+        diplotypes, group=1 - diplotypes.group, panel=panel._replace(frequency=1 - panel.frequency)
+    )
+    return replace(unit, diplotypes=turned, baseline=unit.term_names[0], term_names=[unit.baseline])

@@ -58,7 +58,6 @@ class Columns:
         )
         self._groups = groups = [group == g for g in range(group.max() + 1)]
         first = np.array([rows.argmax() for rows in groups])
-        self.stratum = stratum[first]  # [group]
 
         indicators = stratum[:, None] == np.arange(stratum.max() + 1)
         by_ploidy = [found.adjusted * (sample.haploid == kind)[:, None] for kind in sample.ploidies]

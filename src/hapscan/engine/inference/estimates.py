@@ -87,6 +87,14 @@ class Estimates(NamedTuple):
         return self._replace(tests={**self.tests, **noted}) if noted else self
 
 
+class ScoredSnps(NamedTuple):
+    """The score tests of many SNPs. Those of a SNP that is not settled need more than the screen."""
+
+    is_settled: Bools  # [SNP]
+    tests: Mapping[str, Floats]  # [SNP, value or df or correction]
+    effects: Mapping[str, Floats]  # By model, [SNP, 1 + k, k]: β, and then its covariance.
+
+
 class Coefficients(NamedTuple):
     """Every parameter of one model."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hapscan.engine.inference.estimator import Estimator, SharedFits
 from hapscan.engine.inference.likelihood_ratio import LikelihoodRatios
+from hapscan.engine.inference.regression import OrdinaryRegression
 from hapscan.engine.inference.robust import RobustFits, penalised, prospective, shrunk
 from hapscan.engine.inference.shrinkage import shrink_each, shrink_together
 from hapscan.engine.inference.triads.estimator import TriadTests
@@ -32,7 +33,7 @@ def _likelihood(assumption: str) -> MethodEntry:
 
 
 def _regression(estimator: Callable[[SharedFits], Estimator]) -> MethodEntry:
-    """A method that is a logistic regression when phases are known."""
+    """A method that is an ordinary regression when phases are known."""
     return MethodEntry(estimator, None, is_screened=True, allows_linkage=True, allows_foreign_panel=True)
 
 
@@ -44,6 +45,7 @@ METHODS = {
     "model-free": _regression(
         partial(SandwichTests, estimate=RobustFits.model_free, is_steady=False, rests_on=())
     ),
+    "regression": _regression(OrdinaryRegression),
     "eb": MethodEntry(partial(SandwichTests, estimate=partial(shrunk, shrink_each))),
     "eb-multivariate": MethodEntry(
         partial(SandwichTests, estimate=partial(shrunk, shrink_together), is_steady=False)

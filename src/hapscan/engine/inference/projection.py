@@ -12,8 +12,8 @@ import numpy as np
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.inference.basis import Basis
 from hapscan.engine.numerics.elimination import invert
-from hapscan.engine.numerics.jit import Box, kernel, unsigned
-from hapscan.engine.numerics.lanes import WIDTH, add_to, load, padded
+from hapscan.engine.numerics.jit import Box, as_int, inlined, kernel, unsigned
+from hapscan.engine.numerics.lanes import WIDTH, add_to, load
 from hapscan.engine.numerics.vector_math import dot
 
 _CONSTANT = 1e-9  # The variance under which a term does not vary among the subjects of a ploidy.
@@ -27,7 +27,7 @@ class Projection(NamedTuple):
     information: Floats
     left: Floats  # [genetic, genetic]: the squares of T that the adjusted columns leave.
     dependence: Floats  # [2, row of `Basis.dependence`]: its χ² and degrees of freedom.
-    sums: Floats  # [group, pattern, column]
+    products: Floats  # [group, term, column]
 
 
 class OneStep(NamedTuple):
@@ -39,6 +39,16 @@ class OneStep(NamedTuple):
     interaction: Floats
     joint: Floats  # [k, tested × genetic]: the combinations of the score that the joint test takes.
     efficient: Floats  # The same for the interactions, given the main effects.
+
+
+class Scored(NamedTuple):
+    """What is reported of several units, each along the first axis."""
+
+    statistics: Floats
+    least: Floats
+    dependence: Floats
+    main: Floats
+    interaction: Floats
 
 
 @kernel
@@ -61,6 +71,39 @@ def _sum_by_pattern(basis: Basis, pattern: Ints, patterns: int, commonest: int) 
                 rest -= load(sums, g, p, c)
             add_to(sums, g, commonest, c, rest)
     return sums
+
+
+@inlined
+def _add_moments(
+    products: Floats, squares: Floats, g: int, terms: Floats, p: int, sums: Floats, k: int
+) -> None:
+    """Add those of the subjects of group `g` who have the pattern `p`, and whose columns sum to `sums[k]`."""
+    count, subjects = terms.shape[1], sums[unsigned(k), 0]
+    for a in range(count):
+        term = terms[unsigned(p), a]
+        if term != 0:
+            for c in range(0, sums.shape[1], WIDTH):
+                add_to(products, g, a, c, term * load(sums, k, c))
+            for b in range(count):
+                add_to(squares, g, a, b, term * subjects * terms[unsigned(p), b])
+
+
+@kernel
+def _moments(basis: Basis, pattern: Ints, commonest: int, terms: Floats) -> tuple[Floats, Floats]:
+    """In each group, the terms' products with the columns and with each other."""
+    (patterns, count), (groups, width) = terms.shape, basis.totals.shape
+    products, squares = np.zeros((groups, count, width)), np.zeros((groups, count, count))
+    if groups * patterns > len(pattern):  # Hardly two subjects are alike, as with dosages.
+        for i in range(len(pattern)):
+            _add_moments(products, squares, basis.group[i], terms, pattern[i], basis.columns, i)
+        return products, squares
+    sums = _sum_by_pattern(basis, pattern, patterns, commonest)
+    for g in range(groups):
+        of_group = sums[g]
+        for p in range(patterns):
+            if of_group[p, 0] > 0:
+                _add_moments(products, squares, g, terms, p, of_group, p)
+    return products, squares
 
 
 @kernel
@@ -96,31 +139,10 @@ def _dependence(basis: Basis, products: Floats, squares: Floats, additive: int) 
 
 
 @kernel
-def project(
-    boxed: Box[Basis], pattern: Ints, commonest: int, terms: Floats, genetic: int, additive: int
+def _project(
+    basis: Basis, pattern: Ints, commonest: int, terms: Floats, genetic: int, additive: int
 ) -> Projection:
-    """Regress `terms` [pattern, k] on the basis, given `pattern` [subject].
-
-    The first `genetic` of them are tested. The last `additive` are those on which the covariates may depend.
-    """
-    basis, (patterns, count) = boxed.content, terms.shape
-    sums, (groups, width) = _sum_by_pattern(basis, pattern, patterns, commonest), basis.totals.shape
-    products, squares = np.zeros((groups, count, width)), np.zeros((groups, count, padded(count)))
-    row, present = np.zeros(padded(count)), np.empty(count, np.int64)
-    for p in range(patterns):
-        used = 0
-        for a in range(count):
-            row[a], present[used] = terms[p, a], a
-            used += terms[p, a] != 0
-        for g in range(groups):
-            for k in range(used if sums[g, p, 0] > 0 else 0):
-                a = present[k]
-                term = row[unsigned(a)]
-                for c in range(0, width, WIDTH):
-                    add_to(products, g, a, c, term * load(sums, g, p, c))
-                term *= sums[g, p, 0]
-                for b in range(0, len(row), WIDTH):
-                    add_to(squares, g, a, b, term * load(row, b))
+    (products, squares), (groups, width) = _moments(basis, pattern, commonest, terms), basis.totals.shape
     dependence = _dependence(basis, products, squares, additive)
 
     first, tested, freedom = 1 + basis.adjusted, basis.squares.shape[1], 0.0
@@ -161,7 +183,7 @@ def project(
                         information[j * genetic + a, k * genetic + b] += (
                             basis.information[g, j, k] * covariance
                         )
-    return Projection(score, variance, information, left, dependence, sums)
+    return Projection(score, variance, information, left, dependence, products)
 
 
 @kernel
@@ -194,8 +216,7 @@ def _statistic(combined: Floats) -> float:
 
 
 @kernel
-def one_step(score: Floats, variance: Floats, information: Floats, left: Floats, pools: Floats) -> OneStep:
-    """From the parts of a `Projection`. Each row of `pools` [k, genetic] marks terms with one interaction."""
+def _one_step(score: Floats, variance: Floats, information: Floats, left: Floats, pools: Floats) -> OneStep:
     genetic, size = len(left), len(variance)
     main, least, precision = np.empty((genetic, genetic)), np.inf, invert(left)
     for a in range(genetic):
@@ -218,3 +239,50 @@ def one_step(score: Floats, variance: Floats, information: Floats, left: Floats,
     return OneStep(
         statistics, least, of_main, _combine(invert(information), score, variance), joint, efficient
     )
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for a in range(source.shape[0]):
+        for b in range(source.shape[1]):
+            target[a, b] = source[a, b]
+
+
+@kernel
+def score_units(
+    boxed: Box[Basis],
+    pattern: Ints,
+    commonest: Ints,
+    terms: Floats,
+    genetic: int,
+    additive: int,
+    pools: Floats,
+) -> tuple[Scored, Projection, OneStep]:
+    """Regress `terms` [unit, pattern, k] on the basis, given `pattern` [unit, subject].
+
+    The first `genetic` of them are tested, and the last `additive` are those on which the covariates may
+    depend. Each row of `pools` [k, genetic] marks terms with one interaction. The last unit's workings follow
+    the results, for the tests that are made one unit at a time.
+    """
+    basis, units = boxed.content, len(terms)
+    size = basis.squares.shape[1] * genetic
+    scored = Scored(
+        np.empty((units, 3)),
+        np.empty(units),
+        np.empty((units, 2, basis.rows.shape[1])),
+        np.empty((units, 1 + genetic, genetic)),
+        np.empty((units, 1 + size, size)),
+    )
+    u = as_int(0)
+    while True:
+        found = _project(basis, pattern[u], commonest[u], terms[u], genetic, additive)
+        step = _one_step(found.score, found.variance, found.information, found.left, pools)
+        for k in range(3):
+            scored.statistics[u, k] = step.statistics[k]
+        scored.least[u] = step.least
+        _copy(found.dependence, scored.dependence[u])
+        _copy(step.main, scored.main[u])
+        _copy(step.interaction, scored.interaction[u])
+        u += 1
+        if u == units:
+            return scored, found, step

@@ -1,8 +1,5 @@
 """Score tests whose variance is taken over the genotypes, whatever the outcome's distribution."""
 
-import gc
-from dataclasses import replace
-
 import numpy as np
 
 from hapscan.base.arrays import Floats
@@ -15,7 +12,6 @@ from hapscan.engine.model.null import NullModel
 from hapscan.engine.numerics.orthogonal import given
 
 _MAIN_EFFECT = 1e-4  # With a smaller p-value, it is fitted before its interactions are tested.
-_WORTH_COLLECTING = 1 << 20  # Bytes of covariates, which a refit copies about ten times.
 _LARGE_RESIDUALS = 0.8  # The quantile of their size that parts them from the others.
 
 
@@ -30,7 +26,6 @@ class RobustScreen(ScoreTests):
         estimates = super().score(unit, pools)
         if "interaction" in estimates.effects and is_below(estimates.tests["main"], _MAIN_EFFECT):
             test = attempt(self._given_main, unit, pools)
-            self._free_refits()
             test = test if isinstance(test, Statistic) else Statistic(test.status)
             return estimates._replace(tests={**estimates.tests, "interaction": test})
         return estimates
@@ -47,26 +42,12 @@ class RobustScreen(ScoreTests):
             products = main[:, :, None] * sample.standardised.values[:, None, sample.interacting]
             sizes = np.abs(self._scores_given(np.hstack([main, products.reshape(len(main), -1)])).plain[:, 0])
             parts = (sizes > np.quantile(sizes, _LARGE_RESIDUALS)).astype(np.int64)
-            self._free_refits()
         scores = self._scores_given(main)
-        self._free_refits()
         found = self.found._replace(scores=scores, dependent=self.found.dependent[:, :0])
         return ScoreTests(self.shared, found, parts).score(unit, pools).tests["interaction"]
-
-    def _free_refits(self) -> None:
-        """Models refer to themselves through their caches, and the collector counts objects, not bytes."""
-        if self.null.sample.covariates.nbytes > _WORTH_COLLECTING:
-            gc.collect()
 
     def _scores_given(self, columns: Floats) -> Scores:
         """With `columns` [observation, k] among the covariates."""
         sample = self.null.sample
         added = given(np.hstack([np.ones((len(columns), 1)), sample.standardised.values]), columns)
-        labels = [""] * added.shape[1]
-        wider = replace(
-            sample,
-            covariates=np.hstack([sample.covariates, added]),
-            names=(*sample.names, *labels),
-            sources=(*sample.sources, *labels),
-        )
-        return robust_scores(NullModel(wider, self.null.design), self._assumption)
+        return robust_scores(NullModel(sample.with_covariates(added), self.null.design), self._assumption)

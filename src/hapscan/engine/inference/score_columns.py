@@ -48,7 +48,7 @@ def _by_subject(sample: Sample, columns: Floats) -> Floats:
     return np.add.reduceat(columns.T, sample.first_visit) / np.bincount(sample.subject)[:, None]
 
 
-def _logistic(null: NullModel) -> NullModel:
+def prospective_model(null: NullModel) -> NullModel:
     """The regression of the status on the covariates, which lets them go with genotype in any way."""
     if not null.design.is_retrospective:
         return null
@@ -72,7 +72,7 @@ def _ploidy(sample: Sample) -> Ints:
 
 def model_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     """Those that approximate a likelihood's tests, or without an `assumption` a logistic regression's."""
-    null, sample = null if assumption else _logistic(null), null.sample
+    null, sample = null if assumption else prospective_model(null), null.sample
     dependent, components = _dependent(sample, assumption)
     adjusted = dependent if assumption else _by_subject(sample, null.regression.columns[1:])
     signal = null.genetic_scores
@@ -100,7 +100,7 @@ def _independent(null: NullModel, assumption: str | None) -> set[str]:
 
 def robust_scores(null: NullModel, assumption: str | None) -> Scores:
     """The residuals given every covariate. An independent exposure is compared among the cases alone."""
-    sample, regression, independent = null.sample, _logistic(null), _independent(null, assumption)
+    sample, regression, independent = null.sample, prospective_model(null), _independent(null, assumption)
     plain, trait = regression.genetic_scores, sample.outcome
     is_signal = np.array([False, *(sample.sources[k] in independent for k in sample.interacting)])
     if independent:

@@ -3,29 +3,36 @@
 import math
 from collections.abc import Sequence
 from functools import cache, cached_property
+from typing import TypeVar
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc, chdtri
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.statuses import OK, Status
+from hapscan.engine.genetics.snps import Expected
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.basis import Basis, Columns
-from hapscan.engine.inference.estimates import Effects, Estimates, Statistic
+from hapscan.engine.inference.estimates import Effects, Estimates, ScoredSnps, Statistic
 from hapscan.engine.inference.estimator import Estimator, SharedFits
-from hapscan.engine.inference.projection import OneStep, Projection, one_step, project
+from hapscan.engine.inference.projection import OneStep, Projection, score_units
 from hapscan.engine.inference.saddlepoint import Bins, binned, equivalent_chi_squared
 from hapscan.engine.inference.score_columns import ScoreColumns, model_columns
 from hapscan.engine.inference.wald import wald, wald_estimates
 from hapscan.engine.model.effects import expected_columns
 from hapscan.engine.model.population import POPULATIONS
 from hapscan.engine.model.settings import INTERACTION, MAIN
+from hapscan.engine.numerics.grouping import distinct_columns
 from hapscan.engine.numerics.jit import Box, box
+from hapscan.engine.numerics.memory import remembering
 
 _FAR_TAIL = 0.005  # Below this p-value, the χ² tail gives way to the saddlepoint's.
 _LEAST_SQUARE = 0.01  # Summed over the subjects. A column with less has next to no carriers of its own.
+_DOSAGE_STEP = 0.1
 _critical = cache(lambda df, p: float(chdtri(df, p)))
 _unpooled = cache(np.eye)
+
+Value = TypeVar("Value", float, Floats)
 
 
 def is_below(test: Statistic, p: float, most_correction: float = math.inf) -> bool:
@@ -40,7 +47,7 @@ class ScoreTests(Estimator):
         super().__init__(shared)
         self.found, self.mode = found, self.null.design.settings.mode
         self.columns = Columns(self.null.sample, found, self._to_user_scale(), parts)
-        self._boxed, self._bins = box(self.columns.basis), cache(self._binned)
+        self._boxed, self._bins = box(self.columns.basis), remembering(self._binned)
         self._sizes = [self.columns.effective_size(own) for own in (slice(1), slice(1, None), slice(None))]
         self._has_interactions = found.scores.tested.shape[1] > 1
 
@@ -59,9 +66,12 @@ class ScoreTests(Estimator):
         )
         return np.ascontiguousarray(np.hstack([terms, copies[:, 1:]])), terms.shape[1]
 
-    def _project(self, boxed: Box[Basis], unit: Unit, terms: Floats, genetic: int) -> Projection:
-        commonest = int(unit.diplotypes.called.argmax())
-        return project(boxed, unit.pattern, commonest, terms, genetic, unit.diplotypes.terms)
+    def _project(
+        self, boxed: Box[Basis], unit: Unit, terms: Floats, genetic: int, pools: Floats | None = None
+    ) -> tuple[Projection, OneStep]:
+        commonest, additive = unit.diplotypes.called.argmax(keepdims=True), unit.diplotypes.terms
+        pools = _unpooled(genetic) if pools is None else pools
+        return score_units(boxed, unit.pattern[None], commonest, terms[None], genetic, additive, pools)[1:]
 
     def fit_unit(self, unit: Unit) -> Estimates:
         return self.score(unit)
@@ -69,9 +79,7 @@ class ScoreTests(Estimator):
     def score(self, unit: Unit, pools: Floats | None = None) -> Estimates:
         """Each row of `pools` [k, genetic column] marks columns that share one interaction in the tests."""
         terms, genetic = self.terms(unit)
-        found = self._project(self._boxed, unit, terms, genetic)
-        pools = _unpooled(genetic) if pools is None else pools
-        step = one_step(*found[:4], pools)
+        found, step = self._project(self._boxed, unit, terms, genetic, pools)
         if not (self.columns.is_usable and step.least >= _LEAST_SQUARE):
             return Estimates(dict.fromkeys(self.tests, Statistic(Status.SINGULAR)), {}, unit, triggers=())
         df, (main, interaction, joint) = len(step.efficient), step.statistics.tolist()
@@ -85,7 +93,9 @@ class ScoreTests(Estimator):
         for name, test in tests.items():
             if is_below(test, _FAR_TAIL):
                 contrasts = {"main": _unpooled(genetic), "interaction": step.efficient}.get(name, step.joint)
-                tests[name] = self._in_far_tail(test, found, terms[:, :genetic], contrasts)
+                tests[name] = self._in_far_tail(
+                    test, found, *_tail_patterns(unit, terms[:, :genetic]), contrasts
+                )
                 if name in effects and tests[name].status == OK:  # The standard errors follow the p-value.
                     effects[name].covariance[:] *= tests[name].correction
         triggers = self._triggers(unit, found, terms, genetic)
@@ -95,6 +105,27 @@ class ScoreTests(Estimator):
             # Nearly every unit goes with ancestry, which is no finding.
             triggers += [_test(sum(values[first:]), int(sum(dfs[first:])))] if first < len(dfs) else []
         return Estimates(tests, effects, unit, triggers=triggers)
+
+    def score_snps(self, snps: Expected, least_p: float) -> ScoredSnps:
+        """As `score` for many additive SNPs. It settles those whose tests all have larger p-values."""
+        scored, *_ = score_units(self._boxed, snps.pattern, snps.commonest, snps.copies, 1, 1, _unpooled(1))
+        is_settled = self.columns.is_usable & (scored.least >= _LEAST_SQUARE)
+        modifiers, tests = scored.interaction.shape[2], {}
+        dfs = {"main": 1, "interaction": modifiers - 1, "joint": modifiers} if modifiers > 1 else {"main": 1}
+        for k, (name, df) in enumerate(dfs.items()):
+            value = scored.statistics[:, k]
+            correction = _correction(value, df, self._sizes[k])
+            tests[name] = np.column_stack([np.maximum(value, 0), np.full(len(value), df), correction])
+            is_settled &= value <= correction * _critical(df, _FAR_TAIL)
+            is_settled &= value <= np.minimum(correction, 1) * _critical(df, least_p)
+        if scored.dependence.size:
+            value, df = scored.dependence.cumsum(axis=2)[:, :, -1].T
+            tests["dependence"] = np.column_stack([np.maximum(value, 0), df, np.ones(len(df))])
+            is_settled &= (df > 0) & np.isfinite(value)
+            value, df = scored.dependence[:, :, self.found.components :].sum(axis=2).T
+            is_settled &= (df == 0) | (chdtrc(df, np.maximum(value, 0)) >= least_p)
+        effects = {MAIN: scored.main} | ({INTERACTION: scored.interaction} if modifiers > 1 else {})
+        return ScoredSnps(is_settled, tests, effects)
 
     def _effects(self, step: OneStep) -> dict[str, Effects]:
         effects = {MAIN: Effects(step.main[0], step.main[1:])}
@@ -107,7 +138,7 @@ class ScoreTests(Estimator):
 
     def redundant(self, unit: Unit) -> tuple[int, ...]:
         """The genetic columns to omit, so that each other adds to the covariates and those before it."""
-        left, kept = self._project(self._boxed, unit, *self.terms(unit)).left, list[int]()
+        left, kept = self._project(self._boxed, unit, *self.terms(unit))[0].left, list[int]()
         for k in range(len(left)):
             if np.linalg.eigvalsh(left[np.ix_([*kept, k], [*kept, k])])[0] > _LEAST_SQUARE:
                 kept.append(k)
@@ -121,17 +152,19 @@ class ScoreTests(Estimator):
     def covariances(self, unit: Unit) -> list[dict[str, Effects]]:
         """Those of plain one-step estimates by model: as the model has them, and then as they are."""
         terms, genetic = self.terms(unit)
-        found = (self._project(boxed, unit, terms, genetic) for boxed in self._variants)
-        return [self._effects(one_step(*projection[:4], _unpooled(genetic))) for projection in found]
+        return [self._effects(self._project(boxed, unit, terms, genetic)[1]) for boxed in self._variants]
 
     def _binned(self, modifiers: int) -> Bins:
         tested = self.columns.tested
         return binned(tested[:, :modifiers] * np.sqrt(len(tested)), self.found.stratum)
 
-    def _in_far_tail(self, test: Statistic, found: Projection, terms: Floats, contrasts: Floats) -> Statistic:
+    def _in_far_tail(
+        self, test: Statistic, found: Projection, pattern: Ints, terms: Floats, contrasts: Floats
+    ) -> Statistic:
         """`test` is of the combinations `contrasts` [k, first scores] of the score."""
-        counts = np.zeros((self.found.stratum.max() + 1, len(terms)))
-        np.add.at(counts, self.columns.stratum, found.sums[:, :, 0])
+        stratum = self.found.stratum
+        counts = np.bincount(stratum * len(terms) + pattern, minlength=(stratum.max() + 1) * len(terms))
+        counts = counts.reshape(-1, len(terms)).astype(float)
         bins = self._bins(contrasts.shape[1] // terms.shape[1])
         score = contrasts @ found.score[0, : contrasts.shape[1]]
         return test.referred_to(equivalent_chi_squared(bins, terms, counts, contrasts, score, test.value))
@@ -159,7 +192,10 @@ class ModelScreen(ScoreTests):
         """
         if not self._uses_equilibrium:
             return []
-        counts, loadings = found.sums[0, :, 0], self._adjusted_part  # The first group is the diploid one.
+        counts, loadings = (
+            np.bincount(unit.pattern, ~self.null.sample.haploid, len(terms)),
+            self._adjusted_part,
+        )
         mean = counts @ terms / counts.sum()
         covariance = (terms - mean).T * counts @ (terms - mean) / counts.sum()
         slopes = np.linalg.lstsq(covariance[genetic:, genetic:], covariance[genetic:, :genetic])[0]
@@ -168,10 +204,9 @@ class ModelScreen(ScoreTests):
             frequency = mean[genetic:] / 2
             expected = expected_columns(2 * frequency, 1 - (1 - frequency) ** 2, self.mode)
             mean[:genetic] = np.delete(expected, list(unit.omitted))
-        score = (
-            found.score[0]
-            + (loadings.T @ found.sums[0, :, : len(loadings)].T @ (terms - mean) @ rest).ravel()
-        )
+        # The first group is the diploid one.
+        centred = found.products[0] - np.outer(mean, self.columns.basis.totals[0])
+        score = found.score[0] + (loadings.T @ centred.T[: len(loadings)] @ rest).ravel()
         weights = np.r_[counts.sum(), np.ones(len(loadings) - 1)]
         variance = found.variance + np.kron(loadings.T * weights @ loadings, rest.T @ covariance @ rest)
         return [wald(score[:size], variance[:size, :size]) for size in {genetic, len(score)}]
@@ -186,8 +221,21 @@ class ModelScreen(ScoreTests):
         return loadings
 
 
-def _test(value: float, df: int, subjects: float = math.inf) -> Statistic:
+def _tail_patterns(unit: Unit, terms: Floats) -> tuple[Ints, Floats]:
+    """Each subject's pattern, and the patterns' `terms`. Dosages that are nearly the same are merged."""
+    if unit.diplotypes.imputed is None:
+        return unit.pattern, terms
+    merged = distinct_columns(np.rint(terms.T / _DOSAGE_STEP))[1][unit.pattern]
+    means = [np.bincount(merged, term[unit.pattern]) / np.bincount(merged) for term in terms.T]
+    return merged, np.column_stack(means)
+
+
+def _correction(value: Value, df: int, subjects: float) -> Value:
     """With a variance from that many `subjects`, the statistic is a beta variable and not quite χ²."""
+    return 1 / (1 + (value - df - 2) / (2 * max(subjects, df + 2)))
+
+
+def _test(value: float, df: int, subjects: float = math.inf) -> Statistic:
     if not df or math.isnan(value):
         return Statistic(Status.SINGULAR)
-    return Statistic(OK, max(value, 0.0), df, 1 / (1 + (value - df - 2) / (2 * max(subjects, df + 2))))
+    return Statistic(OK, max(value, 0.0), df, _correction(value, df, subjects))

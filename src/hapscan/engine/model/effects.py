@@ -5,7 +5,6 @@ Covariates are standardised inside, and coefficients are reported on the user's 
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.outcomes import Family
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import INTERACTION, MAIN, NULL
+from hapscan.engine.numerics.memory import remembering
 
 
 def expected_columns(copies: Floats, carried: Floats, mode: str) -> Floats:
@@ -57,7 +57,7 @@ class Regression:
         self.columns = np.reshape(columns, (-1, len(ones))).take(sample.merged.first, axis=1)
         self.modifiers = np.vstack([ones, values[list(sample.interacting)]]).take(sample.merged.first, axis=1)
         self.models = (NULL, MAIN, INTERACTION) if sample.interacting else (NULL, MAIN)
-        self.scaling = cache(self._scaling)
+        self.scaling = remembering(self._scaling)
 
     def modifiers_in(self, model: str) -> int:
         """How many of the modifiers, the 1 included, multiply the genetic columns in `model`."""

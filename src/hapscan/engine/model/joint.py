@@ -1,6 +1,5 @@
 """The joint model of outcome, covariates and genotype: all of a likelihood that no unit changes."""
 
-from functools import cache, lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -21,6 +20,7 @@ from hapscan.engine.model.kernels.normaliser import Normaliser, prepare_normalis
 from hapscan.engine.model.odds_ratio import OddsRatio
 from hapscan.engine.model.population import POPULATIONS
 from hapscan.engine.numerics.jit import Box, box
+from hapscan.engine.numerics.memory import remembering
 
 
 class JointModel:
@@ -42,9 +42,9 @@ class JointModel:
             self.haploid_share = float((weight @ merged.haploid + 0.5) / (weight.sum() + 1))
 
         self.formulas: WeakKeyDictionary[Diplotypes, dict[ParameterIndex, Any]] = WeakKeyDictionary()
-        self.numerator, self.normaliser = cache(self._numerator), cache(self._normaliser)
-        self.index, self.parts = lru_cache(maxsize=512)(self._index), lru_cache(maxsize=512)(self._parts)
-        self.factors, self.stretches = lru_cache(maxsize=32)(self._factors), cache(self._stretches)
+        self.numerator, self.normaliser = remembering(self._numerator), remembering(self._normaliser)
+        self.index, self.parts = remembering(self._index, 512), remembering(self._parts, 512)
+        self.factors, self.stretches = remembering(self._factors, 32), remembering(self._stretches)
 
     @property
     def has_nodes(self) -> bool:

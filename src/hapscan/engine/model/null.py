@@ -14,6 +14,7 @@ from hapscan.engine.model.joint import JointModel
 from hapscan.engine.model.likelihood import Likelihood
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import NULL
+from hapscan.engine.numerics.memory import remembering
 from hapscan.engine.numerics.solver import Solution, maximise
 
 
@@ -23,7 +24,7 @@ class NullModel:
     def __init__(self, sample: Sample, design: Design) -> None:
         self.sample, self.design, self.regression = sample, design, design.regression(sample)
         self.joint = cache(partial(JointModel, design, self.regression))  # By assumption.
-        self.maximum = cache(self._maximum)
+        self.maximum = remembering(self._maximum)
 
     def _likelihood(self, assumption: str) -> Likelihood:
         """That of a unit with a single haplotype."""
@@ -39,16 +40,16 @@ class NullModel:
         return maximise(likelihood.objective(NULL), likelihood.free(NULL), likelihood.start(start))
 
     @cached_property
-    def _solution(self) -> Solution:
+    def solution(self) -> Solution:
         return self._fit("independent", self.design.first_guess(self.regression))
 
     @property
     def is_fitted(self) -> bool:
-        return self._solution.status == OK
+        return self.solution.status == OK
 
     @cached_property
     def start(self) -> Start:
-        start, x = self.design.first_guess(self.regression), self._solution.x
+        start, x = self.design.first_guess(self.regression), self.solution.x
         if self.is_fitted:
             start = Start(x[: len(start.coefficients)], start.design, x[len(x) - len(start.hazards) :])
         return self.design.complete_start(self.regression, start)
@@ -66,13 +67,13 @@ class NullModel:
     @property
     def has_limit(self) -> bool:
         """Whether it is fitted, if only in the limit, as when no case has some level of a covariate."""
-        return self.is_fitted or bool(self._solution.infinite)
+        return self.is_fitted or bool(self.solution.infinite)
 
     @cached_property
     def _limit(self) -> Start:
         if self.is_fitted or not self.has_limit:
             return self.start
-        start, x = self.start, self._solution.x
+        start, x = self.start, self.solution.x
         return Start(x[: len(start.coefficients)], start.design, x[len(x) - len(start.hazards) :])
 
     @cached_property

@@ -9,7 +9,6 @@ stratified    The population model holds given w (Spinka §3.4). There is no u.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from hapscan.engine.model.classes import Classes
 from hapscan.engine.model.index import Parameter, ParameterIndex
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.numerics.derivatives import Derivatives
+from hapscan.engine.numerics.memory import remembering
 
 # That of a normal prior with a standard deviation of 10, per standard deviation of the covariate.
 _PRECISION = 0.01
@@ -37,7 +37,7 @@ class OddsRatio:
         self._is_by_genotype = self.is_stratified and has_free_genotypes
         ones = np.ones((int(self.is_dependent), self.values.shape[1]))  # The feature of u.
         self.features = np.vstack([ones, self.values])  # [feature, profile]
-        self.constraints = lru_cache(maxsize=512)(self._constraints)
+        self.constraints = remembering(self._constraints, 512)
 
     def columns(self, classes: Classes) -> Floats:
         """[class, column]: what ζ multiplies."""

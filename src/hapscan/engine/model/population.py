@@ -170,10 +170,10 @@ class FreeGenotypes(Population):
         self, diplotypes: Diplotypes, index: ParameterIndex, odds_ratio: OddsRatio, haploid_share: float
     ) -> None:
         super().__init__(diplotypes, index, odds_ratio, haploid_share)
-        pairs, self._is_called = self.pairs, np.append(diplotypes.called > 0, [False, False])
+        pairs = self.pairs
         keys = pairs.first * (len(self.group) + 1) + pairs.second
         _, example, genotype = np.unique(keys, return_index=True, return_inverse=True)
-        count = np.bincount(genotype, np.append(diplotypes.called, [0, 0])[pairs.pattern])
+        count = np.bincount(genotype, diplotypes.expected(diplotypes.called))
         order = np.argsort(-count, kind="stable")[: np.count_nonzero(count)]
         rank = np.full(len(count), -1)
         rank[order] = np.arange(len(order))
@@ -195,8 +195,8 @@ class FreeGenotypes(Population):
         return chosen
 
     def _first_frequencies(self, unit: Unit) -> Floats:
-        called = np.bincount(unit.pattern, minlength=len(self._is_called)) * self._is_called
-        count = np.bincount(self._genotype + 1, called[self.pairs.pattern])[1:]
+        subjects = np.bincount(unit.pattern, minlength=unit.diplotypes.patterns).astype(float)
+        count = np.bincount(self._genotype + 1, unit.diplotypes.expected(subjects))[1:]
         share = np.where(self._alone, self.haploid_share, 1 - self.haploid_share)
         return count * share / np.bincount(self._alone, count)[self._alone.astype(int)]
 

@@ -1,7 +1,7 @@
 """The people of an analysis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -166,6 +166,16 @@ class Sample:
         visits = np.zeros(len(self.merged.first))
         visits[self.merged.of_subject] = np.bincount(self.owner)
         return visits
+
+    def with_covariates(self, columns: Floats) -> "Sample":
+        """With the nameless `columns` [observation, k] after all others."""
+        labels = [""] * columns.shape[1]
+        return replace(
+            self,
+            covariates=np.hstack([self.covariates, columns]),
+            names=(*self.names, *labels),
+            sources=(*self.sources, *labels),
+        )
 
     def by_pattern(self, pattern: Ints, patterns: int) -> SubjectRows:
         """Group the subjects by `pattern` [subject], merging those with the same profile."""
