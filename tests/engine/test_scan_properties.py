@@ -201,7 +201,7 @@ def test_every_combination_gives_results_or_is_refused_with_a_reason(design):
         for rows in (result.tests.query("test == 'joint' and status == 'ok'"), result.effects):
             assert set(rows["method"]) == set(methods), (scan, mode, population)
         fitted += len(methods)
-    likelihood_cells = 4 * 4 * (3 * 3 + 1)
+    likelihood_cells = 5 * 4 * (3 * 3 + 1)  # With `regression`.
     assert fitted == {"triads": 3 * 4 * 2, "case-control": likelihood_cells + 6 * 4 * 3}.get(
         design, likelihood_cells
     )

@@ -209,3 +209,13 @@ def test_regression_serves_every_scan_and_is_near_the_likelihood(kind, chrom):
     ours, theirs = (effects[effects["method"] == method].reset_index() for method in methods)
     assert ours["term"].tolist() == theirs["term"].tolist()
     assert (np.abs(ours["beta"] - theirs["beta"]) < 1.5 * theirs["se"]).all()
+
+
+@pytest.mark.parametrize("design", ["rare", "gaussian", "cohort"])
+def test_the_robust_tests_do_not_depend_on_the_population_model(design):
+    table = made_up.study(10)
+    free, usual = (
+        scan(table, table[["u"]], population=population, **ROBUST | DESIGNS[design]).tests
+        for population in ("free", "hwe")
+    )
+    assert free["p"].to_numpy() == pytest.approx(usual["p"].to_numpy())

@@ -194,7 +194,8 @@ class SnpBlock:
 
     def expected(self, is_case: Bools) -> list[tuple[Ints, Expected]]:
         """The rows of the called SNPs and of the imputed ones, where there are any, each with its part."""
-        called, imputed, parts = np.flatnonzero(~self.is_imputed), np.flatnonzero(self.is_imputed), []
+        called, imputed = np.flatnonzero(~self.is_imputed), np.flatnonzero(self.is_imputed)
+        parts: list[tuple[Ints, Expected]] = []
         if len(called):
             calls = self.calls[called] if len(imputed) else self.calls
             parts.append((called, _from_calls(calls, self.haploid, is_case)))

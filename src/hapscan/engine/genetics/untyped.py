@@ -198,7 +198,7 @@ def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool
 def for_minor_allele(unit: Unit) -> Unit:
     """The unit of an untyped SNP, with the rarer allele as its effect allele."""
     diplotypes, panel = unit.diplotypes, unit.diplotypes.panel
-    if panel is None or not is_major(unit.frequency @ diplotypes.group, unit.alleles[-1]):
+    if panel is None or not is_major(float(unit.frequency @ diplotypes.group), unit.alleles[-1]):
         return unit
     turned = replace(
         diplotypes, group=1 - diplotypes.group, panel=panel._replace(frequency=1 - panel.frequency)

@@ -69,7 +69,7 @@ class ScoreTests(Estimator):
     def _project(
         self, boxed: Box[Basis], unit: Unit, terms: Floats, genetic: int, pools: Floats | None = None
     ) -> tuple[Projection, OneStep]:
-        commonest, additive = unit.diplotypes.called.argmax(keepdims=True), unit.diplotypes.terms
+        commonest, additive = unit.diplotypes.called.argmax(0, keepdims=True), unit.diplotypes.terms
         pools = _unpooled(genetic) if pools is None else pools
         return score_units(boxed, unit.pattern[None], commonest, terms[None], genetic, additive, pools)[1:]
 
@@ -163,8 +163,8 @@ class ScoreTests(Estimator):
     ) -> Statistic:
         """`test` is of the combinations `contrasts` [k, first scores] of the score."""
         stratum = self.found.stratum
-        counts = np.bincount(stratum * len(terms) + pattern, minlength=(stratum.max() + 1) * len(terms))
-        counts = counts.reshape(-1, len(terms)).astype(float)
+        cells = np.bincount(stratum * len(terms) + pattern, minlength=(stratum.max() + 1) * len(terms))
+        counts = cells.reshape(-1, len(terms)).astype(float)
         bins = self._bins(contrasts.shape[1] // terms.shape[1])
         score = contrasts @ found.score[0, : contrasts.shape[1]]
         return test.referred_to(equivalent_chi_squared(bins, terms, counts, contrasts, score, test.value))

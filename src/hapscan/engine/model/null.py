@@ -29,7 +29,8 @@ class NullModel:
     def _likelihood(self, assumption: str) -> Likelihood:
         """That of a unit with a single haplotype."""
         one, none = np.ones(2, dtype=np.int64), np.zeros(2, dtype=np.int64)
-        patterns = Patterns(one, one, none, np.array([False, True]), np.ones(2))
+        subjects = np.bincount(self.sample.haploid, minlength=2).astype(float)
+        patterns = Patterns(one, one, none, np.array([False, True]), subjects)
         diplotypes = Diplotypes.explaining(patterns, one[:1], none[:1], 0)
         return Likelihood(
             self.joint(assumption), Unit(diplotypes, self.sample.haploid.astype(np.int64), np.ones(1))
