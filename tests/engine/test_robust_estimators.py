@@ -135,9 +135,18 @@ def test_empirical_bayes(method):
 
 @pytest.mark.parametrize("power", [1, 2])
 def test_penalised(power):
+    # The penalty is on the coefficients of centred covariates.
     based, free, based_rows, free_rows = both()
+    centre = np.eye(12)
+    centre[0, 1:3], centre[[3, 4, 5], [6, 7, 8]] = TABLE[["dose", "male"]].mean(), TABLE["dose"].mean()
+    back = np.linalg.inv(centre)
+    based, free = centre @ based, centre @ free
+    based_rows, free_rows = based_rows @ centre[:9, :9].T, free_rows @ centre[:9, :9].T
     units = np.where(["dose" in name for name in ["", *NAMES]], TABLE["dose"].std(ddof=0), 1)
-    variance, z = ((based_rows - free_rows) ** 2).sum(axis=0), design("additive")
+    variance, z = ((based_rows - free_rows) ** 2).sum(axis=0), design("additive") @ back[:9, :9]
+
+    def estimating(at):
+        return equations("model-free", back @ at) @ back
 
     def strength(psi):
         return (variance / 2 / psi**2) ** (power / 2) * units**power
@@ -147,7 +156,7 @@ def test_penalised(power):
         weights, odds = POSSIBLE * diplotypes(free), np.exp(z @ beta)
         value = np.log((weights * odds**Y).sum(axis=1) / (weights * (1 + odds)).sum(axis=1)).sum()
         slope, penalty = (
-            equations("model-free", np.r_[beta, free[9:]]).sum(axis=0)[:9],
+            estimating(np.r_[beta, free[9:]]).sum(axis=0)[:9],
             np.tile(strength((based - free)[:9]), 2),
         )
         return penalty @ parts**power - value, power * penalty * parts ** (power - 1) - np.r_[slope, -slope]
@@ -162,14 +171,14 @@ def test_penalised(power):
     through_strength = (
         jacobian(strength, psi, step=1e-9).diagonal() * power * np.abs(gap) ** (power - 1) * np.sign(gap)
     )
-    scores = centred(equations("model-free", x))
+    scores = centred(estimating(x))
     scores[:, :9] += curvature * based_rows - through_strength * (based_rows - free_rows)
     bread = block_diag(np.diag(curvature), np.zeros((3, 3))) - jacobian(
-        lambda at: equations("model-free", at).sum(axis=0), x
+        lambda at: estimating(at).sum(axis=0), x
     )
-    rows = scores @ np.linalg.inv(bread).T
+    rows = scores @ np.linalg.inv(bread).T @ back.T
     assert power == 2 or 0 < np.sum(gap == 0) < 9
-    assert_matches({1: "lasso", 2: "ridge"}[power], x, rows.T @ rows)
+    assert_matches({1: "lasso", 2: "ridge"}[power], back @ x, rows.T @ rows)
 
 
 @pytest.mark.parametrize("power", [1, 2])

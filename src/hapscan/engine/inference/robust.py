@@ -3,7 +3,6 @@
 Each function takes a unit's `RobustFits` and a model, and gives all coefficients, the covariates' first.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +16,8 @@ from hapscan.engine.inference.nested import NestedFits
 from hapscan.engine.inference.penalised import Penalty, change_for_tests, penalised_influence, solve_penalised
 from hapscan.engine.inference.prospective import Prospective
 from hapscan.engine.inference.sandwich import Sandwich
-from hapscan.engine.inference.shrinkage import Shrinkage
+from hapscan.engine.inference.shrinkage import Shrink, at_means, share_of, shrink_each, shrink_in
+from hapscan.engine.model.settings import ModelSettings
 
 
 class Linearised(NamedTuple):
@@ -86,15 +86,24 @@ def prospective(fits: RobustFits, model: str) -> Linearised | Status:
     return Linearised(scaling @ beta, fits.sandwich.whiten(influence @ scaling.T), scores)
 
 
-def shrunk(
-    shrink: Callable[[Floats, Floats], Shrinkage], fits: RobustFits, model: str
-) -> Linearised | Status:
+def shrinkage_basis(shrink: Shrink, scaling: Floats, settings: ModelSettings) -> Floats:
+    """[k, k]: the combinations of the coefficients that are shrunk. At the means, no origin matters.
+
+    The papers' separate weights are those of the user's own coefficients, which `p_values: model` keeps.
+    """
+    return (
+        np.eye(len(scaling)) if shrink is shrink_each and settings.p_values == "model" else at_means(scaling)
+    )
+
+
+def shrunk(shrink: Shrink, fits: RobustFits, model: str) -> Linearised | Status:
     """Chen (7)."""
     if isinstance(free := fits.model_free(model), Status):
         return free
     based = fits.model_based(model)
     moved, difference = based.rows - free.rows, based.beta - free.beta
-    weight, slopes, test_slopes = shrink(difference, moved.T @ moved)
+    basis = shrinkage_basis(shrink, fits.scaling(model), fits.independent.null.design.settings)
+    weight, slopes, test_slopes = shrink_in(basis, shrink, difference, moved.T @ moved)
     rows, test_rows = free.rows + moved @ slopes.T, free.rows + moved @ test_slopes.T
     return Linearised(free.beta + weight * difference, rows, free.scores, weight, test_rows)
 
@@ -112,8 +121,10 @@ def penalised(power: int, fits: RobustFits, model: str) -> Linearised | Status:
     """Chen (10): the lasso with `power` 1, and ridge with 2."""
     if isinstance(free := fits.model_free(model), Status):
         return free
-    based, pseudo, units = fits.model_based(model), fits.pseudo_likelihood, _penalty_units(fits, model)
-    to_engine, count = np.linalg.inv(units[:, None] * fits.scaling(model)), len(units)
+    based, pseudo, scaling = fits.model_based(model), fits.pseudo_likelihood, fits.scaling(model)
+    # The penalty is on coefficients that depend on no covariate's origin or unit.
+    basis = _penalty_units(fits, model)[:, None] * at_means(scaling)
+    to_engine, back, count = np.linalg.inv(basis @ scaling), np.linalg.inv(basis), len(basis)
     x = pseudo.at_control_frequencies(fits.independent.solutions[model].x)
 
     def quadratic(beta: Floats) -> tuple[Floats, Floats]:
@@ -122,16 +133,15 @@ def penalised(power: int, fits: RobustFits, model: str) -> Linearised | Status:
         half = to_engine.T @ out.half[:count, :count] @ to_engine + 0 * value  # NaN outside the domain.
         return to_engine.T @ out.gradient[:count], -half - half.T
 
-    moved = (based.rows - free.rows) * units
-    penalty = Penalty(power, based.beta * units, (based.beta - free.beta) * units, np.sum(moved**2, axis=0))
+    based_rows, free_rows, difference = based.rows @ basis.T, free.rows @ basis.T, based.beta - free.beta
+    moved = based_rows - free_rows
+    penalty = Penalty(power, basis @ based.beta, basis @ difference, np.sum(moved**2, axis=0))
     if (beta := solve_penalised(quadratic, penalty)) is None:
         return Status.NOT_CONVERGED
     x[:count] = to_engine @ beta
     scores, information, direct = pseudo.scores(model, x)
     scores, information = fits.sandwich.whiten(scores @ to_engine), to_engine.T @ information @ to_engine
-    rows = penalised_influence(penalty, beta, scores, information, based.rows * units, free.rows * units)
-    weight = np.divide(
-        beta - free.beta * units, penalty.difference, np.ones(count), where=penalty.difference != 0
-    )
+    rows = penalised_influence(penalty, beta, scores, information, based_rows, free_rows)
     test_rows = rows + moved @ change_for_tests(penalty, beta, information).T
-    return Linearised(beta / units, rows / units, direct, weight, test_rows / units)
+    weight = share_of(back @ beta - free.beta, difference)
+    return Linearised(back @ beta, rows @ back.T, direct, weight, test_rows @ back.T)

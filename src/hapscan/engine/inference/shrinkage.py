@@ -3,6 +3,7 @@
 ψ is the efficient estimate minus the robust one. A shrinkage estimate adds a function of ψ to the latter.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,30 @@ class Shrinkage(NamedTuple):
     weight: Floats  # [k]
     slopes: Floats  # [k, k]: the delta method's.
     test_slopes: Floats  # Those under which a Wald statistic is close to χ².
+
+
+Shrink = Callable[[Floats, Floats], Shrinkage]  # From ψ and its covariance.
+
+
+def at_means(scaling: Floats) -> Floats:
+    """[k, k]: takes coefficients on the user's scale to those of centred covariates, in the same units.
+
+    `scaling` takes those of the standardised covariates to the user's scale.
+    """
+    return np.asarray(scaling.diagonal()[:, None] * np.linalg.inv(scaling), float)
+
+
+def share_of(added: Floats, difference: Floats) -> Floats:
+    """[k]: the share of ψ that `added` is."""
+    return np.divide(added, difference, np.ones(len(added)), where=difference != 0)
+
+
+def shrink_in(basis: Floats, shrink: Shrink, difference: Floats, covariance: Floats) -> Shrinkage:
+    """Shrink `basis` [k, k] times the coefficients, and say what that does to the coefficients themselves."""
+    weight, slopes, test_slopes = shrink(basis @ difference, basis @ covariance @ basis.T)
+    back = np.linalg.inv(basis)
+    added = back @ (weight * (basis @ difference))
+    return Shrinkage(share_of(added, difference), back @ slopes @ basis, back @ test_slopes @ basis)
 
 
 def separate_weights(difference: Floats, variance: Floats) -> Floats:

@@ -12,8 +12,8 @@ from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import Details, Effects, Estimates
 from hapscan.engine.inference.estimator import Estimator, SharedFits
 from hapscan.engine.inference.likelihood_ratio import note_overruled_panel
-from hapscan.engine.inference.robust import Linearised, RobustFits
-from hapscan.engine.inference.shrinkage import shrink_each
+from hapscan.engine.inference.robust import Linearised, RobustFits, shrinkage_basis
+from hapscan.engine.inference.shrinkage import shrink_each, shrink_in
 from hapscan.engine.inference.small_samples import effective_size, hotelling
 from hapscan.engine.inference.wald import wald, wald_estimates
 from hapscan.engine.model.settings import INTERACTION
@@ -120,7 +120,10 @@ class ShrunkDependent(WaldTests):
         mixed = slopes @ covariance[:, tilts]
         explained = mixed @ np.linalg.solve(covariance[tilts, tilts], mixed.T)
         difference = independent.effect_slopes(model)[0] - beta
-        shrinkage, rest = shrink_each(difference, explained), slopes @ covariance @ slopes.T - explained
+        scaling = self.null.regression.scaling(model, dependent.likelihood.index.columns)
+        basis = shrinkage_basis(shrink_each, scaling[-len(beta) :, -len(beta) :], self.null.design.settings)
+        shrinkage = shrink_in(basis, shrink_each, difference, explained)
+        rest = slopes @ covariance @ slopes.T - explained
         reported, for_tests = (
             rest + kept @ explained @ kept.T
             for kept in np.eye(len(beta)) - np.array([shrinkage.slopes, shrinkage.test_slopes])
