@@ -1,13 +1,17 @@
 """Turning a preset or URLs into local files."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
-from hapscan.base.presets import AUTOSOMES, PRESETS
+from hapscan.base.errors import InputError
+from hapscan.base.presets import PRESETS
 from hapscan.config.reference import Reference, is_url
-from hapscan.formats.layout import PLACEHOLDER, companion_names
-from hapscan.panel.fetch import AbsentFileError, cached_path, fetch
+from hapscan.formats.layout import PLACEHOLDER, companion_names, file_sets
+from hapscan.panel.fetch import cached_path, fetch, remove_abandoned
+from hapscan.panel.remote import AbsentFileError
 
 
 @dataclass
@@ -27,28 +31,45 @@ class FetchedPanel:
     def get_genotypes(self, location: str) -> str | None:
         """Also fetch the files that describe the SNPs and samples."""
         local = self.get(location)
-        if is_url(location):
-            folder, _, name = location.rpartition("/")
-            for choices in companion_names(name):
-                self._get_first([f"{folder}/{choice}" for choice in choices])
+        if local is None or not is_url(location):
+            return local
+        folder, _, name = urlsplit(location).path.rpartition("/")
+        refusals = [
+            refusal
+            for choices in companion_names(name)
+            for refusal in self._get_first([_with_path(location, f"{folder}/{choice}") for choice in choices])
+        ]
+        if refusals:
+            try:
+                file_sets(local)
+            except InputError as error:
+                raise InputError(
+                    f"{location}: the server gave none of {', '.join(refusals)} from that folder. If each "
+                    f"file has an address of its own, download them and give their path. {error}"
+                ) from None
         return local
 
-    def _get_first(self, urls: list[str]) -> None:
-        """If the server has none and the format needs one, the reader says which."""
+    def _get_first(self, urls: list[str]) -> list[str]:
+        """Fetch the first that the server has. If it has none, return their names."""
         for url in sorted(urls, key=lambda url: not cached_path(url, self.cache).exists()):
-            try:
-                self.get(url)
-            except AbsentFileError:
-                continue
-            return
+            with suppress(AbsentFileError):
+                self.urls[fetch(url, self.cache, is_guess=True)] = url
+                return []
+        return [cached_path(url, self.cache).name for url in urls]
+
+
+def _with_path(url: str, path: str) -> str:
+    """The query stays, since it may hold the permission to read the folder."""
+    return urlsplit(url)._replace(path=path).geturl()
 
 
 def fetch_panel(reference: Reference, chromosomes: Sequence[str], cache: Path) -> FetchedPanel:
+    remove_abandoned(cache)
     panel = FetchedPanel(cache)
     pedigree, population = reference.pedigree, reference.population
     if reference.preset is not None:
         preset = PRESETS[reference.preset]
-        pedigree = pedigree or f"{_base_url(reference)}/{preset.pedigree}"
+        pedigree = pedigree or _of_preset(reference, preset.pedigree)
         members = [code for group in reference.populations for code in preset.members(group)]
         population = None if preset.has_file_per_population else ",".join(members)
     shared = {
@@ -68,16 +89,17 @@ def fetch_panel(reference: Reference, chromosomes: Sequence[str], cache: Path) -
     return panel
 
 
-def _base_url(reference: Reference) -> str:
+def _of_preset(reference: Reference, path: str) -> str:
     assert reference.preset is not None
-    return (reference.base_url or PRESETS[reference.preset].base_url).rstrip("/")
+    base = reference.base_url or PRESETS[reference.preset].base_url
+    return _with_path(base, f"{urlsplit(base).path.rstrip('/')}/{path}")
 
 
 def _genotypes(reference: Reference, chrom: str) -> str | None:
     if reference.preset is not None:
         path = PRESETS[reference.preset].genotypes(chrom, reference.populations[0])
-        return path and f"{_base_url(reference)}/{path}"
+        return path and _of_preset(reference, path)
     assert reference.genotypes is not None
     if not is_url(reference.genotypes) or PLACEHOLDER not in reference.genotypes:
         return reference.genotypes
-    return reference.genotypes.replace(PLACEHOLDER, chrom) if chrom in (*AUTOSOMES, "X") else None
+    return reference.genotypes.replace(PLACEHOLDER, chrom) if chrom.isdigit() or chrom == "X" else None
