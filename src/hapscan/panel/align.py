@@ -80,6 +80,12 @@ def align_panel(
             f"On chromosome {study.chrom} the panel is on another genome build ({matches.shifted:,} shared "
             f"IDs are at shifted positions). SNPs are matched by ID, and untyped ones are {how}."
         )
+    elif matches.offset:
+        warnings.append(
+            f"On chromosome {study.chrom} the panel's positions are one base "
+            f"{'below' if matches.offset > 0 else 'above'} the study's, as when one file counts from 0. "
+            "They are shifted to the study's."
+        )
     elif chain is not None and len(panel):
         warnings.append(
             f"On chromosome {study.chrom} shared IDs are at the same positions, so the chain is not used."
@@ -96,6 +102,7 @@ def align_panel(
         "people": written.people,
         "phased": panel.is_phased,
         "other_build": matches.other_build,
+        "offset": matches.offset,
         "mendel_errors": written.mendel_errors,
         "actions": dict(sorted(Counter(typed.action.iloc[aligned]).items())),
         "left_out": dict(sorted(left_out.items())),

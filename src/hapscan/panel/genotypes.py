@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.base.arrays import Bools
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES
 from hapscan.base.errors import InputError
 from hapscan.base.presets import PRESETS
 from hapscan.base.wording import quoted, suggestion
@@ -23,7 +24,10 @@ _CONTINENTS = {name: codes for preset in PRESETS.values() for name, codes in pre
 
 
 def open_panel(
-    reference: Reference, rules: CallRules | None = None, chrom: str | None = None, autosomes: int = 22
+    reference: Reference,
+    rules: CallRules | None = None,
+    chrom: str | None = None,
+    autosomes: int = HUMAN_AUTOSOMES,
 ) -> GenotypeSource:
     """A panel on disk. With `chrom`, the samples are those of that chromosome's own file."""
     if reference.genotypes is None or reference.needs_download:
@@ -85,7 +89,7 @@ def convert_panel(
     rules: CallRules | None = None,
     build: str | None = None,
     effort: int | None = None,
-    autosomes: int = 22,
+    autosomes: int = HUMAN_AUTOSOMES,
 ) -> None:
     """Write one chromosome's store, with the phase if it is known. `build` is the panel's."""
     source = open_panel(reference, rules, chrom, autosomes)

@@ -14,6 +14,8 @@ from hapscan.panel.lift import place_by_neighbours, read_chain
 
 # dbSNP moves a few SNPs within one build. Between builds, a stretch may keep its positions.
 _SHIFTED_SHARE = 0.1
+# Without IDs, an offset must pair this many times the SNPs that chance pairs, and this many or half of all.
+_TIMES_CHANCE, _ENOUGH_SNPS = 3, 10
 
 
 class Placement:
@@ -56,6 +58,7 @@ class Matches:
     placement: Placement
     other_build: bool
     shifted: int  # Namesakes at another position.
+    offset: int = 0  # Added to all the panel's positions, where one file counts from 0 and the other from 1.
 
 
 def are_among(part: slice, rows: Ints) -> Bools:
@@ -76,6 +79,25 @@ def _rows_of(parts: Iterable[list[str] | Ints], wanted: pd.Index) -> Ints:
     return np.where(counts == 1, rows, -1)
 
 
+def _rows_at(panel: Store, positions: Ints) -> Ints:
+    return _rows_of((panel.column("pos", part) for part in slices_of(len(panel))), pd.Index(positions))
+
+
+def _offset_of_namesakes(own: Ints, theirs: Ints) -> int:
+    """1 or -1 if nearly all of `theirs` lack that much of `own`, else 0."""
+    return next((step for step in (1, -1) if np.mean(theirs + step != own) <= _SHIFTED_SHARE), 0)
+
+
+def _offset_of_positions(panel: Store, own: Ints, in_place: int) -> int:
+    """1 or -1 if adding that to the panel's positions pairs far more than the `in_place` SNPs, else 0."""
+    if _TIMES_CHANCE * in_place >= len(own):
+        return 0
+    paired = {step: np.count_nonzero(_rows_at(panel, own - step) >= 0) for step in (1, -1)}
+    best = 1 if paired[1] > paired[-1] else -1
+    is_enough = paired[best] >= max(2, min(_ENOUGH_SNPS, len(own) / 2))
+    return best if is_enough and paired[best] > _TIMES_CHANCE * max(in_place, paired[-best]) else 0
+
+
 def match_snps(study: Store, panel: Store, chain: Path | None) -> Matches:
     """Match by position, or by ID first where the IDs show that the builds differ."""
     own, parts = study.positions, list(slices_of(len(panel)))
@@ -87,12 +109,18 @@ def match_snps(study: Store, panel: Store, chain: Path | None) -> Matches:
         [panel.column("pos", namesakes[telling][part]) for part in slices_of(telling.sum())]
     )
     shifted = int(np.count_nonzero(theirs != own[telling]))
-    in_place = _rows_of((panel.column("pos", part) for part in parts), pd.Index(own))
+    in_place = _rows_at(panel, own)
     other_build = shifted > _SHIFTED_SHARE * telling.sum() and (shifted > 1 or (in_place < 0).all())
-    if not (other_build or (chain is not None and not telling.any())):
-        return Matches(
-            in_place, namesakes, Placement(panel, np.asarray, True, own[:0], own[:0]), False, shifted
-        )
+    if other_build:
+        offset = _offset_of_namesakes(own[telling], theirs)
+    elif chain is None:
+        offset = _offset_of_positions(panel, own, int(np.count_nonzero(in_place >= 0)))
+    else:
+        offset, other_build = 0, not telling.any()
+    if offset or not other_build:
+        partners = _rows_at(panel, own - offset) if offset else in_place
+        placement = Placement(panel, partial(np.add, offset), True, own[:0], own[:0])
+        return Matches(partners, namesakes, placement, False, shifted, offset)
 
     lift: Callable[[Ints], Ints] = partial(place_by_neighbours, shared_old=theirs, shared_new=own[telling])
     if chain is not None:

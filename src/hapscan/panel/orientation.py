@@ -76,7 +76,7 @@ def _readings(study: Store, panel: Store, matches: Matches) -> tuple[Ints, Bools
 
 def _absences(study: Store, panel: Store, matches: Matches) -> np.ndarray:
     """Per study SNP, its status if it has no partner. The panel's first unusable record of it counts."""
-    own = pd.Index(study.names() if matches.other_build else study.positions)
+    own = pd.Index(study.names() if matches.other_build else study.positions - matches.offset)
     status = np.full(len(study), "not_in_panel", dtype=object)
     for refused in panel.left_out_parts():
         places = own.get_indexer(pd.Index(refused["id" if matches.other_build else "pos"]))

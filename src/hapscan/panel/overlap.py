@@ -7,7 +7,7 @@ import pandas as pd
 
 from hapscan.base.arrays import Floats
 from hapscan.base.errors import InputError
-from hapscan.formats.store import Store
+from hapscan.formats.store import Store, slices_of
 from hapscan.panel.matching import Matches
 
 MAX_FST = 0.025
@@ -56,13 +56,23 @@ def check_overlap(
     else:
         cause = (
             f"Neither IDs nor positions agree: the study has {_span(study)} and the panel {_span(panel)}. "
-            "They may be on different genome builds: give the study rs IDs, or set `reference.chain`."
+            f"They may be on different genome builds: {_across_builds(study, panel)}."
         )
     raise LowOverlapError(
         f"Low overlap on chromosome {study.chrom}: only {aligned:,} of {total:,} SNPs of {study.origin} "
         f"can be aligned to {panel.origin}. {cause} Each SNP is listed in {report}. To go on all the same, "
         f"lower `alignment.min_overlap` from {least:g}."
     )
+
+
+def _across_builds(study: Store, panel: Store) -> str:
+    if not _has_rs_ids(panel):
+        return "the panel has no rs IDs, so choose one on the study's build, or set `reference.chain`"
+    return f"{'' if _has_rs_ids(study) else 'give the study rs IDs, or '}set `reference.chain`"
+
+
+def _has_rs_ids(store: Store) -> bool:
+    return any(name.startswith("rs") for part in slices_of(len(store)) for name in store.names(part))
 
 
 def _span(store: Store) -> str:
