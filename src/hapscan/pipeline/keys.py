@@ -5,17 +5,16 @@ import json
 import re
 from collections.abc import Iterable
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout, read_json
 from hapscan.formats.atomic import write_json
 from hapscan.formats.checksums import file_sha256, file_stamp
+from hapscan.pipeline.libraries import DECISIVE, imported_version, pinned_version
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
-NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas")
 # The scan depends on every source file but these, so that a new module can never be overlooked.
 _OUTSIDE_THE_SCAN = ("report/", "config/report.py", "simulate/", "commands/", "bundled/")
 
@@ -35,14 +34,14 @@ def code_key(files: Iterable[Path]) -> str:
 
 
 @cache
-def scan_code() -> str:
-    """The version of all that decides a result: hapscan's source and the numerical libraries."""
+def scan_code(in_conda: bool = False) -> str:
+    """The version of all that decides a result: hapscan's source and the jobs' libraries."""
     files = [
         path
         for path in PACKAGE.rglob("*.py")
         if not path.relative_to(PACKAGE).as_posix().startswith(_OUTSIDE_THE_SCAN)
     ]
-    return key_of(code_key(files), [metadata.version(name) for name in NUMERICAL_LIBRARIES])
+    return key_of(code_key(files), list(map(pinned_version if in_conda else imported_version, DECISIVE)))
 
 
 @cache
