@@ -3,9 +3,10 @@
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
-from hapscan.config.combinations import first_objection
-from hapscan.config.section import Section
+from hapscan.config.combinations import objections
+from hapscan.config.section import Section, refuse
 
 DesignName = Literal["case-control", "cross-sectional", "cohort", "triads"]
 Scan = Literal["windows", "typed", "untyped"]
@@ -35,12 +36,22 @@ class Analysis(Section):
     """How the subjects were sampled."""
     outcome: str = ""
     """Column with the status, the trait or a cohort's event indicator. `fam` is the genotype file's own."""
+    outcomes: tuple[str, ...] = ()
+    """In place of `outcome`: several columns, each with an analysis of its own called NAME.column."""
+    listed_under: SkipJsonSchema[str] = ""
+    """Set when `outcomes` is expanded: the name of the analysis that listed this outcome."""
     traits: tuple[str, ...] = ()
     """In place of `outcome`: 2 to 10 columns of correlated normal traits, to be tested jointly."""
     case_value: str | None = None
     """The value of `outcome` that marks a case or an event, where the coding is not recognised."""
     control_values: tuple[str, ...] = ()
     """The values of `outcome` that mark a control, where several occur. Any others are missing."""
+    transform: Literal["none", "log", "rank-normal"] = "none"
+    """A quantitative trait as it is, its natural logarithm, or the normal scores of its ranks."""
+    where: dict[str, tuple[str, ...]] = {}
+    """Use only subjects with one of these values in each of these columns, as in `{sex: [F]}`."""
+    without: dict[str, tuple[str, ...]] = {}
+    """Leave out subjects with any of these values, as in `{diabetes: [yes]}`."""
     covariates: tuple[str, ...] = ()
     """Columns to adjust for. Text columns are categorical."""
     categorical: tuple[str, ...] = ()
@@ -104,19 +115,24 @@ class Analysis(Section):
 
     @model_validator(mode="after")
     def _has_a_meaning(self) -> Self:
-        if objection := first_objection(self):
-            raise ValueError(objection)
+        refuse(objections(self))
         return self
 
     @property
     def outcome_columns(self) -> tuple[str, ...]:
-        """`traits`, or `outcome` alone."""
-        return self.traits or (self.outcome,)
+        """`traits` or `outcomes`, or `outcome` alone."""
+        return self.traits or self.outcomes or (self.outcome,)
 
     @property
     def outcome_label(self) -> str:
         """What is analysed, for a sentence."""
         return ", ".join(self.outcome_columns)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column of the tables that the analysis names."""
+        names = (*self.outcome_columns, self.time, self.entry, *self.covariates, *self.where, *self.without)
+        return tuple(dict.fromkeys(name for name in names if name))
 
     @property
     def chosen_methods(self) -> tuple[Method, ...]:

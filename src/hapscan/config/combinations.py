@@ -1,5 +1,6 @@
 """Combinations of an analysis's settings that have no meaning, each with the reason."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ _DESIGN_OF_KEY = {
     "imputations": "triads",
 }
 _LISTS = (
+    "outcomes",
     "traits",
     "covariates",
     "categorical",
@@ -40,40 +42,46 @@ _LISTS = (
 
 def _columns(analysis: "Analysis") -> Iterator[str]:
     for key in _LISTS:
-        values = getattr(analysis, key) or ()
-        for value in values:
-            if values.count(value) > 1:
+        for value, count in Counter(getattr(analysis, key) or ()).items():
+            if count > 1:
                 yield f"`{key}` lists {value} twice. Remove one."
     for key in ("scans", "methods"):
         if getattr(analysis, key) == ():
             yield (
                 f"`{key}` is empty, so nothing would be fitted. Name one, or remove the key for the default."
             )
+    for key in ("where", "without"):
+        for name, values in getattr(analysis, key).items():
+            if not values:
+                yield f"`{key}` has no value for {name}. Write them as in `{key}: {{sex: [F]}}`."
     adjusted = analysis.covariates + analysis.condition
     for key, allowed in (
         ("interactions", adjusted),
         ("correlated", adjusted),
         ("categorical", analysis.covariates),
     ):
-        for name in getattr(analysis, key) or ():
-            if name not in allowed:
-                yield (
-                    f"`{key}` has {name}, which is not among the covariates {list(allowed)}. "
-                    "Add it to `covariates`."
-                )
-    for name in (*analysis.outcome_columns, analysis.time):
-        if name in analysis.covariates:
-            yield f"{name} is part of the outcome, so it cannot be a covariate. Remove it from `covariates`."
-    for name in set(analysis.covariates) & set(analysis.condition):
+        if absent := sorted(set(getattr(analysis, key) or ()) - set(allowed)):
+            yield (
+                f"`{key}` has {', '.join(absent)}, which is not among the covariates {list(allowed)}. "
+                "Add it to `covariates`."
+            )
+    for name in sorted(set(analysis.covariates).intersection([*analysis.outcome_columns, analysis.time])):
+        yield f"{name} is part of the outcome, so it cannot be a covariate. Remove it from `covariates`."
+    for name in sorted(set(analysis.covariates) & set(analysis.condition)):
         yield f"{name} is in both `covariates` and `condition`. Remove it from one."
 
 
 def _outcome(analysis: "Analysis") -> Iterator[str]:
-    given = [f"`{key}`" for key in ("outcome", "traits") if getattr(analysis, key)]
+    given = [f"`{key}`" for key in ("outcome", "outcomes", "traits") if getattr(analysis, key)]
     if not given:
         yield "`outcome` is required: name the column with the status, the trait or the event."
     if len(given) > 1:
         yield f"{' and '.join(given)} each say what to analyse. Keep one."
+    if analysis.transform != "none" and (analysis.design, analysis.family) != ("cross-sectional", "gaussian"):
+        yield (
+            "`transform` is for a quantitative trait, with `design: cross-sectional` and `family: gaussian`. "
+            "Remove it, or change those."
+        )
     if not analysis.traits:
         return
     if not 2 <= len(analysis.traits) <= MAX_TRAITS:
@@ -167,7 +175,7 @@ def _units(analysis: "Analysis") -> Iterator[str]:
             )
 
 
-def first_objection(analysis: "Analysis") -> str | None:
-    """Why the analysis cannot be fitted, and what to do about it; None if it can."""
-    kinds = (_outcome, _columns, _design, _methods, _units)
-    return next((text for rules in kinds for text in rules(analysis)), None)
+def objections(analysis: "Analysis") -> Iterator[str]:
+    """Each reason why the analysis cannot be fitted, with what to do about it."""
+    for rules in (_outcome, _columns, _design, _methods, _units):
+        yield from rules(analysis)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,10 @@ import yaml
 from hapscan.base.errors import InputError
 from hapscan.base.text import read_text
 from hapscan.base.wording import quoted
+
+# Once aliases are written out: a few lines that each repeat the one before can stand for gigabytes.
+MAX_VALUES = 100_000
+MAX_CHARACTERS = 2_000_000
 
 _KEPT_TAGS = ("tag:yaml.org,2002:null", "tag:yaml.org,2002:merge")
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2212": "-"})
@@ -25,9 +30,16 @@ class _TextLoader(yaml.SafeLoader):
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError, TypeError):  # As PyYAML fails on `!!int x`.
+            problem = f"the value does not fit its tag !!{node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         lines: dict[str, int] = {}
-        for key, _ in node.value:
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
             if not isinstance(key, yaml.ScalarNode):
                 problem = "a value that starts with { must be in quotes"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
@@ -42,9 +54,38 @@ class _TextLoader(yaml.SafeLoader):
         return text[1:-1] if text[:1] + text[-1:] in ("“”", "‘’", "„“") else text
 
 
+def check_size(settings: object, origin: Path | str) -> None:
+    """Refuse settings, or YAML's nodes, that are over the limits. Counting stops there."""
+    pending, values, characters = [settings], 1, 0
+    while pending:
+        item = pending.pop()
+        item = item.value if isinstance(item, yaml.Node) else item
+        if isinstance(item, Mapping | list | tuple):
+            pending.extend(item.items() if isinstance(item, Mapping) else item)
+            values += len(item)
+        elif isinstance(item, str):
+            characters += len(item)
+        if values > MAX_VALUES or characters > MAX_CHARACTERS:
+            raise InputError(
+                f"{origin}: with its aliases (`*name`) written out, it is over the limit of {MAX_VALUES:,} "
+                f"values or {MAX_CHARACTERS:,} characters. Repeat less, or divide it."
+            )
+
+
+def _documents(text: str, path: Path) -> list[object]:
+    loader = _TextLoader(text)
+    documents = []
+    while loader.check_node():
+        node = loader.get_node()
+        check_size(node, path)
+        documents.append(loader.construct_document(node))
+    return [document for document in documents if document is not None]
+
+
 def read_document(path: Path) -> object:
     """The content of a YAML file, with every scalar but null as text."""
     text, assumed_western = read_text(path)
+    check_size(text, path)
     lines = [line.rstrip() for line in text.translate(_TYPOGRAPHY).split("\n")]
     for number, line in enumerate(lines if assumed_western else (), 1):
         if _NOT_WESTERN.search(line.partition("#")[0]):
@@ -52,7 +93,7 @@ def read_document(path: Path) -> object:
                 f"{path}, line {number}: {quoted(line)} is not in UTF-8. Save the file as UTF-8."
             )
     try:
-        documents = [found for found in yaml.load_all("\n".join(lines), _TextLoader) if found is not None]
+        documents = _documents("\n".join(lines), path)
     except yaml.MarkedYAMLError as error:
         number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
         raise InputError(

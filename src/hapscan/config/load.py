@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -9,12 +11,16 @@ from pydantic import ValidationError
 
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted, suggestion
-from hapscan.config.document import read_document
+from hapscan.config.document import check_size, read_document
 from hapscan.config.reference import Reference
 from hapscan.config.root import Config
 from hapscan.config.section import Section
 
 AnySection = TypeVar("AnySection", bound=Section)
+
+Place = tuple[str, ...]  # The keys that lead to a setting.
+
+_MOST_SHOWN = 50
 
 # Text, not paths, because they may be URLs.
 _REFERENCE_LOCATIONS = ("genotypes", "pedigree", "chain")
@@ -30,14 +36,87 @@ def parse_config(settings: object, folder: Path | str, origin: str = "the config
     """Validate settings and make their paths absolute. Messages name `origin`."""
     if not isinstance(settings, Mapping):
         raise InputError(f"{origin}: holds no `key: value` settings. `hapscan init DIR` writes an example.")
-    problems: list[str] = []
+    check_size(settings, origin)
+    problems = _Problems()
     tidied = _tidy_section(settings, Config, (), problems)
-    if not problems:
+    config = problems.validate(tidied)
+    if config is None or problems.texts:
+        # Settings are judged together only once each is valid, so the faulty ones are now gone.
+        problems.validate(tidied)
+        lines = list(dict.fromkeys(problems.texts))
+        if len(lines) > _MOST_SHOWN:
+            lines[_MOST_SHOWN:] = ["has more errors than these."]
+        raise InputError("\n".join(f"{origin}: {line}" for line in lines))
+    return _with_absolute_paths(config, Path(folder).absolute())
+
+
+@dataclass
+class _Problems:
+    """All that is wrong, but not what merely follows from a setting that could not be read."""
+
+    texts: list[str] = field(default_factory=list)
+    unread: set[Place] = field(default_factory=set)
+
+    def add(self, text: str, place: Place) -> None:
+        self.texts.append(text)
+        self.unread.add(place)
+
+    def validate(self, settings: dict[str, Any]) -> Config | None:
+        """Take note of the faults, and remove the settings that have them."""
         try:
-            return _with_absolute_paths(Config.model_validate(tidied), Path(folder).absolute())
+            return Config.model_validate(settings)
         except ValidationError as error:
-            problems = _explain(error, tidied)
-    raise InputError("\n".join(f"{origin}: {problem}" for problem in problems))
+            faults = [(_place(fault, settings), fault) for fault in error.errors()[: 10 * _MOST_SHOWN]]
+        # Pydantic gives a fault for each type that a setting may have.
+        reasons: dict[tuple[Place, str], list[str]] = {}
+        for place, fault in faults:
+            name = ".".join(place)
+            if fault["type"] == "value_error":
+                lines = fault["msg"].removeprefix("Value error, ").split("\n")[: 10 * _MOST_SHOWN]
+                lines = [line.rstrip(".") for line in lines if not self._follows(place, line)]
+                self.texts += [f"{name}: {line}." if name else f"{line}." for line in lines]
+            elif any(place == unread[: len(place)] for unread in self.unread):
+                continue
+            elif fault["type"] == "missing":
+                reasons[place, f"{name} is required"] = ["add it"]
+            else:
+                subject = f"{name} cannot be {quoted(fault['input'])}"
+                reasons.setdefault((place, subject), []).append(_reason(fault))
+        for (place, subject), texts in reasons.items():
+            self.add(f"{subject}: {', or '.join(texts).rstrip('.')}.", place)
+            _remove(settings, place)
+        return None
+
+    def _follows(self, place: Place, text: str) -> bool:
+        keys = {unread[len(place)] for unread in self.unread if unread[:-1][: len(place)] == place}
+        keys |= {unread[0] for unread in self.unread if len(unread) == 1}
+        is_required = "is required" in text and bool(keys & {"outcomes", "traits"})
+        return "design" in keys or is_required or any(f"`{key}" in text for key in keys)
+
+
+def _place(fault: Any, settings: Any) -> Place:
+    """Without the names of types and the positions in lists that pydantic adds."""
+    keys = []
+    for key in fault["loc"]:
+        if isinstance(settings, dict) and (key in settings or fault["type"] == "missing"):
+            keys.append(str(key))
+            settings = settings.get(key)
+    return tuple(keys)
+
+
+def _reason(fault: Any) -> str:
+    if fault["type"] in ("model_type", "dict_type"):
+        return "it should be a block of `key: value` settings"
+    if fault["type"] == "path_type":
+        return "it should be the path of a file"
+    return str(fault["msg"]).replace("Input should", "it should").replace("a valid tuple", "a list")
+
+
+def _remove(settings: Any, place: Place) -> None:
+    for key in place[:-1]:
+        settings = settings.get(key) if isinstance(settings, dict) else None
+    if place and isinstance(settings, dict):
+        settings.pop(place[-1], None)
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
@@ -56,7 +135,7 @@ def _spelling(word: object) -> str:
     return str(word).strip().casefold().replace("-", "_").replace(" ", "_")
 
 
-def _tidy_section(settings: Any, section: type[Section], place: tuple[str, ...], problems: list[str]) -> Any:
+def _tidy_section(settings: Any, section: type[Section], place: Place, problems: _Problems) -> Any:
     """Forgive letter case and keys left empty, and collect the unknown keys."""
     if not isinstance(settings, Mapping):
         return settings
@@ -64,15 +143,22 @@ def _tidy_section(settings: Any, section: type[Section], place: tuple[str, ...],
     for key, value in settings.items():
         name = _spelling(key)
         if name not in section.model_fields:
-            problems.append(_unknown_key(str(key), section, place))
+            if len(problems.texts) <= _MOST_SHOWN:
+                (meant,) = get_close_matches(name, section.model_fields, n=1) or [name]
+                problems.add(_unknown_key(str(key), section, place), (*place, meant))
         elif name in tidied:
-            problems.append(f"{'.'.join((*place, name))} is set twice. Keep one.")
+            problems.add(f"{'.'.join((*place, name))} is set twice. Keep one.", (*place, name))
+        elif value == "":
+            # A dump of the settings, such as that in the provenance, spells out the empty defaults.
+            if section.model_fields[name].default != "":
+                text = f"{'.'.join((*place, name))} is empty. Give it a value, or remove it."
+                problems.add(text, (*place, name))
         elif value is not None:
             tidied[name] = _tidy(value, section.model_fields[name].annotation, (*place, name), problems)
     return tidied
 
 
-def _tidy(value: Any, annotation: Any, place: tuple[str, ...], problems: list[str]) -> Any:
+def _tidy(value: Any, annotation: Any, place: Place, problems: _Problems) -> Any:
     origins = {get_origin(part) for part in _parts(annotation)}
     for section in _sections(annotation):
         if dict in origins and isinstance(value, Mapping):
@@ -81,6 +167,11 @@ def _tidy(value: Any, annotation: Any, place: tuple[str, ...], problems: list[st
                 for name, settings in value.items()
             }
         return _tidy_section(value, section, place, problems)
+    if dict in origins and isinstance(value, Mapping):
+        return {
+            str(name): values if isinstance(values, list | tuple) else [] if values is None else [values]
+            for name, values in value.items()
+        }
     choices = {
         _spelling(choice): choice
         for part in _parts(annotation)
@@ -93,16 +184,15 @@ def _tidy(value: Any, annotation: Any, place: tuple[str, ...], problems: list[st
 
     if isinstance(value, list):
         return [choose(item) for item in value]
-    if value == "":
-        problems.append(f"{'.'.join(place)} is empty. Give it a value, or remove it.")
-    return [choose(value)] if tuple in origins and isinstance(value, str | int) else choose(value)
+    takes_lists_only = tuple in origins and Path not in get_args(annotation)
+    return [choose(value)] if takes_lists_only and isinstance(value, str | int) else choose(value)
 
 
-def _unknown_key(key: str, section: type[Section], place: tuple[str, ...]) -> str:
+def _unknown_key(key: str, section: type[Section], place: Place) -> str:
     homes = [
         f"under `{name}`"
-        for name, field in Config.model_fields.items()
-        if any(key in other.model_fields for other in _sections(field.annotation))
+        for name, setting in Config.model_fields.items()
+        if any(key in other.model_fields for other in _sections(setting.annotation))
     ] + ["at the top level"] * (key in Config.model_fields)
     if homes:
         hint = f"It belongs {' or '.join(homes)}: check its indentation."
@@ -113,31 +203,6 @@ def _unknown_key(key: str, section: type[Section], place: tuple[str, ...]) -> st
     else:
         hint = suggestion(key, section.model_fields)
     return f"unknown key {quoted(key)}{' in ' + '.'.join(place) if place else ''}. {hint}"
-
-
-def _explain(error: ValidationError, settings: Any) -> list[str]:
-    """One message a setting: pydantic gives one for each type that the setting may have."""
-    reasons: dict[str, list[str]] = {}
-    for problem in error.errors():
-        keys, value = [], settings
-        for key in problem["loc"]:
-            if isinstance(value, dict) and (key in value or problem["type"] == "missing"):
-                keys.append(str(key))
-                value = value.get(key)
-        place = ".".join(keys)
-        if problem["type"] == "missing":
-            reasons[f"{place} is required"] = ["add it"]
-        elif problem["type"] == "value_error":
-            reasons.setdefault(place, []).append(problem["msg"].removeprefix("Value error, "))
-        else:
-            is_block = problem["type"] in ("model_type", "dict_type")
-            reason = "it should be a block of `key: value` settings" if is_block else problem["msg"]
-            reason = reason.replace("Input should", "it should").replace("a valid tuple", "a list")
-            reasons.setdefault(f"{place} cannot be {quoted(problem['input'])}", []).append(reason)
-    return [
-        f"{place + ': ' if place else ''}{', or '.join(texts).rstrip('.')}."
-        for place, texts in reasons.items()
-    ]
 
 
 def _absolute(location: Path | str, folder: Path) -> Path:
@@ -153,6 +218,8 @@ def _with_absolute_paths(section: AnySection, folder: Path) -> AnySection:
     for name, value in section:
         if isinstance(value, Path):
             changes[name] = _absolute(value, folder)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Path):
+            changes[name] = tuple(_absolute(path, folder) for path in value)
         elif isinstance(value, Section):
             changes[name] = _with_absolute_paths(value, folder)
         elif isinstance(section, Reference) and name in _REFERENCE_LOCATIONS and value and "://" not in value:

@@ -1,23 +1,23 @@
 """The whole configuration."""
 
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, Self, TypeVar
+from typing import Literal, TypeVar
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from hapscan.config.analysis import Analysis
+from hapscan.config.combinations import objections
 from hapscan.config.execution import Execution
 from hapscan.config.inputs import Alignment, CallRules, Qc, Table
+from hapscan.config.names import one_per_outcome, unsafe_names
 from hapscan.config.reference import Reference
 from hapscan.config.regions import MAX_POSITION, merged_spans, parse_region
 from hapscan.config.report import Report
-from hapscan.config.section import Section
+from hapscan.config.section import Section, refuse
 from hapscan.config.units import Untyped, Windows
 
-MAX_NAME_LENGTH = 60
-RESERVED_NAMES = ("work", "logs", "provenance.json", "report.html", "alignment.tsv.gz")
+MAX_ANALYSES = 10_000
 
 # What `defaults: 2` gives the keys that are left out. Triads are compared within families, and need fewer.
 _TRIAD_DEFAULTS_2 = {"exact_below": 1e-4, "flexible": True}
@@ -50,8 +50,8 @@ class Config(Section):
     """Which defaults apply. Write 2 for a new analysis. Without it, a configuration keeps its old numbers."""
     genotypes: Path
     """The study: .bed, .ped, .pgen, .vcf, .bcf, .bgen, HapMap or IMPUTE. May contain `{chrom}`."""
-    phenotypes: Path | None = None
-    """Table of outcomes and covariates. Without one, `outcome: fam` takes the genotype file's phenotype."""
+    phenotypes: Path | tuple[Path, ...] | None = None
+    """Table of outcomes and covariates, or several to be joined by ID. `outcome: fam` needs none."""
     output: Path = Path("results")
     """Folder for the results."""
     regions: tuple[str, ...] = ()
@@ -105,36 +105,37 @@ class Config(Section):
     @field_validator("regions")
     @classmethod
     def _readable_regions(cls, regions: tuple[str, ...]) -> tuple[str, ...]:
+        problems = []
         for region in regions:
-            parse_region(region)
+            try:
+                parse_region(region)
+            except ValueError as error:
+                problems.append(str(error))
+        refuse(problems)
         return regions
 
     @field_validator("analyses")
     @classmethod
-    def _safe_names(cls, analyses: dict[str, Analysis]) -> dict[str, Analysis]:
-        spellings = Counter(name.casefold() for name in analyses)
-        for name in analyses:
-            plain = name[:1].isalnum() and all(letter.isalnum() or letter in "_-.+ " for letter in name)
-            if not plain or name[-1] in ". " or len(name) > MAX_NAME_LENGTH:
-                raise ValueError(
-                    f"{name!r} cannot name a folder. Use up to {MAX_NAME_LENGTH} letters, digits, spaces "
-                    "and _ - . +, starting with a letter or digit"
+    def _complete_analyses(cls, analyses: dict[str, Analysis], fields: ValidationInfo) -> dict[str, Analysis]:
+        if fields.data.get("defaults") == 2:
+            analyses = {
+                name: _completed(analysis, _TRIAD_DEFAULTS_2 if analysis.design == "triads" else _DEFAULTS_2)
+                for name, analysis in analyses.items()
+            }
+        if sum(len(analysis.outcomes) or 1 for analysis in analyses.values()) > MAX_ANALYSES:
+            raise ValueError(f"there are over {MAX_ANALYSES:,}, which is the limit. Divide them among runs")
+        expanded = list(one_per_outcome(analyses))
+        problems = list(unsafe_names([name for name, _ in expanded]))
+        for name, analysis in analyses.items():
+            problems += [f"in {name!r}, with `defaults: 2`: {text}" for text in objections(analysis)]
+            # A reference that is itself at fault is not among the fields.
+            if "untyped" in (analysis.scans or ()) and fields.data.get("reference", True) is None:
+                problems.append(
+                    f"analysis {name!r} has an untyped scan, which needs a panel. "
+                    "Add `reference`, or take `untyped` out of `scans`"
                 )
-            if name.casefold() in RESERVED_NAMES:
-                raise ValueError(f"{name!r} is taken by hapscan's own output. Choose another name")
-            if spellings[name.casefold()] > 1:
-                raise ValueError(f"{name!r} differs from another name only in letter case. Rename one")
-        return analyses
-
-    @field_validator("analyses")
-    @classmethod
-    def _analysis_defaults(cls, analyses: dict[str, Analysis], fields: ValidationInfo) -> dict[str, Analysis]:
-        if fields.data.get("defaults") != 2:
-            return analyses
-        return {
-            name: _completed(analysis, _TRIAD_DEFAULTS_2 if analysis.design == "triads" else _DEFAULTS_2)
-            for name, analysis in analyses.items()
-        }
+        refuse(problems)
+        return dict(expanded)
 
     @field_validator("calls", "qc", "windows")
     @classmethod
@@ -143,15 +144,10 @@ class Config(Section):
             return section
         return _completed(section, _SECTION_DEFAULTS_2[fields.field_name])
 
-    @model_validator(mode="after")
-    def _panel_where_needed(self) -> Self:
-        for name, analysis in self.analyses.items():
-            if self.reference is None and "untyped" in (analysis.scans or ()):
-                raise ValueError(
-                    f"analysis {name!r} has an untyped scan, which needs a panel. "
-                    "Add `reference`, or take `untyped` out of `scans`"
-                )
-        return self
+    @property
+    def tables(self) -> tuple[Path, ...]:
+        """`phenotypes`, be it none, one or several."""
+        return (self.phenotypes,) if isinstance(self.phenotypes, Path) else self.phenotypes or ()
 
     def spans(self, chrom: str) -> tuple[tuple[int, int], ...]:
         """The closed intervals of a chromosome to scan."""

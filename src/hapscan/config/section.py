@@ -1,5 +1,7 @@
 """The base of every block of settings."""
 
+from collections.abc import Iterable
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -13,3 +15,9 @@ class Section(BaseModel):
         coerce_numbers_to_str=True,
         allow_inf_nan=False,
     )
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """In a validator, report all the problems at once, one on each line."""
+    if found := list(dict.fromkeys(problems)):
+        raise ValueError("\n".join(found))

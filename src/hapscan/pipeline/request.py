@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import BaseModel
 
 from hapscan.base.errors import InputError
-from hapscan.base.layout import Layout
+from hapscan.base.layout import Layout, read_json
 from hapscan.base.version import VERSION
 from hapscan.config.analysis import Scan
 from hapscan.config.reference import Reference, is_url
@@ -65,7 +65,7 @@ class Request(BaseModel):
             input_bytes=sum(sizes.values()),
             reading_mb=sum(reading_mb(path, size) for path, size in sizes.items()),
             reading_minutes=sum(reading_minutes(path, size) for path, size in sizes.items()),
-            phenotype_bytes=sizes.get(str(config.phenotypes), 0),
+            phenotype_bytes=sum(sizes.get(str(path), 0) for path in config.tables),
             lanes=_lanes(config, {path: size for path, size in sizes.items() if Path(path) in divided}),
         )
 
@@ -101,6 +101,17 @@ class Request(BaseModel):
     def planning(self, name: str) -> Path:
         return self.layout.planning(self.scan_key, name)
 
+    def unfitted(self) -> dict[str, str]:
+        """Those of `outcomes` that validation found cannot be fitted, with the reasons. None before it."""
+        study = self.planning("study")
+        return dict(read_json(study).get("unfitted", {})) if study.exists() else {}
+
+    def fitted_configuration(self) -> Config:
+        """The configuration without the analyses that cannot be fitted."""
+        config, unfitted = self.configuration, self.unfitted()
+        analyses = {name: analysis for name, analysis in config.analyses.items() if name not in unfitted}
+        return config.model_copy(update={"analyses": analyses})
+
 
 def _lanes(config: Config, sizes: dict[str, int]) -> int:
     input_bytes = sum(size / (_BED_SPEED if path.endswith(".bed") else 1) for path, size in sizes.items())
@@ -129,6 +140,8 @@ def listed_files(section: Section) -> Iterator[Path]:
             yield from kinship_files(value)
         elif isinstance(value, Path) and name not in ("genotypes", "output", "cache"):
             yield value
+        elif isinstance(value, tuple):
+            yield from (path for path in value if isinstance(path, Path))
 
 
 def local_panel_files(reference: Reference, chrom: str | None = None) -> list[Path]:
