@@ -22,10 +22,19 @@ MISSING_WORDS = frozenset((
 ))  # fmt: skip
 MISSING_CODES = (-9, -99, -999, -9999)
 
+# Beyond any measurement, and with a square that overflows. Stata and SPSS write missing values so.
+MAX_MAGNITUDE = 1e150
+DATE_ADVICE = "is a date. Give a duration or an age in its place, such as the years since recruitment."
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b|\d{{4}}-\d\d(?:-\d\dT|$)|(?:\d\d?\W*)?{_MONTH}\W*\d",
+    re.IGNORECASE,
+)
 _ASCII_TWINS = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OTHER_MARK = {".": ",", ",": "."}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
-_PLAIN = {mark: re.compile(rf"[+-]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}") for mark in ".,"}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{other}][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, other in _OTHER_MARK.items()
@@ -64,7 +73,7 @@ def _certain_marks(cells: Iterable[str], marks: Iterable[str]) -> dict[str, str]
 
 @dataclass
 class Column:
-    """Some rows of a table's column."""
+    """Some rows of a table's column. A row of -1 is one that the table lacks, and is missing."""
 
     table: TextTable
     name: str
@@ -77,15 +86,30 @@ class Column:
 
     def error(self, cell: str, problem: str) -> InputError:
         """An error about the first row that holds `cell`."""
-        line = self.table.lines[self.rows[self.cells.index(cell)]]
+        return self.error_at(self.cells.index(cell), problem)
+
+    def error_at(self, row: int, problem: str) -> InputError:
         return InputError(
-            f"{self.table.path}, line {line}: {quoted(cell)} in column {quoted(self.name)} {problem}"
+            f"{self.place(row)}: {quoted(self.cells[row])} in column {quoted(self.name)} {problem}"
         )
+
+    def place(self, row: int) -> str:
+        """The file and line of one of these rows."""
+        table, own = self.table, self.rows[row]
+        return f"{table.paths[own] if table.paths else table.path}, line {table.lines[own]}"
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the file itself says that the values are categories."""
+        return self.table.types.get(self.table.headings[self.table.place_of(self.name)]) == "D"
 
     @property
     def _missing_words(self) -> frozenset[str]:
         real = {cell.casefold() for cell in self.settings.not_missing}
-        return (MISSING_WORDS - real) | {cell.casefold() for cell in self.settings.missing}
+        usual = MISSING_WORDS | (
+            {"none"} if ".psam" in self.table.path.suffixes else set()
+        )  # As PLINK 2 has it.
+        return (usual - real) | {"", *(cell.casefold() for cell in self.settings.missing)}
 
     @cached_property
     def values(self) -> list[str]:
@@ -106,7 +130,7 @@ class Column:
                 )
         return [cell for cell in cells if cell not in numbers or numbers[cell] not in codes]
 
-    @property
+    @cached_property
     def present(self) -> Bools:
         values = set(self.values)
         return np.array([cell in values for cell in self.cells], dtype=bool)
@@ -145,7 +169,7 @@ class Column:
 
     def _certain_floats(self, cells: list[str]) -> Floats | None:
         numbers = None if self.settings.decimal == "," else _floats(cells)
-        if numbers is None or not np.isfinite(numbers).all():
+        if numbers is None or not (np.abs(numbers) < MAX_MAGNITUDE).all():
             return None
         # 1.234 may be in the thousands.
         is_certain = any("." in cell and _possible_marks(cell) == "." for cell in cells)
@@ -158,8 +182,11 @@ class Column:
         parsed, other = {}, _OTHER_MARK[mark]
         for cell, text, possible in zip(self.values, texts, marks, strict=True):
             number = float(text.replace(other, "").replace(mark, ".")) if mark in possible else math.nan
-            if not math.isfinite(number):
-                raise self.error(cell, f"is not a number. Mend it, or list it under `table.missing`{advice}.")
+            if not abs(number) < MAX_MAGNITUDE:
+                if _DATE.match(cell):
+                    raise self.error(cell, DATE_ADVICE)
+                fault = "is too large" if math.isfinite(number) else "is not a number"
+                raise self.error(cell, f"{fault}. Mend it, or list it under `table.missing`{advice}.")
             parsed[cell] = number
         return parsed
 
@@ -212,3 +239,9 @@ def plain_number(cell: str) -> float | None:
     """A cell's value with either decimal mark, which is enough to recognise codes such as 1 and -9."""
     text = narrowed(cell).replace(",", ".")
     return float(text) if _PLAIN["."].fullmatch(text) else None
+
+
+def spelling(cell: str) -> str:
+    """One spelling for 1 and 1.0, and for Case and case."""
+    number = plain_number(cell)
+    return " ".join(narrowed(cell).casefold().split()) if number is None else f"{number + 0:.15g}"

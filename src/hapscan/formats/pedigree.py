@@ -8,8 +8,9 @@ import pandas as pd
 
 from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Ints
 from hapscan.base.errors import InputError
+from hapscan.base.text import read_lines, unquote
 from hapscan.base.wording import listed
-from hapscan.formats.samples import read_sample_table, sample_labels
+from hapscan.formats.samples import heading_column, read_sample_table, sample_labels
 
 Keys = Sequence[Hashable]
 
@@ -63,7 +64,49 @@ def no_overlap(path: Path, given: list[str], samples: pd.DataFrame) -> InputErro
 
 def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
     """The samples, with the parents, sex and population that a table gives, and a phenotype they lack."""
+    try:
+        return _with_pedigree(samples, path)
+    except InputError as error:
+        if unread := unread_headings(path):
+            raise InputError(
+                f"{error} These of its headings are not understood: {listed(unread, 10)}. "
+                "Use FID, IID, father, mother and sex."
+            ) from None
+        raise
+
+
+def _headed_columns(path: Path) -> dict[str, list[str]]:
+    """The cells under each heading. None, if the table has no header."""
+    lines = [line for _, line in read_lines(path) if not line.startswith("##")] or [""]
+    delimiter = next((mark for mark in "\t,;" if mark in lines[0]), None)
+    header, *rows = ([unquote(cell.strip()) for cell in line.split(delimiter)] for line in lines)
+    if not {"fid", "iid"} & set(map(heading_column, header)):
+        return {}
+    return {
+        name: [row[place] for row in rows if place < len(row)] for place, name in enumerate(header) if name
+    }
+
+
+def unread_headings(path: Path) -> list[str]:
+    """The headings of a pedigree that stand for nothing known."""
+    return [name for name in _headed_columns(path) if heading_column(name) is None]
+
+
+def _check_parents_are_read(path: Path, table: pd.DataFrame) -> None:
+    """Under an unknown heading, parents would be lost, and their children taken for unrelated."""
+    columns, people = _headed_columns(path), table["iid"].tolist()
+    roles, known = {"father", "mother"} & set(map(heading_column, columns)), set(people)
+    for name, cells in columns.items() if len(roles) < 2 else ():
+        others = [cell for cell, own in zip(cells, people, strict=False) if cell in known and cell != own]
+        # Numbers may be ages or batches, but then few are 0, as the parents of founders are.
+        are_people = not all(map(str.isdigit, others)) or (bool(others) and 3 * cells.count("0") > len(cells))
+        if heading_column(name) is None and (are_people or roles):
+            raise InputError(f"{path}: seems to name parents under another heading than father and mother.")
+
+
+def _with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
     table = read_sample_table(path)
+    _check_parents_are_read(path, table)
     fids = list(table["fid"]) if (table["fid"] != "").all() else None
     rows, _ = match_samples(samples, fids, list(table["iid"]))
     matched = rows >= 0

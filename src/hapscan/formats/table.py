@@ -21,6 +21,9 @@ Row = tuple[int, Sequence[str]]
 HEADER_SEARCH_ROWS = 100
 
 _DELIMITERS = ("\t", ",", ";", "|", " ")
+# PLINK 1 and GCTA write these without a header. PLINK 2 then numbers the columns after FID and IID.
+_NUMBERED = {".eigenvec": "PC"} | dict.fromkeys((".cov", ".covar", ".qcovar"), "COVAR")
+_NUMBERED |= dict.fromkeys((".phe", ".phen", ".pheno"), "PHENO")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -39,6 +42,8 @@ class TextTable:
     lines: list[int]
     delimiter: str = ""
     remarks: list[str] = field(default_factory=list)
+    types: dict[str, str] = field(default_factory=dict)  # By heading, from the second line of a .sample file.
+    paths: list[Path] | None = None  # Of each row, if they come from several files.
 
     def find(self, name: str) -> int | None:
         """The column with this heading: as spelled, or else in another letter case."""
@@ -54,12 +59,16 @@ class TextTable:
             )
         return places[0] if places else None
 
-    def column(self, name: str, rows: Iterable[int] | None = None) -> list[str]:
-        """The cells under a heading, in some rows or all."""
+    def place_of(self, name: str) -> int:
         place = self.find(name)
         if place is None:
             raise InputError(f"{self.path}: has no column {quoted(name)}. {suggestion(name, self.headings)}")
-        return list(map(itemgetter(place), self.rows if rows is None else map(self.rows.__getitem__, rows)))
+        return place
+
+    def column(self, name: str, rows: Iterable[int] | None = None) -> list[str]:
+        """The cells under a heading, in some rows or all. That of row -1 is empty."""
+        cells = list(map(itemgetter(self.place_of(name)), self.rows))
+        return cells if rows is None else list(map([*cells, ""].__getitem__, rows))
 
 
 def read_table(
@@ -89,14 +98,28 @@ def read_table(
     if not rows:
         raise InputError(f"{path}: is empty. Give a table with a header and a row for each subject.")
     header = _header_place(rows, wanted)
+    stem = _NUMBERED.get(Path(path.name.lower().removesuffix(".gz")).suffix)
+    if stem and len(rows[0][1]) > 2 and not _hits(rows[header][1], wanted):
+        numbered = [f"{stem}{number}" for number in range(1, len(rows[0][1]) - 1)]
+        rows, header = [(0, ("FID", "IID", *numbered)), *rows], 0
+        remarks.append(f"{path.name} has no header, and is read as FID, IID, {stem}1 and so on.")
     if header:
         remarks.append(
             f"The header of {path.name} is on line {rows[header][0]}; the lines above are not used."
         )
     headings, body = _rectangle(path, list(rows[header][1]), rows[header + 1 :])
+    types = {}
+    if len(body) > 1 and _is_line_of_types(path, headings, body[0][1]):
+        types = dict(zip(headings, body.pop(0)[1], strict=True))
     return TextTable(
-        path, headings, [cells for _, cells in body], [line for line, _ in body], delimiter, remarks
+        path, headings, [cells for _, cells in body], [line for line, _ in body], delimiter, remarks, types
     )
+
+
+def _is_line_of_types(path: Path, headings: list[str], cells: Sequence[str]) -> bool:
+    """In Oxford's .sample file: an ID, a discrete or continuous covariate, a trait or a binary status."""
+    is_oxford = ".sample" in path.suffixes or folded(headings[0]) == "id_1"
+    return is_oxford and cells[0] == "0" and set(cells) <= set("0DCPB")
 
 
 def _split(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
@@ -194,7 +217,7 @@ def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[s
 
 
 def _has_row_names(headings: list[str], body: list[Row]) -> bool:
-    """R's write.table starts each row with its number, under no heading."""
-    is_numbered = all(len(cells) == len(headings) + 1 and cells[0].isdigit() for _, cells in body)
-    is_distinct = is_numbered and len({cells[0] for _, cells in body}) == len(body)
+    """R's write.table starts each row with its name or number, under no heading."""
+    is_named = all(len(cells) == len(headings) + 1 for _, cells in body)
+    is_distinct = is_named and len({cells[0] for _, cells in body}) == len(body)
     return is_distinct and any(cells[-1] for _, cells in body)

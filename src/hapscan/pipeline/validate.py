@@ -45,6 +45,7 @@ def validate_inputs(request: Request) -> list[str]:
             "subjects": {name: _cache(layout, subjects) for name, subjects in validation.subjects.items()},
             "relatives": {name: _cache_table(layout, pairs) for name, pairs in validation.relatives.items()},
             "accounts": validation.accounts,
+            "unfitted": getattr(validation, "unfitted", {}),
             "warnings": validation.warnings,
         },
     )

@@ -1,86 +1,22 @@
-"""Columns of the phenotype table as a status or as covariates."""
+"""Columns of the phenotype table as covariates."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from hapscan.base.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.wording import listed, quoted
-from hapscan.config.analysis import Analysis
-from hapscan.formats.cells import Column, narrowed, plain_number
+from hapscan.formats.cells import Column, plain_number, spelling
+from hapscan.study.missing_codes import code_warnings
 
 MAX_LEVELS = 100
 
-_STATUS_WORDS = (
-    ("0", "1"),
-    ("1", "2"),
-    ("no", "yes"),
-    ("n", "y"),
-    ("control", "case"),
-    ("controls", "cases"),
-    ("ctrl", "case"),
-    ("false", "true"),
-    ("unaffected", "affected"),
-    ("censored", "event"),
-)
 _STARTS_AS_NUMBER = re.compile(r"[<>≤≥~$€£(]?\s*[-+]?[.,]?\d")
 _MOST_NUMBER_LIKE_LEVELS = 12
-_HIGH_CODES = (99, 999, 9999, 99999)
-
-
-def _label(cell: str) -> str:
-    """One spelling for 1 and 1.0, and for Case and case."""
-    number = plain_number(cell)
-    return " ".join(narrowed(cell).casefold().split()) if number is None else f"{number:.15g}"
-
-
-def code_status(column: Column, analysis: Analysis, is_fam: bool) -> tuple[Floats, str]:
-    """1, 0 or NaN for each row, and a sentence on how the values were read."""
-    label_of = {cell: _label(cell) for cell in column.values}
-    labels = [label_of.get(cell, "") for cell in column.cells]
-    counts = Counter(label for label in labels if label)
-    case, controls = _status_values(column, analysis, counts, is_fam)
-    meanings = {label: 1.0 if label == case else 0.0 if label in controls else np.nan for label in counts}
-    names = ("event", "censored") if analysis.design == "cohort" else ("case", "control")
-    reading = ", ".join(
-        f"{label} = {'missing' if np.isnan(meaning) else names[meaning == 0]} ({counts[label]:,})"
-        for label, meaning in sorted(meanings.items())
-    )
-    return np.array([meanings.get(label, np.nan) for label in labels]), f"{column.name} is read as {reading}."
-
-
-def _status_values(
-    column: Column, analysis: Analysis, counts: Counter[str], is_fam: bool
-) -> tuple[str, set[str]]:
-    seen = set(counts)
-    found = f"{column.table.path}: column {quoted(column.name)} holds " + (
-        ", ".join(f"{quoted(label)} ({count:,})" for label, count in counts.most_common(6))
-        + (", ..." if len(seen) > 6 else "")
-        or "no values"
-    )
-    if analysis.case_value is None and not is_fam:
-        for control, case in _STATUS_WORDS:
-            if seen <= {control, case}:
-                return case, {control}
-    elif analysis.case_value is None and seen <= {"0", "1", "2"}:
-        return ("1", {"0"}) if seen == {"0", "1"} else ("2", {"1"})
-    if analysis.case_value is None:
-        quantity = " For a quantity, use `design: cross-sectional`." if len(seen) > 6 else ""
-        raise InputError(f"{found}, which is no known coding of a status. Set `case_value`.{quantity}")
-
-    case, controls = _label(analysis.case_value), set(map(_label, analysis.control_values))
-    if absent := sorted(({case} | controls) - seen):
-        raise InputError(f"{found}, but not {listed(absent)}. Correct `case_value` or `control_values`.")
-    if controls:
-        return case, controls - {case}
-    if seen == {"0", "1", "2"} and case == "2":
-        return case, {"1"}  # PLINK's coding, where 0 is missing.
-    if len(seen) > 2:
-        raise InputError(f"{found}. Besides `case_value`, say which mark a control with `control_values`.")
-    return case, seen - {case}
 
 
 @dataclass(frozen=True)
@@ -91,37 +27,50 @@ class Covariate:
     values: np.ndarray
     is_categorical: bool
 
+    @cached_property
+    def codes(self) -> tuple[Ints, list[str]]:
+        """Each row's place among the levels, or -1, and the levels in numeric or alphabetical order."""
+        levels = sorted(
+            set(self.values) - {""}, key=lambda level: (plain_number(level) or 0, level.casefold(), level)
+        )
+        places = {level: place for place, level in enumerate(levels)} | {"": -1}
+        return np.fromiter(map(places.__getitem__, self.values), np.int64, len(self.values)), levels
+
     @property
     def present(self) -> Bools:
-        return self.values != "" if self.is_categorical else ~np.isnan(self.values)
+        return self.codes[0] >= 0 if self.is_categorical else ~np.isnan(self.values)
+
+    def members(self, rows: np.ndarray) -> dict[str, Bools]:
+        """Which of these rows have each level that occurs in them. The first is the reference."""
+        codes, levels = self.codes[0][rows], self.codes[1]
+        return {levels[code]: codes == code for code in np.flatnonzero(np.bincount(codes + 1)[1:])}
 
     def levels(self, rows: np.ndarray) -> list[str]:
-        """The levels in these rows. The first, in numeric or alphabetical order, is the reference."""
-        return sorted(
-            set(self.values[rows]), key=lambda level: (plain_number(level) or 0, level.casefold(), level)
-        )
+        return list(self.members(rows))
 
     def describe(self, rows: np.ndarray) -> str:
         """The levels with their counts, in which a misspelling stands out."""
-        counts = Counter(self.values[rows])
-        first, *others = (f"{level} ({counts[level]:,})" for level in self.levels(rows))
+        first, *others = (f"{level} ({members.sum():,})" for level, members in self.members(rows).items())
         return f"{self.name} is categorical: {', '.join(others)} against {first}."
 
     def columns(self, rows: np.ndarray) -> dict[str, Floats]:
-        """Its columns of the design matrix, by name."""
-        values = self.values[rows]
+        """Its columns of the design matrix, by name. Where it is missing, all of them are NaN."""
         if not self.is_categorical:
-            return {self.name: values}
+            return {self.name: self.values[rows]}
+        present = self.present[rows]
         return {
-            f"{self.name}[{level}]": (values == level).astype(np.float64) for level in self.levels(rows)[1:]
+            f"{self.name}[{level}]": np.where(present, members, np.nan)
+            for level, members in list(self.members(rows).items())[1:]
         }
 
 
 def code_covariate(column: Column, declared_categorical: bool, warnings: list[str]) -> Covariate:
     """Text is categorical, but a column that mixes numbers with words is taken for a mistake."""
+    # With two values, the numbers give the same model.
+    declared_categorical = declared_categorical or (column.is_discrete and len(column.values) > 2)
     if not declared_categorical and not column.is_text:
         numbers = column.numbers(advice=", or list the column under `categorical`")
-        warn_of_codes(column.name, numbers, warnings)
+        warnings += code_warnings(column.name, numbers)
         return Covariate(column.name, numbers, False)
 
     number_like = [cell for cell in column.values if _STARTS_AS_NUMBER.match(cell)]
@@ -131,14 +80,16 @@ def code_covariate(column: Column, declared_categorical: bool, warnings: list[st
             "looks like a date or a number with a unit. Write plain numbers, or list the column under "
             "`categorical`.",
         )
-    spelling = _level_spellings(column, declared_categorical, warnings)
-    if len(set(spelling.values())) > MAX_LEVELS:
+    level_of = _level_spellings(column, declared_categorical, warnings)
+    if len(set(level_of.values())) > MAX_LEVELS:
         raise InputError(
-            f"{column.table.path}: column {quoted(column.name)} has {len(set(spelling.values())):,} levels "
+            f"{column.table.path}: column {quoted(column.name)} has {len(set(level_of.values())):,} levels "
             f"({listed(column.values, 3)}), over the limit of {MAX_LEVELS}. Merge levels, or use numbers."
         )
+    if codes := {cell: number for cell in level_of if (number := plain_number(cell)) is not None}:
+        warnings += code_warnings(column.name, np.array([codes.get(cell, np.nan) for cell in column.cells]))
     return Covariate(
-        column.name, np.array([spelling.get(cell, "") for cell in column.cells], dtype=object), True
+        column.name, np.array([level_of.get(cell, "") for cell in column.cells], dtype=object), True
     )
 
 
@@ -147,23 +98,13 @@ def _level_spellings(column: Column, declared: bool, warnings: list[str]) -> dic
     counts = Counter(column.cells)
     groups: dict[str, list[str]] = {}
     for cell in sorted(column.values, key=lambda cell: (-counts[cell], cell)):
-        groups.setdefault(_label(cell), []).append(cell)
-    spelling = {}
+        groups.setdefault(spelling(cell), []).append(cell)
+    level_of = {}
     for label, cells in groups.items():
         is_number = plain_number(label) is not None
         for cell in cells:
-            spelling[cell] = label if is_number else " ".join((cell if declared else cells[0]).split())
+            level_of[cell] = label if is_number else " ".join((cell if declared else cells[0]).split())
         if len(cells) > 1 and not is_number:
             outcome = "are different levels, since it is" if declared else "are one level, unless it is"
             warnings.append(f"In {column.name}, {listed(cells)} {outcome} listed under `categorical`.")
-    return spelling
-
-
-def warn_of_codes(name: str, numbers: Floats, warnings: list[str]) -> None:
-    """A 999 far above all other values probably stands for missing."""
-    distinct = np.unique(numbers[~np.isnan(numbers)])
-    if len(distinct) > 1 and distinct[-1] in _HIGH_CODES and distinct[-1] > 3 * distinct[-2]:
-        warnings.append(
-            f"{name} is {distinct[-1]:g} in {np.count_nonzero(numbers == distinct[-1]):,} rows and at most "
-            f"{distinct[-2]:g} in the rest. If that means missing, list it under `table.missing`."
-        )
+    return level_of

@@ -1,18 +1,25 @@
-"""One analysis's columns of the phenotype table, as numbers."""
+"""One analysis's columns of the phenotype tables, as numbers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.errors import InputError
-from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
-from hapscan.formats.cells import Column
-from hapscan.study.coding import Covariate, code_covariate, code_status, warn_of_codes
-from hapscan.study.phenotypes import FAM, Phenotypes, outcome_column
+from hapscan.formats.cells import DATE_ADVICE, Column
+from hapscan.study.coding import Covariate, code_covariate
+from hapscan.study.estimable import Unfittable, check_covariates, check_outcome
+from hapscan.study.missing_codes import code_warnings
+from hapscan.study.phenotypes import Phenotypes
+from hapscan.study.status import code_status
+from hapscan.study.subsets import unchosen_rows
+
+_IF_MISSING = "Mend it, or list it under `table.missing`."
 
 
 @dataclass
@@ -20,65 +27,142 @@ class Measurements:
     """One value per row of the table, with NaN or an empty level for missing."""
 
     samples: Ints
-    outcome: Floats
+    outcome: Floats  # With `traits`, a column for each.
     time: Floats | None = None
     entry: Floats | None = None
     covariates: list[Covariate] = field(default_factory=list)
     unusable: dict[str, Bools] = field(default_factory=dict)  # Rows, by reason.
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    outcome_cells: list[Column] = field(default_factory=list)
 
 
 def measure(
     config: Config, analysis: Analysis, phenotypes: Phenotypes, samples: pd.DataFrame, rows: Ints
 ) -> Measurements:
-    """Read the outcome, the times and the covariates in some rows of the table."""
-    needed = [
-        name for name in (analysis.outcome, analysis.time, analysis.entry, *analysis.covariates) if name
-    ]
-    if config.phenotypes is None and (absent := [name for name in needed if name.casefold() != FAM]):
-        raise InputError(
-            f"there is no table to hold {listed(absent)}. Set `phenotypes`, or use `outcome: {FAM}` for the "
-            "phenotype in the genotype file."
-        )
+    """Read the outcome, the times and the covariates in some rows. An error names every faulty column."""
+    found = Measurements(phenotypes.samples[rows], np.empty(0), warnings=list(phenotypes.warnings))
+    errors: list[InputError] = []
 
-    def column(name: str) -> Column:
-        return Column(phenotypes.table, name, rows.tolist(), config.table)
+    @contextmanager
+    def noting_errors() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            errors.append(error)
 
-    cells, is_fam = outcome_column(config, phenotypes, samples, analysis.outcome, rows)
-    if analysis.has_binary_outcome:
-        outcome, reading = code_status(cells, analysis, is_fam)
-        found = Measurements(phenotypes.samples[rows], outcome, remarks=[reading])
-    else:
-        found = Measurements(phenotypes.samples[rows], cells.numbers())
-        warn_of_codes(analysis.outcome, found.outcome, found.warnings)
-        if analysis.family == "poisson":
-            bad = (found.outcome < 0) | (found.outcome % 1 > 0)
-            _refuse(cells, bad, "is not a count. Mend it, or use `family: gaussian`.")
-    found.unusable[f"no value of {analysis.outcome}"] = np.isnan(found.outcome)
-
-    if analysis.design == "cohort" and analysis.time is not None:
-        found.time = column(analysis.time).numbers()
-        _refuse(column(analysis.time), found.time < 0, "is a negative time. Mend it.")
-        found.unusable[f"no value of {analysis.time}"] = np.isnan(found.time)
-        if analysis.entry is not None:
-            found.entry = column(analysis.entry).numbers()
-            _refuse(column(analysis.entry), found.entry < 0, "is a negative time. Mend it.")
-            _refuse(
-                column(analysis.entry), found.entry > found.time, f"comes after {analysis.time}. Mend it."
-            )
-            found.unusable[f"no value of {analysis.entry}"] = np.isnan(found.entry)
-            found.unusable["no time at risk"] = found.entry == found.time
-
+    with noting_errors():
+        unchosen, found.remarks = unchosen_rows(analysis, phenotypes)
+        found.unusable = {reason: left_out[rows] for reason, left_out in unchosen.items()}
+        if not analysis.repeated:
+            phenotypes.check_unique(~np.any(list(unchosen.values()), axis=0) if unchosen else None)
+    outcomes, times = [], {}
+    for name in analysis.outcome_columns:
+        with noting_errors():
+            outcomes.append(_outcome(found, analysis, phenotypes, phenotypes.column(name, rows)))
+    for name in filter(None, (analysis.time, analysis.entry)):
+        with noting_errors():
+            times[name] = _times(found, phenotypes.column(name, rows))
     for name in analysis.covariates:
-        found.covariates.append(code_covariate(column(name), name in analysis.categorical, found.warnings))
-        found.unusable[f"no value of {name}"] = ~found.covariates[-1].present
+        with noting_errors():
+            found.covariates.append(_covariate(found, phenotypes, name, name in analysis.categorical, rows))
+    if errors:
+        kind = Unfittable if all(isinstance(error, Unfittable) for error in errors) else InputError
+        raise kind("\n".join(dict.fromkeys(map(str, errors))))
+
+    found.outcome = np.column_stack(outcomes) if analysis.traits else outcomes[0]
+    found.unusable[f"no value of {' or '.join(analysis.outcome_columns)}"] = np.isnan(outcomes).all(axis=0)
+    found.unusable |= {f"no value of {name}": np.isnan(values) for name, values in times.items()}
+    found.time, found.entry = times.get(analysis.time or ""), times.get(analysis.entry or "")
+    if analysis.entry and found.entry is not None and found.time is not None:
+        if (late := found.entry > found.time).any():
+            _refuse(phenotypes.column(analysis.entry, rows), late, f"comes after {analysis.time}. Mend it.")
+        found.unusable["no time at risk"] = found.entry == found.time
+    if analysis.missing_covariates == "exclude":
+        found.unusable |= {f"no value of {one.name}": ~one.present for one in found.covariates}
     return found
+
+
+def _outcome(found: Measurements, analysis: Analysis, phenotypes: Phenotypes, cells: Column) -> Floats:
+    found.outcome_cells.append(cells)
+    is_from_plink = phenotypes.is_from_plink(cells)
+    if analysis.has_binary_outcome:
+        status, reading = code_status(cells, analysis, is_from_plink, found.warnings)
+        found.remarks.append(reading)
+        return status
+    values = cells.numbers()
+    found.warnings += code_warnings(cells.name, values)
+    if analysis.family == "poisson":
+        _refuse(cells, values < 0, f"is not a count. {_IF_MISSING}")
+        _refuse(cells, values % 1 > 0, "is not a count. Mend it, or use `family: gaussian`.")
+    if is_from_plink and (values == 2).any() and np.isin(values[~np.isnan(values)], (0, 1, 2)).all():
+        found.warnings.append(
+            f"{cells.name} is analysed as a quantity, but has only PLINK's codes of a status, of which 0 means "
+            "missing. For a status, use `design: case-control` or `family: binomial`."
+        )
+    if analysis.case_value is not None or analysis.control_values:
+        found.warnings.append(
+            f"{cells.name} is analysed as a quantity, so `case_value` and `control_values` are not used. "
+            "For a status, set `family: binomial`."
+        )
+    return values
+
+
+def _times(found: Measurements, cells: Column) -> Floats:
+    values = cells.numbers()
+    _refuse(cells, values < 0, f"is a negative time. {_IF_MISSING}")
+    years, months, days = values // 10_000, values // 100 % 100, values % 100
+    is_date = (abs(years - 2000) <= 100) & (months >= 1) & (months <= 12) & np.isin(days, range(1, 32))
+    if (is_date | np.isnan(values)).all():
+        _refuse(cells, is_date, DATE_ADVICE)
+    found.warnings += code_warnings(cells.name, values)
+    return values
+
+
+def _covariate(
+    found: Measurements, phenotypes: Phenotypes, name: str, is_declared: bool, rows: Ints
+) -> Covariate:
+    key = (name, is_declared, rows.tobytes())
+    if key not in phenotypes.coded:
+        warnings: list[str] = []
+        phenotypes.coded[key] = code_covariate(phenotypes.column(name, rows), is_declared, warnings), warnings
+    covariate, warnings = phenotypes.coded[key]
+    found.warnings += warnings
+    return covariate
 
 
 def _refuse(column: Column, bad: Bools, problem: str) -> None:
     if bad.any():
-        row = int(bad.argmax())
-        raise Column(column.table, column.name, [column.rows[row]], column.settings).error(
-            column.cells[row], problem
+        raise column.error_at(int(bad.argmax()), problem)
+
+
+def settle(analysis: Analysis, found: Measurements, rows: Ints) -> Measurements:
+    """Transform the outcome over the analysis's final rows, and check that the model can be fitted there."""
+    check_outcome(analysis, found.outcome[rows])
+    if analysis.transform != "none":
+        traits = found.outcome.reshape(len(found.outcome), -1)
+        transformed = np.full_like(traits, np.nan)
+        for place, cells in enumerate(found.outcome_cells):
+            own = rows[~np.isnan(traits[rows, place])]
+            transformed[own, place] = _transformed(analysis, traits[own, place], cells, own)
+        scale = "its natural logarithm" if analysis.transform == "log" else "the normal scores of its ranks"
+        remarks = [f"{name} is analysed as {scale}." for name in analysis.outcome_columns]
+        found = replace(
+            found, outcome=transformed.reshape(found.outcome.shape), remarks=found.remarks + remarks
         )
+    check_covariates(analysis, found.covariates, rows, found.outcome[rows])
+    return found
+
+
+def _transformed(analysis: Analysis, values: Floats, cells: Column, rows: Ints) -> Floats:
+    if analysis.transform == "rank-normal":
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri((pd.Series(values).rank().to_numpy() - 0.5) / len(values)))
+    if len(bad := rows[values <= 0]):
+        problem = (
+            f"has no logarithm. Values of 0 or less: {len(bad):,}. Use `transform: rank-normal`, or if they "
+            "mean missing, list them under `table.missing`."
+        )
+        raise Unfittable(str(cells.error_at(int(bad[0]), problem)))
+    return np.log(values)

@@ -19,14 +19,21 @@ def trait_warnings(subjects: Subjects, analysis: Analysis) -> list[str]:
     """The trait is judged after its covariates, which may explain its shape."""
     if analysis.has_binary_outcome:
         return []
-    scaled = (subjects.covariates - subjects.covariates.mean(axis=0)) / subjects.covariates.std(axis=0)
-    design = np.column_stack([np.ones(len(scaled)), scaled])
+    centred = np.nan_to_num(subjects.covariates - np.nanmean(subjects.covariates, axis=0))
+    design = np.column_stack([np.ones(len(centred)), centred / np.abs(centred).max(axis=0)])
     if analysis.family == "poisson":
         return _of_count(subjects.outcome, design, analysis)
-    return _of_quantity(subjects.outcome, design, len(subjects.samples), analysis)
+    warnings = []
+    for name, trait in zip(
+        analysis.outcome_columns, subjects.outcome.reshape(len(design), -1).T, strict=True
+    ):
+        present = ~np.isnan(trait)
+        count = min(len(subjects.samples), int(present.sum()))
+        warnings += _of_quantity(name, trait[present], design[present], count, analysis)
+    return warnings
 
 
-def _of_quantity(outcome: Floats, design: Floats, count: int, analysis: Analysis) -> list[str]:
+def _of_quantity(name: str, outcome: Floats, design: Floats, count: int, analysis: Analysis) -> list[str]:
     residuals = outcome - design @ np.linalg.lstsq(design, outcome)[0]
     residuals /= residuals.std()
     skewness, kurtosis = np.mean(residuals**3), np.mean(residuals**4) - 3
@@ -36,14 +43,20 @@ def _of_quantity(outcome: Floats, design: Floats, count: int, analysis: Analysis
         shape = f"has heavy tails or outliers (excess kurtosis {kurtosis:.1f}, where a normal trait has 0)"
     else:
         return []
-    transformed = "the normal scores of its ranks"
-    if skewness > MAX_SKEWNESS and outcome.min() > 0:
-        transformed = f"its logarithm, or {transformed}"
+    transformed = "the normal scores of its ranks (`transform: rank-normal`)"
+    if skewness > MAX_SKEWNESS and outcome.min() > 0 and analysis.transform == "none":
+        transformed = f"its logarithm (`transform: log`), or {transformed}"
+    can_gain = analysis.transform != "rank-normal"
     if analysis.p_values == "robust":
-        remedy = f"The p-values hold all the same, but there is more power in {transformed}."
+        remedy = "The p-values hold all the same" + (
+            f", but there is more power in {transformed}" if can_gain else ""
+        )
     else:
-        remedy = f"That can give false hits. Set `p_values: robust`, or analyse {transformed}."
-    return [f"The trait {analysis.outcome} {shape}. {remedy}"]
+        remedy = "That can give false hits. Set `p_values: robust`" + (
+            f", or analyse {transformed}" if can_gain else ""
+        )
+    after = "" if analysis.transform == "none" else ", even as transformed,"
+    return [f"The trait {name}{after} {shape}. {remedy}."]
 
 
 def _of_count(outcome: Floats, design: Floats, analysis: Analysis) -> list[str]:
