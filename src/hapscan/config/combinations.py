@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 TRIAD_METHODS = ("combined", "transmission", "unrelated")
 ROBUST_METHODS = ("prospective", "model-free", "eb", "eb-multivariate", "lasso", "ridge")
 SCREENED_METHODS = ("dependent", "independent", "stratified", "prospective", "model-free", "regression")
+LIKELIHOOD_METHODS = ("dependent", "independent", "stratified")
 MAX_TRAITS = 10
 
 _DESIGN_OF_KEY = {
@@ -151,6 +152,33 @@ def _methods(analysis: "Analysis") -> Iterator[str]:
             )
 
 
+def _missing_data(analysis: "Analysis") -> Iterator[str]:
+    has_ungenotyped, models_covariates = (
+        analysis.ungenotyped == "include",
+        analysis.missing_covariates == "model",
+    )
+    in_use = {
+        "`traits`": bool(analysis.traits),
+        "`ungenotyped: include`": has_ungenotyped,
+        "`missing_covariates: model`": models_covariates,
+    }
+    others = [method for method in analysis.chosen_methods if method not in LIKELIHOOD_METHODS]
+    for setting in (setting for setting, is_used in in_use.items() if is_used):
+        if analysis.design == "triads":
+            yield f"{setting} needs the likelihood of unrelated subjects, which triads lack. Remove it."
+        elif others:
+            yield (
+                f"{setting} needs one of the methods {list(LIKELIHOOD_METHODS)}. "
+                f"Take {', '.join(others)} out of `methods`, or give it another analysis."
+            )
+    for key in ("components", "condition") if has_ungenotyped else ():
+        if getattr(analysis, key):
+            yield f"The ungenotyped have no values for `{key}`. Remove it, or `ungenotyped: include`."
+    for key in ("traits", "repeated", "entry") if models_covariates else ():
+        if getattr(analysis, key):
+            yield f"`missing_covariates: model` cannot be fitted with `{key}`. Remove one of them."
+
+
 def _units(analysis: "Analysis") -> Iterator[str]:
     scans = analysis.chosen_scans(has_reference=False)
     if analysis.population == "free" and scans != ("typed",):
@@ -177,5 +205,5 @@ def _units(analysis: "Analysis") -> Iterator[str]:
 
 def objections(analysis: "Analysis") -> Iterator[str]:
     """Each reason why the analysis cannot be fitted, with what to do about it."""
-    for rules in (_outcome, _columns, _design, _methods, _units):
+    for rules in (_outcome, _columns, _design, _methods, _missing_data, _units):
         yield from rules(analysis)

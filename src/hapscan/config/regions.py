@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hapscan.base.chromosomes import normalise_chromosome
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES, normalise_chromosome
 
 MAX_POSITION = 2**31 - 1
 
@@ -20,12 +20,12 @@ class Region(NamedTuple):
     end: int
 
 
-def parse_region(text: str) -> Region:
+def parse_region(text: str, autosomes: int = HUMAN_AUTOSOMES) -> Region:
     """Read `CHROM` or `CHROM:START-END`."""
     match = _REGION.fullmatch(text.strip())
     if not match:
         raise ValueError(f"{text!r} is not a region. Write a chromosome, or one like '15:78500000-79200000'")
-    chrom = normalise_chromosome(match[1])
+    chrom = normalise_chromosome(match[1], autosomes)
     if match[2] is None:
         return Region(chrom, 1, MAX_POSITION)
     start, end = (int(re.sub(r"\D", "", number)) for number in match.group(2, 3))
@@ -34,10 +34,12 @@ def parse_region(text: str) -> Region:
     return Region(chrom, max(start, 1), min(end, MAX_POSITION))
 
 
-def merged_spans(regions: Iterable[str], chrom: str) -> tuple[tuple[int, int], ...]:
+def merged_spans(
+    regions: Iterable[str], chrom: str, autosomes: int = HUMAN_AUTOSOMES
+) -> tuple[tuple[int, int], ...]:
     """The regions on one chromosome, in order, with those that touch joined."""
     spans: list[tuple[int, int]] = []
-    for region in sorted(map(parse_region, regions)):
+    for region in sorted(parse_region(text, autosomes) for text in regions):
         if region.chrom != chrom:
             continue
         if spans and region.start <= spans[-1][1] + 1:

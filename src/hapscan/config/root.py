@@ -6,6 +6,7 @@ from typing import Literal, TypeVar
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES
 from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import objections
 from hapscan.config.execution import Execution
@@ -59,7 +60,7 @@ class Config(Section):
     genome_build: Literal["GRCh36", "GRCh37", "GRCh38"] | None = None
     """The study's build, which places the pseudo-autosomal regions of X."""
     autosomes: int = Field(22, ge=1)
-    """How many the species has. With another number than 22, chromosomes 23 to 26 are not X, Y and MT."""
+    """How many the species has. PLINK's codes for X, Y, XY and MT are the next four numbers."""
     pedigree: Path | None = None
     """Parents and sex of the study's samples, in place of those in the genotype file."""
     kinship: Path | None = None
@@ -101,6 +102,20 @@ class Config(Section):
     @classmethod
     def _spell_build(cls, build: object) -> object:
         return _BUILDS.get(str(build).lower(), build)
+
+    @field_validator("autosomes")
+    @classmethod
+    def _human_if_on_a_build(cls, autosomes: int, fields: ValidationInfo) -> int:
+        if autosomes != HUMAN_AUTOSOMES and (build := fields.data.get("genome_build")):
+            raise ValueError(f"{build} is a human build, with {HUMAN_AUTOSOMES}. Remove `genome_build`")
+        return autosomes
+
+    @field_validator("reference")
+    @classmethod
+    def _panel_on_the_build(cls, reference: Reference | None, fields: ValidationInfo) -> Reference | None:
+        if reference is not None:
+            reference.check_build(fields.data.get("genome_build"))
+        return reference
 
     @field_validator("regions")
     @classmethod
@@ -151,4 +166,4 @@ class Config(Section):
 
     def spans(self, chrom: str) -> tuple[tuple[int, int], ...]:
         """The closed intervals of a chromosome to scan."""
-        return merged_spans(self.regions, chrom) if self.regions else ((1, MAX_POSITION),)
+        return merged_spans(self.regions, chrom, self.autosomes) if self.regions else ((1, MAX_POSITION),)

@@ -86,8 +86,8 @@ def listed_samples(path: Path, samples: pd.DataFrame, must_match: bool) -> tuple
     is_misread = len(known) == len(samples) and any(not known.isdisjoint(row) for row in pairs)
     if (found < 0).all() and is_misread and not is_headed:
         raise InputError(
-            f"{path}: names samples, but not as FID and IID, and its first line, {quoted(first_line)}, is not "
-            "a heading that is understood. Head the column of sample IDs IID."
+            f"{path}: names samples, but not as FID and IID, and its first line, {quoted(first_line)}, "
+            "is not a heading that is understood. Head the column of sample IDs IID."
         )
     if (found < 0).all() and (must_match or (singles and len(known) < len(samples))):
         raise no_overlap(path, labels, samples)

@@ -7,6 +7,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES
 from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout, read_json
 from hapscan.base.version import VERSION
@@ -44,14 +45,13 @@ class Request(BaseModel):
     def of(cls, config: Config) -> Self:
         # As the jobs will read it back: a default of 20 and a given 20.0 must make one key.
         config = Config.model_validate_json(config.model_dump_json())
-        files = [*source_files(config.genotypes), *listed_files(config)]
-        reference = used_reference(config)
-        if reference is not None:
-            files += local_panel_files(reference)
+        study, reference = source_files(config.genotypes, None, config.autosomes), used_reference(config)
+        panel = local_panel_files(reference, None, config.autosomes) if reference else []
+        files = [*study, *listed_files(config), *panel]
         stamps = {str(path): keys.stamp_or_none(path) for path in files}
         sizes = {path: stamp[0] for path, stamp in stamps.items() if stamp}
         # The rest, such as the phenotypes, is not divided among the lanes.
-        divided = {*source_files(config.genotypes), *(local_panel_files(reference) if reference else ())}
+        divided = {*study, *panel}
         return cls(
             configuration=config,
             version=VERSION,
@@ -118,8 +118,8 @@ def _lanes(config: Config, sizes: dict[str, int]) -> int:
     reference = used_reference(config)
     if reference is not None and (reference.preset or is_url(reference.genotypes)):
         input_bytes = sum(sizes.values()) * REMOTE_PANEL_FACTOR
-    in_regions = {parse_region(region).chrom for region in config.regions}
-    in_files = {files.chrom for files in file_sets(config.genotypes) if files.chrom}
+    in_regions = {parse_region(region, config.autosomes).chrom for region in config.regions}
+    in_files = {files.chrom for files in file_sets(config.genotypes, config.autosomes) if files.chrom}
     limits = (MAX_LANES, math.ceil(input_bytes / BYTES_PER_LANE), len(in_regions), len(in_files))
     return min(filter(None, limits))
 
@@ -144,9 +144,11 @@ def listed_files(section: Section) -> Iterator[Path]:
             yield from (path for path in value if isinstance(path, Path))
 
 
-def local_panel_files(reference: Reference, chrom: str | None = None) -> list[Path]:
+def local_panel_files(
+    reference: Reference, chrom: str | None = None, autosomes: int = HUMAN_AUTOSOMES
+) -> list[Path]:
     files = list(listed_files(reference))
     files += [Path(name) for name in (reference.pedigree, reference.chain) if name and not is_url(name)]
     if reference.genotypes and not is_url(reference.genotypes):
-        files += source_files(reference.genotypes, chrom)
+        files += source_files(reference.genotypes, chrom, autosomes)
     return files

@@ -25,7 +25,10 @@ def validate_inputs(request: Request) -> list[str]:
         if folder.name != request.scan_key:
             shutil.rmtree(folder)
 
-    files = [*source_files(config.genotypes), *filter(Path.exists, listed_files(config))]
+    files = [
+        *source_files(config.genotypes, None, config.autosomes),
+        *filter(Path.exists, listed_files(config)),
+    ]
     checksums = {str(path): keys.checksum(layout, path) for path in files}
     source = open_study(config)
     validation = validate(config, source)
@@ -34,8 +37,15 @@ def validate_inputs(request: Request) -> list[str]:
     keys.require_unchanged(layout, checksums)
 
     if reference := used_reference(config):
-        files = [path for chrom in validation.chromosomes for path in local_panel_files(reference, chrom)]
+        files = [
+            path
+            for chrom in validation.chromosomes
+            for path in local_panel_files(reference, chrom, config.autosomes)
+        ]
         checksums |= {str(path): keys.checksum(layout, path) for path in files}
+    # Analyses share most of their tables.
+    shared = {id(table): table for own in validation.tables.values() for table in own.values()}
+    saved = {identity: _cache_table(layout, table) for identity, table in shared.items()}
     write_json(
         request.planning("study"),
         {
@@ -44,6 +54,10 @@ def validate_inputs(request: Request) -> list[str]:
             "samples": source.sample_digest,
             "subjects": {name: _cache(layout, subjects) for name, subjects in validation.subjects.items()},
             "relatives": {name: _cache_table(layout, pairs) for name, pairs in validation.relatives.items()},
+            "tables": {
+                name: {file: saved[id(table)] for file, table in own.items()}
+                for name, own in validation.tables.items()
+            },
             "accounts": validation.accounts,
             "unfitted": getattr(validation, "unfitted", {}),
             "warnings": validation.warnings,

@@ -15,7 +15,7 @@ from hapscan.study.coding import Covariate
 MAX_COLUMNS = 200
 
 _COLLINEAR = 1e-6  # The share of a column's spread that must be its own.
-_LEAST_PAIRS = 3
+_LEAST_PAIRS = 10
 _NEWTON_STEPS = 20
 
 
@@ -151,8 +151,8 @@ def _if_copy(names: list[str], scaled: Floats, trait: Floats) -> Iterator[str]:
         yield f"the outcome is a copy of {listed(names[other] for other in found[1])}. Remove that covariate."
     else:
         yield (
-            f"among the subjects who have one of `traits`, the covariate {quoted(names[found[0]])} is constant "
-            "or follows from the others. Remove it, or use `outcomes`."
+            f"among the subjects who have one of `traits`, the covariate {quoted(names[found[0]])} is "
+            "constant or follows from the others. Remove it, or use `outcomes`."
         )
 
 

@@ -14,7 +14,7 @@ from hapscan.base.wording import listed, quoted
 from hapscan.config.root import Config
 from hapscan.formats.pedigree import match_samples, no_overlap
 from hapscan.formats.samples import heading_column
-from hapscan.formats.table import TextTable, read_table
+from hapscan.formats.table import TextTable, folded, read_table
 
 # As R calls the unheaded first column that it writes.
 ROW_NAMES = "row.names"
@@ -30,6 +30,12 @@ class KeyedTable:
     table: TextTable
     people: Ints
     labels: list[str]
+    id_heading: str = ""
+
+    @property
+    def data_headings(self) -> list[str]:
+        ids = {folded(name) for name in (self.id_heading, "", "FID", "IID", ROW_NAMES, *_OXFORD_IDS)}
+        return [name for name in self.table.headings if folded(name) not in ids]
 
     @cached_property
     def has_repeats(self) -> bool:
@@ -85,7 +91,7 @@ class TableReader:
             raise no_overlap(path, labels, samples)
         table.remarks.append(f"Column {name} of {path.name} is matched to the genotypes by {how}.")
         self._number_ungenotyped(people, pairs, how)
-        return KeyedTable(table, people, labels)
+        return KeyedTable(table, people, labels, name)
 
     def _number_ungenotyped(self, people: Ints, pairs: list[tuple[str, str]], how: str) -> None:
         """Each is known by what would tell it apart among the samples, which all tables can spell."""

@@ -31,7 +31,9 @@ class Measurements:
     time: Floats | None = None
     entry: Floats | None = None
     covariates: list[Covariate] = field(default_factory=list)
-    unusable: dict[str, Bools] = field(default_factory=dict)  # Rows, by reason.
+    # Rows, by reason: those that `where` and `without` leave out, and those that lack something.
+    unchosen: dict[str, Bools] = field(default_factory=dict)
+    unusable: dict[str, Bools] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     outcome_cells: list[Column] = field(default_factory=list)
@@ -53,7 +55,7 @@ def measure(
 
     with noting_errors():
         unchosen, found.remarks = unchosen_rows(analysis, phenotypes)
-        found.unusable = {reason: left_out[rows] for reason, left_out in unchosen.items()}
+        found.unchosen = {reason: left_out[rows] for reason, left_out in unchosen.items()}
         if not analysis.repeated:
             phenotypes.check_unique(~np.any(list(unchosen.values()), axis=0) if unchosen else None)
     outcomes, times = [], {}
@@ -97,8 +99,8 @@ def _outcome(found: Measurements, analysis: Analysis, phenotypes: Phenotypes, ce
         _refuse(cells, values % 1 > 0, "is not a count. Mend it, or use `family: gaussian`.")
     if is_from_plink and (values == 2).any() and np.isin(values[~np.isnan(values)], (0, 1, 2)).all():
         found.warnings.append(
-            f"{cells.name} is analysed as a quantity, but has only PLINK's codes of a status, of which 0 means "
-            "missing. For a status, use `design: case-control` or `family: binomial`."
+            f"{cells.name} is analysed as a quantity, but has only PLINK's codes of a status, of which 0 "
+            "means missing. For a status, use `design: case-control` or `family: binomial`."
         )
     if analysis.case_value is not None or analysis.control_values:
         found.warnings.append(

@@ -17,8 +17,8 @@ def code_warnings(name: str, numbers: Floats) -> list[str]:
     """A 999 far above all other values, or UK Biobank's -1 and -3 among values that are never negative."""
     distinct = np.unique(numbers[~np.isnan(numbers)])
     return [
-        f"{name} is {' or '.join(f'{code:g}' for code in codes)} in {np.isin(numbers, codes).sum():,} rows and "
-        f"{rest} in the rest. If that means missing, list it under `table.missing`."
+        f"{name} is {' or '.join(f'{code:g}' for code in codes)} in {np.isin(numbers, codes).sum():,} rows "
+        f"and {rest} in the rest. If that means missing, list it under `table.missing`."
         for codes, rest in (_high_codes(distinct), _negative_codes(distinct))
         if len(codes)
     ]

@@ -20,7 +20,7 @@ from hapscan.formats.pedigree import unread_headings
 from hapscan.formats.samples import SEXES, heading_column, sample_labels, sample_table
 from hapscan.formats.table import TextTable, folded
 from hapscan.study.coding import Covariate
-from hapscan.study.keyed_tables import ROW_NAMES, KeyedTable, TableReader
+from hapscan.study.keyed_tables import KeyedTable, TableReader
 from hapscan.study.shared_columns import disagreement, merged
 
 # As an `outcome`, the phenotype that the genotype file gives.
@@ -60,7 +60,7 @@ class _Files:
 
     @cached_property
     def sample_file(self) -> Path | None:
-        return file_sets(self.config.genotypes)[0].companions.get("samples")
+        return file_sets(self.config.genotypes, self.config.autosomes)[0].companions.get("samples")
 
     @cached_property
     def companion(self) -> KeyedTable | None:
@@ -102,8 +102,8 @@ class _Files:
     def no_column(self, name: str) -> InputError:
         if not self.given:
             return InputError(
-                f"there is no table to hold {quoted(name)}. Set `phenotypes`, or use `outcome: {FAM}` for the "
-                "phenotype in the genotype file."
+                f"there is no table to hold {quoted(name)}. Set `phenotypes`, or use `outcome: {FAM}` for "
+                "the phenotype in the genotype file."
             )
         paths = ", ".join(str(keyed.table.path) for keyed in self.given)
         headings = [heading for keyed in self.given for heading in keyed.table.headings]
@@ -164,6 +164,16 @@ class Phenotypes:
     def labels(self) -> list[str]:
         return self._rows[1]
 
+    @property
+    def headings(self) -> list[str]:
+        """The columns of all the tables, but for their IDs."""
+        names = (name for keyed in self.tables if keyed in self.files.given for name in keyed.data_headings)
+        return list({folded(name): name for name in names}.values())
+
+    @property
+    def table(self) -> TextTable:
+        return self.tables[0].table
+
     @cached_property
     def remarks(self) -> list[str]:
         remarks = [remark for keyed in self.tables for remark in keyed.table.remarks]
@@ -177,10 +187,9 @@ class Phenotypes:
         """Tables that differ in a column, though it is not used, may have their IDs mixed up."""
         warnings, rows = [], np.arange(len(self.samples))
         for pair in combinations(self.tables, 2):
-            for name in pair[0].table.headings:
+            for name in pair[0].data_headings:
                 with suppress(InputError):  # An unused column may be absent from the other, or unreadable.
-                    if name != ROW_NAMES and heading_column(name) not in ("fid", "iid"):
-                        warnings += disagreement(*(self._column(keyed, name, rows) for keyed in pair))
+                    warnings += disagreement(*(self._column(keyed, name, rows) for keyed in pair))
         return warnings
 
     def check_unique(self, among: Bools | None = None) -> None:

@@ -43,8 +43,8 @@ def code_status(
     lost = sum(count for label, count in counts.items() if np.isnan(meanings[label]))
     if lost and analysis.design == "cohort":
         warnings.append(
-            f"{lost:,} rows are left out because {column.name} is neither the event nor censoring. If they had "
-            "another event, that biases the hazard ratios: add their values to `control_values`."
+            f"{lost:,} rows are left out because {column.name} is neither the event nor censoring. If they "
+            "had another event, that biases the hazard ratios: add their values to `control_values`."
         )
     elif lost and not analysis.control_values and not is_from_plink:
         warnings.append(
