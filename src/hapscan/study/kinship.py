@@ -1,6 +1,5 @@
 """The related pairs among an analysis's subjects: from `kinship`, or from the genotypes and the pedigree."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,28 +9,21 @@ import numpy as np
 import pandas as pd
 
 from hapscan.base.arrays import Bools, Ints
-from hapscan.config.root import Config
 from hapscan.engine.genetics.king import FEWEST_PEOPLE, Estimate, estimate_kinship
 from hapscan.engine.genetics.kinship import DEGREE_BORDERS, LEAST_KINSHIP, RelatedPairs, ordered_pairs
+from hapscan.formats.arrayfile import ArrayWriter
 from hapscan.formats.kinship import KinshipFile, read_kinship
 from hapscan.formats.layout import kinship_files
-from hapscan.formats.source import GenotypeSource
+from hapscan.study.genome import MANY_SNPS, MAX_ESTIMATED, Genome, digest
 from hapscan.study.relatives import pedigree_pairs
-from hapscan.study.snp_sample import SnpSample, sample_snps
 
-# Comparing every pair takes time that grows with the square of this.
-MAX_ESTIMATED = 25_000
-MOST_SNPS = 32_768
 DEGREES = ("duplicate", "first", "second", "third")
 
 _CLEAR_MARGIN = 2.5  # Relatives this many times closer than the least that is found are never missed.
 _MANY_RELATIVES = 50
-_MOST_HETEROZYGOSITY = 1.3  # Parents from two continents give up to about 1.2.
+MOST_HETEROZYGOSITY = 1.3  # Parents from two continents give up to about 1.2.
 _HOW_TO_MAKE = "`plink2 --make-king-table --king-table-filter 0.0442`"
-
-Estimated = tuple[Estimate, int]  # With the number of SNPs.
-# Given the samples and a way to estimate their kinship, it may answer with an earlier result.
-Cache = Callable[[Ints, Callable[[], Estimated]], Estimated]
+_ARRAYS = (*RelatedPairs._fields, "least", "heterozygosity")
 
 
 @dataclass
@@ -73,14 +65,18 @@ class Relatives:
 class Kinship:
     """Reads only what an analysis asks for, and once for all analyses."""
 
-    def __init__(self, config: Config, source: GenotypeSource, cache: Cache | None = None) -> None:
-        self._config, self._source, self._cache = config, source, cache
-        self._estimates: dict[bytes, Estimated] = {}
+    def __init__(self, genome: Genome) -> None:
+        self._config, self._source, self._genome = genome.config, genome.source, genome
 
-    def among(self, subjects: Bools) -> Relatives:
-        """The pairs within `subjects` [sample]."""
+    def among(self, subjects: Bools, population: Bools | None = None) -> Relatives:
+        """The pairs within `subjects` [sample].
+
+        They are estimated in their `population` unless that is far larger, so that outcomes share the work.
+        """
+        if population is None or population.sum() > min(2 * subjects.sum(), MAX_ESTIMATED):
+            population = subjects
         path = self._config.kinship
-        found = self._from_file(path, subjects) if path else self._from_study(subjects)
+        found = self._from_file(path, subjects) if path else self._from_study(subjects, population)
         counts = found.account()
         found.remarks.append(
             "Pairs of relatives: {duplicate:,} duplicate, {first:,} of the first degree, {second:,} of the "
@@ -107,10 +103,6 @@ class Kinship:
     def _pedigree(self) -> RelatedPairs:
         return pedigree_pairs(self._source.samples)
 
-    @cached_property
-    def _snps_of_everyone(self) -> SnpSample:
-        return sample_snps(self._config, self._source, MOST_SNPS, None)
-
     def _from_file(self, path: Path, subjects: Bools) -> Relatives:
         file, names = self._file, " and ".join(found.name for found in kinship_files(path))
         pairs = _within(file.pairs, subjects)
@@ -134,7 +126,7 @@ class Kinship:
             )
         return found
 
-    def _from_study(self, subjects: Bools) -> Relatives:
+    def _from_study(self, subjects: Bools, population: Bools) -> Relatives:
         samples, declared = np.flatnonzero(subjects), _within(self._pedigree, subjects)
         found = Relatives(declared, "pedigree", np.ones(len(declared.kinship), dtype=bool))
         alone = "so relatives are taken from the pedigree alone"
@@ -148,7 +140,9 @@ class Kinship:
         if len(samples) < FEWEST_PEOPLE:
             found.remarks.append(f"The subjects are too few to estimate kinship, {alone}.")
             return found
-        estimate, snps = self._estimate(samples)
+        estimate, snps = self._estimate(np.flatnonzero(population))
+        own = subjects[population]
+        estimate = Estimate(estimate.pairs.among(own), estimate.least[own], estimate.heterozygosity[own])
         if np.isinf(estimate.least).all():
             found.remarks.append(
                 f"The {snps:,} common autosomal SNPs are too few or too closely linked to tell relatives, "
@@ -157,21 +151,21 @@ class Kinship:
             return found
         return _combine(estimate, snps, samples, declared)
 
-    def _estimate(self, samples: Ints) -> Estimated:
-        def compute() -> Estimated:
-            fits_in_memory = len(self._source.samples) <= MAX_ESTIMATED
-            sample = (
-                self._snps_of_everyone
-                if fits_in_memory
-                else sample_snps(self._config, self._source, MOST_SNPS, samples)
-            )
+    def _estimate(self, samples: Ints) -> tuple[Estimate, int]:
+        """With the number of SNPs."""
+
+        def write(writer: ArrayWriter) -> None:
+            sample = self._genome.common(MANY_SNPS)
             snps = sample.sound(samples)
             usable = snps[:0] if sample.is_one_locus else snps
-            return estimate_kinship(partial(sample.calls, samples=samples), usable, len(samples)), len(snps)
+            estimate = estimate_kinship(partial(sample.calls, samples=samples), usable, len(samples))
+            for name, values in zip(_ARRAYS, (*estimate.pairs, *estimate[1:]), strict=True):
+                writer.add(name, values)
+            writer.details["snps"] = len(snps)
 
-        if (key := samples.tobytes()) not in self._estimates:
-            self._estimates[key] = self._cache(samples, compute) if self._cache else compute()
-        return self._estimates[key]
+        file = self._genome.recall("kinship", digest(samples), write)
+        first, second, kinship, least, heterozygosity = (np.array(file[name]) for name in _ARRAYS)
+        return Estimate(RelatedPairs(first, second, kinship), least, heterozygosity), file.details["snps"]
 
 
 def _within(pairs: RelatedPairs, subjects: Bools) -> RelatedPairs:
@@ -194,9 +188,9 @@ def _combine(estimate: Estimate, snps: int, samples: Ints, declared: RelatedPair
             f"{refuted:,} pairs are close relatives by the pedigree, but not by their genotypes, and are "
             "taken as unrelated. Check for swapped samples."
         )
-    if mixed := np.count_nonzero(estimate.heterozygosity > _MOST_HETEROZYGOSITY):
+    if mixed := np.count_nonzero(estimate.heterozygosity > MOST_HETEROZYGOSITY):
         found.warnings.append(
             f"{mixed:,} subjects are far more heterozygous than the others, as contaminated samples are, "
-            "and their relatives may be missed. Find them with `plink2 --het`, and list them under `exclude`."
+            "and their relatives may be missed."
         )
     return found

@@ -1,103 +1,96 @@
-"""Common autosomal SNPs from across the genome, whatever `regions` says."""
+"""SNPs that are evenly spaced over the genome, with every sample's calls."""
 
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hapscan.base.arrays import Calls, Ints
-from hapscan.base.chromosomes import UNPLACED, chromosome_key, normalise_chromosome
-from hapscan.config.root import Config
-from hapscan.formats.convert import Screen
-from hapscan.formats.lists import SnpLists
-from hapscan.formats.packing import GroupCounter, Packed, pack, packed_width, unpack
-from hapscan.formats.source import GenotypeSource
+from hapscan.formats.arrayfile import ArrayFile
+from hapscan.formats.packing import GroupCounter, Packed, unpack
 from hapscan.formats.store import blocks_of
 
 MIN_MAF = 0.05
 MIN_CALL_RATE = 0.95
+POSITION_BITS = 40  # A SNP's place is its position, with its chromosome's rank in the bits above these.
 
-_NOT_AUTOSOMES = ("X", "Y", "MT", UNPLACED)
-_GLANCED_BYTES = 512
 _LOCUS_BASES, _GAP_BASES = 2_000_000, 100_000
-_LOW_BITS = int.from_bytes(b"\x55" * _GLANCED_BYTES)
-
-Bins = dict[tuple[str, int], tuple[int, bytes]]  # A SNP's position and packed calls, by its stretch.
+_ROWS_IN_A_BYTE = 255
+_LOWEST_BITS = np.uint64(0x0101_0101_0101_0101)
 
 
 @dataclass(frozen=True)
 class SnpSample:
-    """SNPs in order of position, with the calls of some samples."""
+    """One part of the file that `sample_snps` writes. `snps` are always numbered within `places`."""
 
-    rows: list[bytes]
-    samples: Ints  # In order.
-    # Whether the SNPs lie in so little of the genome that strangers share all of it, however many they are.
-    is_one_locus: bool
+    file: ArrayFile
+    part: str
+    rows: Ints  # [SNP]: in the file.
+    places: Ints  # [SNP]: in order.
+
+    @classmethod
+    def open(cls, file: ArrayFile, part: str) -> "SnpSample":
+        places = np.array(file[f"{part}/places"])
+        return cls(file, part, np.arange(len(places)), places)
+
+    @property
+    def sample_count(self) -> int:
+        return int(self.file.details["samples"])
+
+    @property
+    def is_one_locus(self) -> bool:
+        """Whether the SNPs lie in so little of the genome that strangers share all of it."""
+        return _GAP_BASES * len(np.unique(self.places // _GAP_BASES)) < _LOCUS_BASES
+
+    def thinned(self, most: int) -> "SnpSample":
+        """The SNPs that `sample_snps` would have taken, had it been asked for so few."""
+        for shift in range(POSITION_BITS + 1):
+            firsts = np.flatnonzero(np.diff(self.places >> shift, prepend=-1))
+            if len(firsts) <= most:
+                break
+        return replace(self, rows=self.rows[firsts[:most]], places=self.places[firsts[:most]])
 
     def _packed(self, snps: Ints) -> Packed:
-        content = b"".join(map(self.rows.__getitem__, snps.tolist()))
-        return np.frombuffer(content, np.uint8).reshape(len(snps), packed_width(len(self.samples)))
+        return self.file.take(f"{self.part}/calls", self.rows[snps])
 
     def calls(self, snps: Ints, samples: Ints) -> Calls:
-        """[SNP, sample]"""
-        calls = unpack(self._packed(snps), len(self.samples))
-        if len(samples) == len(self.samples):
-            return calls
-        return calls.take(np.searchsorted(self.samples, samples), axis=1)
+        """[SNP, sample], for `samples` in order."""
+        calls = np.empty((len(snps), len(samples)), dtype=np.int8)
+        for block in blocks_of(np.arange(len(snps)), self.sample_count):
+            packed = self._packed(snps[block])
+            if len(samples) == self.sample_count:
+                unpack(packed, len(samples), calls[block[0] : block[-1] + 1])
+            else:
+                calls[block] = unpack(packed, self.sample_count).take(samples, axis=1)
+        return calls
 
-    def sound(self, samples: Ints) -> Ints:
-        """The SNPs that are common and well called among `samples`."""
-        count, sound = GroupCounter([np.isin(self.samples, samples)]), [np.empty(0, np.int64)]
-        for snps in blocks_of(np.arange(len(self.rows)), len(self.samples)):
-            none, one, two = count(self._packed(snps))[0].T
-            called = none + one + two
-            is_common = 2 * np.minimum(none, two) + one >= 2 * MIN_MAF * called
-            # Mixed ancestry lowers heterozygosity, so only an excess marks a faulty assay.
-            is_plausible = one <= called / 2 + 2 * np.sqrt(called)
-            sound.append(snps[is_common & is_plausible & (called >= MIN_CALL_RATE * len(samples))])
-        return np.concatenate(sound)
+    def counts(self, samples: Ints) -> Ints:
+        """[SNP, 3]: how many of `samples` have 0, 1 and 2 copies."""
+        count = GroupCounter([np.bincount(samples, minlength=self.sample_count) > 0])
+        counts = np.empty((len(self.rows), 3), dtype=np.int64)
+        for snps in blocks_of(np.arange(len(self.rows)), self.sample_count):
+            counts[snps] = count(self._packed(snps))[0]
+        return counts
 
+    def sound(self, samples: Ints, counts: Ints | None = None) -> Ints:
+        """The SNPs that are common and well called among `samples`, whose `counts` may be known."""
+        none, one, two = (self.counts(samples) if counts is None else counts).T
+        called = none + one + two
+        is_common = 2 * np.minimum(none, two) + one >= np.maximum(2 * MIN_MAF * called, 1)
+        # Mixed ancestry lowers heterozygosity, so only an excess marks a faulty assay.
+        is_plausible = one <= called / 2 + 2 * np.sqrt(called)
+        return np.flatnonzero(is_common & is_plausible & (called >= MIN_CALL_RATE * len(samples)))
 
-def sample_snps(
-    config: Config, source: GenotypeSource, most: int, samples: Ints | None, records: int | None = None
-) -> SnpSample:
-    """The first varying SNP of each stretch. The stretches are doubled until at most `most` have one.
-
-    Only the calls of `samples` are held, or of all. `records` bounds how much of the files is read.
-    """
-    screen = Screen(
-        "", None, config.calls.keep_filtered, SnpLists.read(config.keep_snps, config.exclude_snps)
-    )
-    bins: Bins = {}
-    shift, count = 0, len(source.samples)
-    for record in islice(source.records(), records):
-        chrom = normalise_chromosome(record.chrom)
-        held = bins.get((chrom, record.pos >> shift))
-        if (held and held[0] <= record.pos) or chrom in _NOT_AUTOSOMES:
-            continue
-        screen.chrom = chrom
-        for found in screen.rows([record], may_stay_packed=True):
-            row = found if isinstance(found, bytes) else pack(found.calls).tobytes()
-            if _varies(row):
-                if samples is not None:
-                    row = pack(unpack(np.frombuffer(row, np.uint8)[None], count)[0, samples]).tobytes()
-                bins[chrom, record.pos >> shift] = record.pos, row
-        screen.forget()
-        while len(bins) > most and shift < 32:
-            shift += 1
-            bins = {(chrom, place >> 1): snp for (chrom, place), snp in sorted(bins.items(), reverse=True)}
-        if len(bins) > most:  # A draft genome, with more contigs than that.
-            break
-    order = sorted(bins, key=lambda stretch: (chromosome_key(stretch[0]), stretch[1]))
-    covered = _GAP_BASES * len(
-        {(chrom, position // _GAP_BASES) for (chrom, _), (position, _) in bins.items()}
-    )
-    rows = [bins[stretch][1] for stretch in order]
-    return SnpSample(rows, np.arange(count) if samples is None else samples, covered < _LOCUS_BASES)
-
-
-def _varies(row: bytes) -> bool:
-    """A glance at the first samples' heterozygotes, so that rare variants do not take up the stretches."""
-    glance = row[:_GLANCED_BYTES]
-    codes = int.from_bytes(glance)
-    return (codes >> 1 & ~codes & _LOW_BITS).bit_count() >= MIN_MAF * 4 * len(glance)
+    def by_sample(self, snps: Ints) -> tuple[Ints, Ints]:
+        """[sample]: the number of calls at `snps`, and of heterozygous ones."""
+        width = -(-self.sample_count // 32) * 8
+        sums = np.zeros((2, width, 4), dtype=np.int64)
+        for block in blocks_of(snps, max(self.sample_count // 4, 1)):
+            for start in range(0, len(block), _ROWS_IN_A_BYTE):
+                packed = self._packed(block[start : start + _ROWS_IN_A_BYTE])
+                words = np.pad(packed, ((0, 0), (0, width - packed.shape[1]))).view(np.uint64)
+                # Eight samples are counted in one addition, each in its own byte.
+                for own, bits in zip(sums, (words & ~(words >> 1), words >> 1 & ~words), strict=True):
+                    for place in range(4):
+                        own[:, place] += (bits >> 2 * place & _LOWEST_BITS).sum(axis=0).view(np.uint8)
+        missing, hets = sums.reshape(2, -1)[:, : self.sample_count]
+        return len(snps) - missing, hets

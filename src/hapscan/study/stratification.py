@@ -5,56 +5,39 @@ import numpy as np
 from hapscan.base.arrays import MISSING, Floats, Ints
 from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
-from hapscan.config.root import Config
-from hapscan.formats.convert import CALLS_PER_RECORD
-from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import blocks_of
-from hapscan.study.snp_sample import SnpSample, sample_snps
+from hapscan.study.genome import FEW_SNPS, Genome
+from hapscan.study.snp_sample import SnpSample
 from hapscan.study.subjects import Subjects
 
 MAX_INFLATION = 1.2
 
-_MOST_SNPS, _FEWEST_SNPS = 4096, 200
+_FEWEST_SNPS = 200
 _MOST_SUBJECTS = 10_000
-_CALLS_PASSED, _FEWEST_RECORDS = 10**9, 20_000  # Ancestry shows in any long stretch of a large file.
 _STANDARD_ERRORS = 6
 _MOST_NOISE = 0.2  # With more, the SNPs are a few loci and not a genome.
 _NULL_COLUMNS = 64
 _MEDIAN_CHI_SQUARE = 0.4549
 
 
-class Stratification:
-    """Samples the SNPs once for all analyses, and only if one needs them."""
-
-    def __init__(self, config: Config, source: GenotypeSource) -> None:
-        self._config, self._source = config, source
-        self._samples: dict[bytes, SnpSample] = {}
-
-    def warnings(self, subjects: Subjects, analysis: Analysis) -> list[str]:
-        if analysis.correlated is None or analysis.design == "triads":
-            return []
-        sources = np.array(subjects.covariate_sources, dtype=str)
-        is_tested = ~np.isin(sources, analysis.correlated + analysis.condition)
-        if not is_tested.any():
-            return []
-        step = -(-len(subjects.samples) // _MOST_SUBJECTS)
-        rows = np.flatnonzero(np.diff(subjects.subject, prepend=-1))[::step]  # First visits.
-        samples, covariates = subjects.samples[::step], subjects.covariates[rows]
-        # Among cases and controls together, any two risk factors go with each other.
-        given = np.column_stack([subjects.outcome[rows], covariates[:, ~is_tested]])
-        inflation = _clear_inflation(self._snps(samples), samples, covariates[:, is_tested], given)
-        found: dict[str, float] = {}
-        for column in np.argsort(-inflation, kind="stable")[: np.count_nonzero(inflation)]:
-            found.setdefault(str(sources[is_tested][column]), inflation[column])
-        return _worded(found, analysis)
-
-    def _snps(self, samples: Ints) -> SnpSample:
-        count = len(self._source.samples)
-        held = None if count <= _MOST_SUBJECTS else samples
-        if (key := b"" if held is None else held.tobytes()) not in self._samples:
-            records = max(_FEWEST_RECORDS, _CALLS_PASSED // (count + CALLS_PER_RECORD))
-            self._samples[key] = sample_snps(self._config, self._source, _MOST_SNPS, held, records)
-        return self._samples[key]
+def stratification_warnings(genome: Genome, subjects: Subjects, analysis: Analysis) -> list[str]:
+    if analysis.correlated is None or analysis.design == "triads":
+        return []
+    sources = np.array(subjects.covariate_sources, dtype=str)
+    is_tested = ~np.isin(sources, analysis.correlated + analysis.condition + subjects.computed_components)
+    is_complete = ~np.isnan(np.column_stack([subjects.outcome, subjects.covariates])).any(axis=1)
+    rows = np.flatnonzero((np.diff(subjects.subject, prepend=-1) > 0) & is_complete)  # First visits.
+    if not (is_tested.any() and len(rows)):
+        return []
+    rows = rows[:: -(-len(rows) // _MOST_SUBJECTS)]
+    samples, covariates = subjects.samples[subjects.subject[rows]], subjects.covariates[rows]
+    # Among cases and controls together, any two risk factors go with each other.
+    given = np.column_stack([subjects.outcome[rows], covariates[:, ~is_tested]])
+    inflation = _clear_inflation(genome.common(FEW_SNPS), samples, covariates[:, is_tested], given)
+    found: dict[str, float] = {}
+    for column in np.argsort(-inflation, kind="stable")[: np.count_nonzero(inflation)]:
+        found.setdefault(str(sources[is_tested][column]), inflation[column])
+    return _worded(found, analysis)
 
 
 def _clear_inflation(sample: SnpSample, samples: Ints, tested: Floats, given: Floats) -> Floats:
