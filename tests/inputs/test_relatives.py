@@ -18,8 +18,8 @@ from hapscan.engine.genetics.unrelated import unrelated_set
 from hapscan.pipeline.lookup import find_subjects
 from hapscan.pipeline.validation import validate
 from hapscan.scan.setup import sample_of
+from hapscan.study.genome import Genome
 from hapscan.study.genotypes import open_study
-from hapscan.study.snp_sample import sample_snps
 from hapscan.study.subjects import load_subjects, save_subjects
 
 PEOPLE = 121
@@ -134,7 +134,8 @@ def test_a_run_s_estimate_is_reused_until_the_genotypes_change(calls, tmp_path, 
     (tmp_path / "results/work").mkdir(parents=True)
     first = as_dict(validated(tmp_path)[0].related)
     with monkeypatch.context() as patch:
-        patch.setattr("hapscan.study.kinship.sample_snps", None)
+        patch.setattr("hapscan.study.genome.sample_snps", None)
+        patch.setattr("hapscan.study.kinship.estimate_kinship", None)
         assert as_dict(find_subjects(config_of(tmp_path), "main").related) == first
     write_study(tmp_path, calls[:, ::-1])
     assert (115, 116) in as_dict(validated(tmp_path)[0].related)
@@ -184,7 +185,9 @@ def test_contaminated_samples_are_counted_and_are_no_family(calls, tmp_path):
     assert account["warnings"][0].startswith("4 subjects are far more heterozygous")
 
 
-def test_the_sample_is_the_first_varying_autosomal_snp_of_each_stretch_in_any_order(calls, tmp_path):
+@pytest.mark.parametrize("read", [5, 100])
+def test_the_sample_is_the_first_varying_autosomal_snp_of_each_stretch(read, calls, tmp_path, monkeypatch):
+    monkeypatch.setattr("hapscan.study.genome.MANY_SNPS", read)
     some = calls[:16].copy()
     some[:, :30], some[3] = 1, 0
     for order in (np.arange(16), np.arange(16)[::-1]):
@@ -192,7 +195,7 @@ def test_the_sample_is_the_first_varying_autosomal_snp_of_each_stretch_in_any_or
         sites = [("X" if row > 13 else 1, f"rs{row}", 0, row + 1, "A", "G") for row in order]
         write_rows(tmp_path / "study.bim", sites)
         config = config_of(tmp_path)
-        sample = sample_snps(config, open_study(config), 5, None)
+        sample = Genome(config, open_study(config)).common(5)
         assert len(sample.rows) == 4
         np.testing.assert_array_equal(sample.calls(np.arange(4), np.arange(PEOPLE)), some[[0, 4, 7, 11]])
 

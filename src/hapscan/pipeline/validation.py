@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from hapscan.base.chromosomes import normalise_chromosome
 from hapscan.base.errors import InputError
 from hapscan.base.text import check_complete
 from hapscan.base.wording import listed
@@ -18,12 +17,13 @@ from hapscan.formats.lists import SnpLists
 from hapscan.formats.samples import sample_labels
 from hapscan.formats.source import GenotypeSource
 from hapscan.panel.genotypes import choose_people, open_panel
-from hapscan.pipeline.saved_kinship import cached_kinship
+from hapscan.pipeline.saved_genome import cached_genome
 from hapscan.study.account import describe, describe_left_out
+from hapscan.study.estimable import Unfittable, sort_unfitted
 from hapscan.study.genotypes import find_snps, open_study
 from hapscan.study.phenotypes import read_phenotypes
-from hapscan.study.selection import select
-from hapscan.study.stratification import Stratification
+from hapscan.study.selection import Selector
+from hapscan.study.stratification import stratification_warnings
 from hapscan.study.subjects import Subjects
 from hapscan.study.trait_shape import trait_warnings
 
@@ -39,6 +39,7 @@ class Validation:
     accounts: dict[str, dict[str, Any]] = field(default_factory=dict)
     relatives: dict[str, pd.DataFrame] = field(default_factory=dict)  # Of the analyses that seek them.
     tables: dict[str, dict[str, pd.DataFrame]] = field(default_factory=dict)  # Others, by analysis and file.
+    unfitted: dict[str, str] = field(default_factory=dict)  # The reason, for some of `outcomes`.
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -81,36 +82,57 @@ def validate(config: Config, source: GenotypeSource | None = None) -> Validation
         found.warnings.append(
             f"{len(unplaced):,} records are on no chromosome and are left out: {listed(unplaced)}."
         )
-    if absent := [region for region in config.regions if parse_region(region).chrom not in found.chromosomes]:
+    if absent := [
+        region
+        for region in config.regions
+        if parse_region(region, config.autosomes).chrom not in found.chromosomes
+    ]:
         found.warnings.append(f"The study lacks the chromosomes of the regions {listed(absent)}.")
 
-    table = read_phenotypes(config, source.samples)
-    kinship, problems = cached_kinship(config, source), []
-    for name in config.analyses:
+    genome, problems = cached_genome(config, source), []
+    selector = Selector(genome, read_phenotypes(config, source.samples))
+    for name, analysis in config.analyses.items():
         try:
-            found.subjects[name], found.accounts[name], pairs = select(config, name, source, table, kinship)
-            if pairs is not None:
-                found.relatives[name] = pairs
-            find_snps(config, source, config.analyses[name].window, "window")
+            selection = selector.select(name)
+            find_snps(config, source, analysis.window, "window")
+        except Unfittable as error:
+            found.unfitted[name] = str(error)
         except InputError as error:
             problems.append(str(error))
-    if problems:
-        raise InputError("\n".join(problems))
+        else:
+            found.subjects[name], found.accounts[name], pairs, found.tables[name] = selection
+            if pairs is not None:
+                found.relatives[name] = pairs
+    fatal, warnings = sort_unfitted(config, found.unfitted)
+    found.warnings += warnings
+    if problems or fatal:
+        raise InputError(_merged(problems + fatal, config))
 
     if config.kinship is not None and not found.relatives:
         found.warnings.append(
             "`kinship` is not used: it needs `relatives: adjust` or `exclude`, and a design other "
             "than triads."
         )
-    stratification = Stratification(config, source)
-    for name, analysis in config.analyses.items():
-        subjects, warnings = found.subjects[name], found.accounts[name]["warnings"]
-        warnings += trait_warnings(subjects, analysis) + stratification.warnings(subjects, analysis)
+    for name, subjects in found.subjects.items():
+        analysis, warnings = config.analyses[name], found.accounts[name]["warnings"]
+        warnings += trait_warnings(subjects, analysis) + stratification_warnings(genome, subjects, analysis)
     if "X" in found.chromosomes:
         found.warnings += _warnings_about_x(config, found)
     if config.reference is not None and not config.reference.needs_download:
         _check_panel(config, config.reference, found)
     return found
+
+
+def _merged(problems: list[str], config: Config) -> str:
+    """A problem that several analyses share is given once."""
+    names: dict[str, list[str]] = {}
+    for problem in problems:
+        own = [name for name in config.analyses if problem.startswith(f"Analysis {name}: ")]
+        names.setdefault(problem.removeprefix(f"Analysis {own[0]}: ") if own else problem, []).extend(own)
+    return "\n".join(
+        f"{'Analysis' if len(own) == 1 else 'Analyses'} {', '.join(own)}: {problem}" if own else problem
+        for problem, own in names.items()
+    )
 
 
 def _check_files(source: GenotypeSource) -> None:
@@ -125,9 +147,7 @@ def _unmatched_snps(source: GenotypeSource, keep: Path | None, exclude: Path | N
     lists = SnpLists.read(keep, exclude)
     unseen = set(lists.keep or ()) | lists.exclude
     for record in source.records() if unseen else ():
-        unseen.discard(
-            record.id if record.id != "." else f"{normalise_chromosome(record.chrom)}:{record.pos}"
-        )
+        unseen.discard(record.id if record.id != "." else f"{source.chromosome_of(record)}:{record.pos}")
     if lists.keep is not None and lists.keep <= unseen:
         raise InputError(
             f"{keep}: none of its IDs ({listed(sorted(lists.keep), 3)}) is a SNP of the study. Check them."

@@ -38,6 +38,11 @@ def describe_left_out(left_out: list[dict[str, Any]]) -> list[str]:
 def describe(account: dict[str, Any]) -> list[str]:
     """An account of `select_subjects` as lines for a log."""
     summary = f"{account['subjects']:,} subjects of {account['genotyped']:,} genotyped"
+    if others := account.get("ungenotyped"):
+        summary = (
+            f"{account['subjects']:,} subjects of {account['genotyped'] + others['listed']:,}, "
+            f"{others['subjects']:,} of them without genotypes"
+        )
     if account["observations"] != account["subjects"]:
         summary += f", with {account['observations']:,} observations"
     if account["cases"] is not None:
@@ -51,4 +56,8 @@ def describe(account: dict[str, Any]) -> list[str]:
             )
         )
     lines += describe_left_out(account["left_out"])
+    lacking = [pattern for pattern in account.get("missing_patterns") or () if pattern["missing"]]
+    lines += [f"kept without {' and '.join(one['missing'])}: {one['count']:,}" for one in lacking[:_EXAMPLES]]
+    if rarer := sum(one["count"] for one in lacking[_EXAMPLES:]):
+        lines.append(f"kept with other patterns of missing values: {rarer:,}")
     return lines + account["remarks"] + [f"Warning: {warning}" for warning in account["warnings"]]

@@ -53,7 +53,9 @@ def study_components(genome: Genome, kinship: Kinship, people: Bools, count: int
             )
         found = principal_components(sample.calls, snps, sample.places, samples, is_fitted, count, pairs)
         writer.add("scores", found.scores)
-        writer.details.update(snps=found.snps, variance=found.variance.round(6).tolist(), regions=found.regions)
+        writer.details.update(
+            snps=found.snps, variance=found.variance.round(6).tolist(), regions=found.regions
+        )
 
     file = genome.recall("components", f"{count} {digest(samples, is_fitted, *pairs)}", write)
     names, snps, fitted = [f"PC{k + 1}" for k in range(count)], file.details["snps"], int(is_fitted.sum())
@@ -73,7 +75,9 @@ def study_components(genome: Genome, kinship: Kinship, people: Bools, count: int
     if account["projected"]:
         remark += f" {account['projected']:,} others are projected onto them."
     if account["regions_removed"]:
-        remark += f" Regions of long-range LD that would make a component: {account['regions_removed']}, left out."
+        remark += (
+            f" Regions of long-range LD that would make a component: {account['regions_removed']}, left out."
+        )
     few = (
         f"The components rest on only {snps:,} SNPs. They may miss ancestry, and take up part of the effects "
         "of those SNPs. If you have components from genome-wide data, list them under `covariates` instead."

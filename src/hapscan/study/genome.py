@@ -74,7 +74,9 @@ class Genome:
     def _sampled(self, most: int) -> ArrayFile:
         most, records = max(most, self._foreseen), self._records
         return self.recall(
-            "snps", f"{most} {records}", lambda writer: sample_snps(self.config, self.source, most, records, writer)
+            "snps",
+            f"{most} {records}",
+            lambda writer: sample_snps(self.config, self.source, most, records, writer),
         )
 
     @cached_property

@@ -18,7 +18,7 @@ from hapscan.study.kinship import MOST_HETEROZYGOSITY
 from hapscan.study.snp_sample import SnpSample
 
 ADVISED_CALL_RATE = 0.9
-ENOUGH_FOR_CALL_RATE = 100  # SNPs.
+_ENOUGH_SNPS = 50
 
 # Heterozygosity on X, over what a female would have.
 _MOST_OF_MALE, _LEAST_OF_FEMALE = 0.5, 0.2
@@ -70,7 +70,7 @@ class SampleQuality:
         return (self.call_rates == 0) | ((self.call_rates < ADVISED_CALL_RATE) & is_far)
 
     def _heterozygosity(self, sample: SnpSample, fewest: int) -> tuple[Floats, Floats]:
-        """[sample]: the heterozygous calls over those expected, or NaN if that is under `fewest`; and those."""
+        """[sample]: heterozygous calls over the number expected (NaN under `fewest`), and that number."""
         good = np.flatnonzero(~self.is_poor)
         counts = sample.counts(good)
         snps = sample.sound(good, counts)
@@ -100,7 +100,9 @@ class SampleQuality:
         lies_out = gaps > limits
         doubtful = np.flatnonzero(lies_out & (ratios <= MOST_HETEROZYGOSITY))
         if len(doubtful):
-            lies_out[doubtful] = np.abs(ratios[doubtful] - self._of_peers(doubtful, known, ratios)) > limits[doubtful]
+            lies_out[doubtful] = (
+                np.abs(ratios[doubtful] - self._of_peers(doubtful, known, ratios)) > limits[doubtful]
+            )
         return ratios, lies_out
 
     def _of_peers(self, samples: Ints, known: Ints, values: Floats) -> Floats | float:
@@ -122,7 +124,9 @@ class SampleQuality:
     def review(self, used: Bools, sex: Ints, failed: Bools) -> Review:
         """Of the samples that an analysis `used`, and those that `failed` the call rate. All are [sample]."""
         (ratios, lies_out), on_x = self._on_autosomes, self._on_x
-        contradicted = ((sex == MALE) & (on_x > _MOST_OF_MALE)) | ((sex == FEMALE) & (on_x < _LEAST_OF_FEMALE))
+        contradicted = ((sex == MALE) & (on_x > _MOST_OF_MALE)) | (
+            (sex == FEMALE) & (on_x < _LEAST_OF_FEMALE)
+        )
         poor = used & self.is_poor & (self.genome.config.qc.min_sample_call_rate == 0)
         contradicted, lies_out = contradicted & used, lies_out & used
         messages = (
@@ -149,6 +153,17 @@ class SampleQuality:
             for flagged, message in messages
             if flagged.any()
         ]
+        if failed.any() and self.snps < _ENOUGH_SNPS:
+            warnings.append(
+                f"The call rate of samples rests on {self.snps} SNPs, so a few missing calls fail one, as "
+                f"for {failed.sum():,} here. The fits allow for missing calls: consider "
+                "`qc.min_sample_call_rate: 0`."
+            )
+        if 5 * (blank := np.count_nonzero(poor & (self.call_rates == 0))) > used.sum():
+            warnings.append(
+                f"{blank:,} subjects have no call at all. If they were not meant to be genotyped, set "
+                "`ungenotyped: include`, so that QC does not count them."
+            )
         problems = (
             ("call_rate", failed | poor, self.call_rates),
             ("sex", contradicted, on_x),

@@ -5,35 +5,38 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
 from hapscan.base.errors import InputError
-from hapscan.base.layout import RELATIVES
+from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, RELATIVES
 from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.engine.genetics.unrelated import unrelated_set
-from hapscan.formats.lists import choose_samples
-from hapscan.formats.pedigree import parent_rows, sex_with_roles
-from hapscan.formats.samples import sample_labels
 from hapscan.formats.source import GenotypeSource
 from hapscan.study.account import Tally, describe, describe_left_out
+from hapscan.study.accounting import account_of, ungenotyped_advice
+from hapscan.study.ancestry import Ancestry
 from hapscan.study.calls import Pedigree, clean_calls
 from hapscan.study.coding import Covariate
-from hapscan.study.estimable import check_covariates, check_outcome
+from hapscan.study.estimable import Unfittable
+from hapscan.study.genome import Genome
 from hapscan.study.genotypes import find_snps, open_study
 from hapscan.study.kinship import Kinship, Relatives
-from hapscan.study.measurements import Measurements, measure
-from hapscan.study.phenotypes import Phenotypes, read_phenotypes, sample_sexes
-from hapscan.study.relatives import dependent_controls, family_numbers, parents_of
-from hapscan.study.subjects import Subjects
+from hapscan.study.measurements import Measurements, measure, settle
+from hapscan.study.phenotypes import Phenotypes, read_phenotypes
+from hapscan.study.roster import Roster
+from hapscan.study.sample_quality import SampleQuality
+from hapscan.study.subjects import Observations, Subjects
+from hapscan.study.triads import keep_to_cases_and_unrelated
 
-__all__ = ["describe", "select", "select_subjects"]
+__all__ = ["Selector", "describe", "select", "select_subjects"]
 
 
 class Selection(NamedTuple):
     subjects: Subjects  # In the order of the genotype file.
     account: dict[str, Any]  # It can be saved as JSON.
     relatives: pd.DataFrame | None  # The related pairs by name, if they were sought.
+    tables: dict[str, pd.DataFrame]  # Others for the results folder, by file.
 
 
 def select_subjects(
@@ -41,188 +44,181 @@ def select_subjects(
 ) -> tuple[Subjects, dict[str, Any]]:
     """The subjects in the order of the genotype file, and an account that can be saved as JSON."""
     source = source or open_study(config)
-    return select(config, name, source, table, Kinship(config, source))[:2]
+    return select(config, name, source, table, Genome(config, source))[:2]
 
 
 def select(
-    config: Config, name: str, source: GenotypeSource, table: Phenotypes | None, kinship: Kinship
+    config: Config, name: str, source: GenotypeSource, table: Phenotypes | None, genome: Genome
 ) -> Selection:
-    """Choose the subjects from files that several analyses share."""
-    table = table or read_phenotypes(config, source.samples)
-    try:
-        return _Selection(config, config.analyses[name], source, table).select(kinship)
-    except InputError as error:
-        raise InputError(f"Analysis {name}: {error}") from None
+    """One analysis's subjects, without the checks that only warn of their genotypes."""
+    return Selector(genome, table or read_phenotypes(config, source.samples)).select(name, reviews=False)
+
+
+class Selector:
+    """Holds what the analyses of a configuration share."""
+
+    def __init__(self, genome: Genome, table: Phenotypes) -> None:
+        self.config, self.source, self._table = genome.config, genome.source, table
+        self.kinship, self.quality = Kinship(genome), SampleQuality(genome)
+        self.ancestry = Ancestry(genome, self.kinship)
+        self._rosters: dict[str, Roster] = {}
+
+    def select(self, name: str, reviews: bool = True) -> Selection:
+        analysis = self.config.analyses[name]
+        try:
+            table = self._table.for_analysis(analysis)
+            if analysis.ungenotyped not in self._rosters:
+                self._rosters[analysis.ungenotyped] = Roster.read(self.config, self.source.samples, table)
+            return _Selection(self, analysis, table, self._rosters[analysis.ungenotyped]).select(reviews)
+        except InputError as error:
+            kind = Unfittable if isinstance(error, Unfittable) else InputError
+            raise kind(f"Analysis {name}: {error}") from None
 
 
 class _Selection:
-    def __init__(self, config: Config, analysis: Analysis, source: GenotypeSource, table: Phenotypes) -> None:
-        self.config, self.analysis, self.source, self.table = config, analysis, source, table
-        self.samples = source.samples
-        self.tally = Tally(sample_labels(self.samples), np.ones(len(self.samples), dtype=bool))
-        self.is_triads = analysis.design == "triads"
+    """The tally and `Measurements.samples` number the roster's people, of whom the samples come first."""
 
-        unlisted, self.warnings = choose_samples(self.samples, config.keep, config.exclude)
-        for reason, dropped in unlisted.items():
+    def __init__(self, shared: Selector, analysis: Analysis, table: Phenotypes, roster: Roster) -> None:
+        self.shared, self.config, self.analysis = shared, shared.config, analysis
+        self.table, self.roster, self.count = table, roster, len(roster.samples)
+        self.tally = Tally(roster.labels, np.ones(len(roster.labels), dtype=bool))
+        self.is_triads, self.includes = analysis.design == "triads", analysis.ungenotyped == "include"
+        for reason, dropped in roster.unlisted.items():
             self.tally.drop(reason, dropped)
-        self.fathers, self.mothers = parent_rows(self.samples)
-        self.families = family_numbers(self.samples, self.fathers, self.mothers)
-        sex = sex_with_roles(sample_sexes(config, table, self.samples), self.fathers, self.mothers)
-        # Only triads use parents, and not those that a list leaves out.
-        usable = np.append(self.tally.remaining & self.is_triads, False)
-        self.pedigree = Pedigree(
-            sex, *(np.where(usable[rows], rows, -1) for rows in (self.fathers, self.mothers))
-        )
 
-    def select(self, kinship: Kinship) -> Selection:
-        if not self.analysis.repeated:
-            self.table.check_unique()
+        least = self.config.qc.min_sample_call_rate
+        rates = shared.quality.call_rates if least or self.includes else np.ones(self.count)
+        self.failed = (rates < least) & self.tally.remaining[: self.count]
+        self.is_blank = (rates == 0) & self.tally.remaining[: self.count]
+        self.has_calls = roster.padded(~self.failed & ~self.is_blank)
+        if not self.includes:
+            self.tally.drop(f"call rate under {least:g} (`qc.min_sample_call_rate`)", self.failed)
+
+    @property
+    def genotyped(self) -> Bools:
+        """[sample]: those who remain, and count as genotyped."""
+        return (self.tally.remaining & self.has_calls)[: self.count]
+
+    def select(self, reviews: bool) -> Selection:
+        analysis, shared, roster = self.analysis, self.shared, self.roster
         rows: Ints = np.flatnonzero(np.append(self.tally.remaining, False)[self.table.samples])
         rows = rows[np.argsort(self.table.samples[rows], kind="stable")]
-        found = measure(self.config, self.analysis, self.table, self.samples, rows)
-        if self.is_triads:
-            self._keep_to_cases_and_unrelated(found)
-        self.tally.drop("no row of phenotypes", ~self._any(found.samples))
+        found = measure(self.config, analysis, self.table, self.table.people, rows)
+        pedigree = self._pedigree(found)
+        self.tally.drop("no row of phenotypes", ~roster.marked(found.samples))
+        is_chosen = self._rows_without(found, found.unchosen, self.tally.remaining[found.samples])
+        # Before anyone leaves for a missing value, so that it is the same for every outcome.
+        population = self._with_parents(pedigree)
 
-        calls, sites, haploid = find_snps(self.config, self.source, self.analysis.condition)
-        clean_calls(calls, haploid, self.pedigree)
-        for name, copies in zip(self.analysis.condition, calls[:, found.samples], strict=True):
-            found.covariates.append(Covariate(name, np.where(copies == MISSING, np.nan, copies), False))
-            found.unusable[f"no call at {name}"] = copies == MISSING
-
-        rows = self._complete_rows(found)
-        relatives = kinship.among(self.tally.remaining) if self.analysis.seeks_relatives else None
-        if relatives is not None and self.analysis.relatives == "exclude":
+        calls, sites, haploid = find_snps(self.config, shared.source, analysis.condition)
+        clean_calls(calls, haploid, pedigree)
+        for name, copies in zip(analysis.condition, calls, strict=True):
+            found.unusable[f"no call at {name}"] = copies[found.samples] == MISSING
+        rows = self._complete_rows(found, is_chosen)
+        relatives = shared.kinship.among(self.genotyped, population) if analysis.seeks_relatives else None
+        if relatives is not None and analysis.relatives == "exclude":
             rows = self._unrelated_rows(found, rows, relatives)
-        related = None if relatives is None else relatives.pairs.among(self.tally.remaining)
-        check_outcome(self.analysis, found.outcome[rows])
-        check_covariates(self.analysis, found.covariates, rows, found.outcome[rows])
-        chosen, subject = np.unique(found.samples[rows], return_inverse=True)
-        columns = [
-            (name, covariate.name, values)
-            for covariate in found.covariates
-            for name, values in covariate.columns(rows).items()
+        related = None if relatives is None else relatives.pairs.among(self.genotyped)
+
+        components = (
+            shared.ancestry.add_components(analysis, population, found) if analysis.components else None
+        )
+        ancestry = shared.ancestry.for_equilibrium(analysis, population, found, components)
+        found.covariates += self._condition_covariates(calls, found.samples)
+        found = settle(analysis, found, rows)
+        names = [
+            (name, one.name, values) for one in found.covariates for name, values in one.columns(rows).items()
         ]
+        covariates = np.array([values for *_, values in names], dtype=np.float64).reshape(-1, len(rows)).T
+        typed, chosen = self.has_calls[found.samples[rows]], np.flatnonzero(self.genotyped)
+        others = self._observations(found, rows[~typed], covariates[~typed])
         subjects = Subjects(
             samples=chosen,
-            sex=self.pedigree.sex[chosen],
-            fathers=self.pedigree.fathers[chosen],
-            mothers=self.pedigree.mothers[chosen],
-            families=np.unique(self.families[chosen], return_inverse=True)[1],
-            subject=subject,
-            outcome=found.outcome[rows],
-            covariates=np.array([values for *_, values in columns], dtype=np.float64)
-            .reshape(-1, len(rows))
-            .T.copy(),
-            time=None if found.time is None else found.time[rows],
-            entry=None if found.entry is None else found.entry[rows],
-            covariate_names=tuple(name for name, *_ in columns),
-            covariate_sources=tuple(origin for _, origin, _ in columns),
+            fathers=pedigree.fathers[chosen],
+            mothers=pedigree.mothers[chosen],
+            families=np.unique(roster.families[chosen], return_inverse=True)[1],
+            **vars(self._observations(found, rows[typed], covariates[typed])),
+            covariate_names=tuple(name for name, *_ in names),
+            covariate_sources=tuple(origin for _, origin, _ in names),
             condition_calls=calls,
             condition_sites=sites,
-            sample_digest=self.source.sample_digest,
+            sample_digest=shared.source.sample_digest,
             related=related if related is not None and len(related.kinship) else None,
-        )
-        table = None if relatives is None else relatives.table(self.samples, self.tally.remaining)
-        return Selection(subjects, self._account(subjects, found, rows, relatives), table)
-
-    def _any(self, samples: Ints) -> Bools:
-        return np.bincount(samples, minlength=len(self.samples)) > 0
-
-    def _keep_to_cases_and_unrelated(self, found: Measurements) -> None:
-        cases, controls = (self._any(found.samples[found.outcome == status]) for status in (1, 0))
-        self.tally.drop(
-            "parent of a case (used as a parent only)", parents_of(cases, self.fathers, self.mothers)
-        )
-        self.tally.drop(
-            "unaffected relative of a case", controls & np.isin(self.families, self.families[cases])
-        )
-        dependent = dependent_controls(
-            self.samples, controls & self.tally.remaining, self.fathers, self.mothers
-        )
-        self.tally.drop("child or sibling of another control", dependent)
-        sex, fathers, mothers = self.pedigree
-        self.pedigree = Pedigree(
-            sex, *(np.where(cases & self.tally.remaining, rows, -1) for rows in (fathers, mothers))
+            ungenotyped=others if others.count else None,
+            computed_components=tuple(components.account["names"]) if components else (),
+            ancestry=ancestry,
         )
 
-    def _complete_rows(self, found: Measurements) -> Ints:
-        usable = self.tally.remaining[found.samples]
-        for reason, unusable in found.unusable.items():
-            usable &= ~unusable
-            self.tally.drop(reason, ~self._any(found.samples[usable]))
-        if lost := np.count_nonzero(self.tally.remaining[found.samples] & ~usable):
+        account = account_of(analysis, self.table, roster, self.tally, found, rows, subjects, relatives)
+        account["warnings"] += ungenotyped_advice(analysis, self.table, int(self.is_blank.sum()))
+        account["components"] = components.account if components else None
+        tables = {COMPONENTS: components.table} if components else {}
+        if reviews:
+            review = shared.quality.review(self._with_parents(pedigree), pedigree.sex, self.failed)
+            account["sample_qc"] = review.account
+            account["warnings"] += review.warnings
+            tables |= {} if review.table is None else {FLAGGED_SAMPLES: review.table}
+        pairs = None if relatives is None else relatives.table(roster.samples, self.genotyped)
+        return Selection(subjects, account, pairs, tables)
+
+    def _pedigree(self, found: Measurements) -> Pedigree:
+        """Only the cases of triads have parents, and not those that a list or the call rate leaves out."""
+        roster, usable = self.roster, np.append(self.genotyped, False)
+        cases = keep_to_cases_and_unrelated(roster, found, self.tally) if self.is_triads else False
+        parents = (np.where(cases & usable[rows], rows, -1) for rows in (roster.fathers, roster.mothers))
+        return Pedigree(roster.sex[: self.count], *parents)
+
+    def _with_parents(self, pedigree: Pedigree) -> Bools:
+        """[sample]: those whose calls are used."""
+        parents = np.append(pedigree.fathers[self.genotyped], pedigree.mothers[self.genotyped])
+        return self.genotyped | self.roster.marked(parents)[: self.count]
+
+    def _rows_without(self, found: Measurements, faults: dict[str, Bools], rows: Bools) -> Bools:
+        """Someone leaves with their last row."""
+        for reason, is_faulty in faults.items():
+            rows = rows & ~is_faulty
+            self.tally.drop(reason, ~self.roster.marked(found.samples[rows]))
+        return rows
+
+    def _complete_rows(self, found: Measurements, is_chosen: Bools) -> Ints:
+        others = is_chosen & ~self.has_calls[found.samples]
+        absent = [one.name for one in found.covariates if others.any() and not one.present[others].any()]
+        if absent and self.analysis.missing_covariates == "exclude":
+            raise InputError(
+                f"none of the {others.sum():,} rows without genotypes has a value of {listed(absent)}, so "
+                "`ungenotyped: include` would keep nobody. Remove that key, or those covariates."
+            )
+        usable = self._rows_without(found, found.unusable, is_chosen)
+        if lost := np.count_nonzero(self.tally.remaining[found.samples] & is_chosen & ~usable):
             found.remarks.append(
                 f"{lost:,} incomplete rows are left out, of subjects who have complete ones too."
             )
-        if not usable.any():
-            raise InputError(f"no subject remains: {'; '.join(describe_left_out(self.tally.left_out))}.")
+        if not self.genotyped.any():
+            reasons = describe_left_out(self.tally.left_out) + ["the others have no calls"] * bool(
+                usable.any()
+            )
+            raise Unfittable(f"no subject remains: {'; '.join(reasons)}.")
         if self.analysis.repeated and np.bincount(found.samples[usable]).max() == 1:
-            raise InputError("no subject has more than one complete row. Remove `repeated`.")
+            raise Unfittable("no subject has more than one complete row. Remove `repeated`.")
         return np.flatnonzero(usable)
 
     def _unrelated_rows(self, found: Measurements, rows: Ints, relatives: Relatives) -> Ints:
-        cases = self._any(found.samples[rows[(found.outcome[rows] == 1) & self.analysis.has_binary_outcome]])
-        unrelated = unrelated_set(relatives.pairs, cases)
+        cases = rows[found.outcome[rows] == 1] if self.analysis.has_binary_outcome else rows[:0]
+        unrelated = unrelated_set(relatives.pairs, self.roster.marked(found.samples[cases]))
         self.tally.drop("relative of a subject", ~unrelated, examples=[f"those named in {RELATIVES}"])
         return rows[self.tally.remaining[found.samples[rows]]]
 
-    def _account(
-        self, subjects: Subjects, found: Measurements, rows: Ints, relatives: Relatives | None
-    ) -> dict[str, Any]:
-        warnings = self.warnings + found.warnings
-        absent = [
-            label or "(no ID)"
-            for label, row in zip(self.table.labels, self.table.samples, strict=True)
-            if row < 0
-        ]
-        if absent:
-            warnings.append(f"{len(absent):,} rows of phenotypes have no genotypes: {listed(absent)}.")
-        related = np.count_nonzero(np.bincount(subjects.families)[subjects.families] > 1)
-        factors = [covariate for covariate in found.covariates if covariate.is_categorical]
-        remarks = self.table.remarks + found.remarks + [factor.describe(rows) for factor in factors]
-        if relatives is not None:
-            remarks += relatives.remarks
-            warnings += relatives.warnings
-        elif related and not self.is_triads:
-            warnings.append(
-                f"{related:,} subjects have relatives among the subjects, but are taken as unrelated. "
-                "Set `relatives: adjust`."
-            )
-        elif self.analysis.relatives == "exclude":
-            warnings.append("`relatives: exclude` does nothing for triads, which go by the pedigree.")
-        cases = int(subjects.outcome.sum()) if self.analysis.has_binary_outcome else None
-        families = self._family_counts(subjects, warnings) if self.is_triads else None
-        return {
-            "design": self.analysis.design,
-            "genotyped": len(self.samples),
-            "phenotyped": len(set(self.table.labels)),
-            "subjects": len(subjects.samples),
-            "observations": len(rows),
-            "cases": cases,
-            "controls": None if cases is None else len(rows) - cases,
-            "unknown_sex": int(np.count_nonzero(subjects.sex == UNKNOWN_SEX)),
-            "left_out": self.tally.left_out,
-            "families": families,
-            "reference_levels": {factor.name: factor.levels(rows)[0] for factor in factors},
-            "remarks": remarks,
-            "warnings": warnings,
-            "relatives": None if relatives is None else relatives.account(),
-        }
+    def _condition_covariates(self, calls: Calls, samples: Ints) -> list[Covariate]:
+        covariates = []
+        for name, own in zip(self.analysis.condition, calls, strict=True):
+            if self.analysis.effect_allele == "minor" and own[self.genotyped].mean() > 1:
+                np.subtract(2, own, out=own, where=own != MISSING)
+            covariates.append(Covariate(name, np.where(own == MISSING, np.nan, own)[samples], False))
+        return covariates
 
-    def _family_counts(self, subjects: Subjects, warnings: list[str]) -> dict[str, int]:
-        cases = subjects.outcome == 1
-        parents = np.stack([subjects.fathers, subjects.mothers])[:, cases]
-        singletons, dyads, triads = np.bincount((parents >= 0).sum(axis=0), minlength=3).tolist()
-        if not triads + dyads and self.analysis.chosen_methods != ("unrelated",):
-            raise InputError(
-                "no case has a genotyped parent. Name the parents in the .fam file, or set `pedigree`."
-            )
-        named = (self.samples[["father", "mother"]] != "").to_numpy()[subjects.samples[cases]].T
-        if absent := np.count_nonzero(named & (parents < 0)):
-            warnings.append(f"{absent:,} parents of cases are named but are not genotyped, or are excluded.")
-        swapped = parents[(parents >= 0) & (self.pedigree.sex[parents] != np.array([[MALE], [FEMALE]]))]
-        if len(swapped):
-            names = listed(self.tally.labels[row] for row in swapped)
-            warnings.append(f"The sex of {names} does not fit their role as a parent. The role is used.")
-        return {"triads": triads, "dyads": dyads, "singletons": singletons}
+    def _observations(self, found: Measurements, rows: Ints, covariates: Floats) -> Observations:
+        people, subject = np.unique(found.samples[rows], return_inverse=True)
+        times = (None if values is None else values[rows] for values in (found.time, found.entry))
+        return Observations(
+            self.roster.sex[people], subject, found.outcome[rows], np.ascontiguousarray(covariates), *times
+        )

@@ -76,7 +76,9 @@ def sample_snps(
     with ExitStack() as stack:
         common, on_x, assayed = (
             _Stretches(
-                size, packed_width(count), stack.enter_context(tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY))
+                size,
+                packed_width(count),
+                stack.enter_context(tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)),
             )
             for size in (most, _MOST_ON_X, _MOST_ASSAYED)
         )

@@ -63,7 +63,13 @@ def prune(read: Reader, snps: Ints, places: Ints, people: Ints) -> Ints:
 
 
 def principal_components(
-    read: Reader, snps: Ints, places: Ints, people: Ints, is_fitted: Bools, count: int, pairs: RelatedPairs = NO_PAIRS
+    read: Reader,
+    snps: Ints,
+    places: Ints,
+    people: Ints,
+    is_fitted: Bools,
+    count: int,
+    pairs: RelatedPairs = NO_PAIRS,
 ) -> Components:
     """
     Args:
