@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from scipy.special import ndtri_exp
 
 from hapscan.base.chromosomes import chromosome_key
 from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
-from hapscan.base.layout import ACCOUNTS, EFFECTS, TESTS, Layout
+from hapscan.base.layout import ACCOUNTS, EFFECTS, QC, TESTS, Layout
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_json
+from hapscan.formats.bgzf import write_bgzf
 from hapscan.formats.results import format_rows, write_table
 from hapscan.report.analysis import report_analysis
 from hapscan.report.page import write_page
@@ -26,6 +28,8 @@ class Results:
 
     def __init__(self):
         self.tests, self.effects = [], []
+        self.accounts, self.call_rate = accounts(), 1
+        self.people = {}  # Fields that differ from those of `subjects`.
 
     def add(
         self,
@@ -98,10 +102,14 @@ class Results:
         config = configuration(output, analysis, **{"figure_formats": [], "loci": 0} | report)
         # Past validation, which refuses names that are not plain.
         config = config.model_copy(update={"analyses": {name: config.analyses["lung"]}})
+        if dict(analysis).get("design") == "triads" and not self.accounts["samples"]["families"]:
+            self.accounts["samples"]["families"] = {"triads": 400, "dyads": 0, "singletons": 0}
         self.write_tables(output / name)
-        write_json(output / name / ACCOUNTS, accounts())
+        write_json(output / name / ACCOUNTS, self.accounts)
+        with write_bgzf(output / name / QC) as table:
+            table.write(f"status\tcall_rate\nok\t{self.call_rate}\n".encode())
         Layout(output).subjects(name).parent.mkdir(parents=True, exist_ok=True)
-        save_subjects(subjects(exposure), Layout(output).subjects(name))
+        save_subjects(replace(subjects(exposure), **self.people), Layout(output).subjects(name))
         report_analysis(config, name)
         write_page(config)
         return output / name

@@ -55,7 +55,8 @@ def test_they_are_ranked_and_plotted_but_stay_out_of_the_inflation(folder):
     shown = ["pulled", "cases_only", "sparse", "foreign", "sound", "fragile", "curved", "plain"]
     assert sorted(read_tsv(folder / "top.tsv")["unit"]) == sorted(shown)
     section = read_section(folder)
-    assert [point[2] for point in section["tests"][0]["points"]] == shown
+    typed, untyped = (series["unit"] for series in section["explorer"]["series"])
+    assert (typed, untyped) == ([unit for unit in shown if unit not in untyped], ["pulled", "foreign"])
     assert "A cross marks" in section["tests"][0]["manhattan"]["caption"]
     assert [row["scan"] for row in section["inflation"]] == ["Typed SNPs"]
 
@@ -75,6 +76,10 @@ def test_the_terminal_has_the_loci_the_failures_and_the_warnings(folder):
     assert (
         lines[4] == "  4. sparse at 1:1,000,000: main test by dependent, p = 1.0e-13. Caution: few_carriers."
     )
+    assert lines.pop(6).startswith(
+        f"  Inflation by dependent (main): typed {read_section(folder)['inflation'][0]['cells'][0]['text']}."
+    )
+    lines = [line for line in lines if "were set aside" not in line]
     assert lines[6].endswith("2 units, which may hide a signal: parted (separated) and <b>lost (singular).")
     assert lines[7].startswith(
         "Warning: lung: Hits at 1 locus failed the robust test. The main tests of locus 3"
@@ -87,7 +92,8 @@ def test_the_terminal_has_the_loci_the_failures_and_the_warnings(folder):
 def test_a_hit_is_listed_where_every_result_is_set_aside(tmp_path):
     results = Results().add("s1", 1, main=13, row={"note": "few_carriers"})
     section = read_section(results.report(tmp_path))
-    assert ([locus["unit"] for locus in section["loci"]], section["cautions"]) == (["s1"], [])
+    assert [locus["unit"] for locus in section["loci"]] == ["s1"]
+    assert [caution["code"] for caution in section["cautions"]] == ["units_set_aside"]
 
 
 def test_a_failed_unit_counts_once_across_batches(tmp_path, monkeypatch):

@@ -1,12 +1,46 @@
-from pathlib import Path
+from collections import Counter
+from dataclasses import replace
 from typing import get_args
 
 import pytest
-from made_up_results import accounts, configuration
+from made_up_results import ANALYSIS, accounts, subjects
 
+from hapscan.base.layout import QC
 from hapscan.config.analysis import Method
+from hapscan.config.root import Config
+from hapscan.formats.bgzf import write_bgzf
 from hapscan.report.methods import METHODS, methods_paragraph
+from hapscan.report.run import Run
+from hapscan.report.survey import Series
 from hapscan.report.thresholds import Thresholds
+
+RELATIVES = {"source": "genotypes", "snps": 9000, "least_kinship": 0.05, "pairs": {"first": 2, "third": 1}}
+TRIADS = {"families": {"triads": 400, "dyads": 0, "singletons": 0}}
+TRAITS = {"design": "cross-sectional", "outcome": "", "traits": ["hdl", "ldl"]}
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(settings=(), samples=(), *, lost=(), call_rate=1, remarks=(), people=(), **root):
+        """`lost` are the scans, methods and tests without a result."""
+        given = {key: value for key, value in (ANALYSIS | dict(settings)).items() if value != ""}
+        config = Config(genotypes="s.bed", phenotypes="p.tsv", output=tmp_path, analyses={"a": given}, **root)
+        (tmp_path / "a").mkdir(exist_ok=True)
+        with write_bgzf(tmp_path / "a" / QC) as table:
+            table.write(f"status\tcall_rate\nok\t{call_rate}\nlow_call_rate\t0.1\n".encode())
+        analysis, account = config.analyses["a"], accounts()
+        account["samples"] |= dict(samples)
+        account["snps"]["remarks"] = dict.fromkeys(remarks, 10)
+        fates = {
+            Series(*names): Counter(["singular" if set(names) & set(lost) else "ok"])
+            for scan in analysis.chosen_scans(has_reference=False)
+            for method in analysis.chosen_methods
+            for names in ((scan, method, "main"), (scan, method, "interaction"))
+        }
+        run = Run(config, "a", account, replace(subjects(), **dict(people)), fates)
+        return methods_paragraph(run, Thresholds(8, 5))
+
+    return write
 
 
 def test_every_method_is_described():
@@ -31,7 +65,7 @@ def test_every_method_is_described():
             [
                 "imputed 10 times",
                 "by score tests for windows and Wald tests otherwise",
-                "corrections for small samples",
+                "corrections for small samples and imputation",
             ],
             "Hsu",
         ),
@@ -51,18 +85,87 @@ def test_every_method_is_described():
         ({"window": ["rs1", "rs2"], "haplotypes": ["AC"]}, ["of rs1 and rs2", "AC against all others"], "Hu"),
     ],
 )
-def test_the_paragraph_follows_the_configuration(settings, phrases, authors):
-    config = configuration(Path("results"), settings)
-    relatives = {
-        "source": "genotypes",
-        "snps": 9000,
-        "least_kinship": 0.05,
-        "pairs": {"first": 2, "third": 1},
-    }
-    samples = accounts()["samples"] | {"relatives": relatives if "relatives" in settings else None}
-    paragraph, references = methods_paragraph(config, config.analyses["lung"], samples, Thresholds(8, 5))
+def test_the_paragraph_follows_the_configuration(written, settings, phrases, authors):
+    samples = {"relatives": RELATIVES if "relatives" in settings else None}
+    samples |= TRIADS if settings.get("design") == "triads" else {}
+    paragraph, references = written(settings, samples, call_rate=0.98)
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
     assert [reference.split()[0] for reference in references] == authors.split()
     assert "reference panel" not in paragraph
     assert ("robust score" in paragraph) == ("p_values" in settings)
     assert ("Bartlett" not in paragraph) or "p_values" not in settings
+
+
+@pytest.mark.parametrize("method", ["combined", "transmission"])
+def test_complete_triads_without_controls_have_no_word_on_what_they_lack(written, method):
+    paragraph, _ = written({"design": "triads", "methods": [method]}, TRIADS | {"controls": 0}, defaults=2)
+    assert "transmissions from parents to cases alone" in paragraph
+    assert [word for word in ("control", "shrink", "imput", "adjusted", "spline") if word in paragraph] == []
+
+
+@pytest.mark.parametrize(
+    ("lost", "word"),
+    [("windows", "Haplotypes"), ("typed", "Each typed"), ("eb", "shr"), ("interaction", "interactions with")],
+)
+def test_what_has_no_result_is_not_described(written, lost, word):
+    settings = {"methods": ["dependent", "eb"]}
+    assert word in written(settings)[0]
+    assert word not in written(settings, lost=[lost])[0]
+
+
+def test_only_an_exposure_with_many_values_is_a_spline(written):
+    settings = {"covariates": ["centre"], "interactions": ["centre"], "flexible": True}
+    assert "spline" not in written(settings)[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "samples", "phrase"),
+    [
+        ({"where": {"sex": ["F"]}}, {}, "subjects whose sex was F"),
+        (
+            {"without": {"centre": ["York", "Bath"]}},
+            {"left_out": [{"reason": "centre is one of those in `without`", "count": 90}]},
+            "whose centre was York or Bath",
+        ),
+        (
+            {"without": {"barcode": ["B17"]}},
+            {"left_out": [{"reason": "barcode is one of those in `without`", "count": 1}]},
+            "whose barcode was among those listed",
+        ),
+        ({"design": "cross-sectional", "transform": "log"}, {}, "its natural logarithm"),
+        ({"effect_allele": "minor"}, {}, "those of the minor allele"),
+        ({"ungenotyped": "include"}, {"ungenotyped": {"subjects": 700}}, "700 subjects without genotypes"),
+        (
+            {"missing_covariates": "model"},
+            {"missing_patterns": [{"missing": [], "count": 700}, {"missing": ["dose"], "count": 300}]},
+            "300 subjects who lacked a covariate",
+        ),
+        (
+            TRAITS,
+            {"missing_patterns": [{"missing": ["ldl"], "count": 9}]},
+            "9 subjects who lacked some of the",
+        ),
+        ({}, {"hardy_weinberg_components": 4}, "predicted by 4 principal components"),
+    ],
+)
+def test_each_choice_of_data_has_its_sentence(written, settings, samples, phrase):
+    assert phrase in written(settings, samples)[0]
+    assert phrase not in written()[0]
+
+
+def test_computed_components_are_among_the_covariates(written):
+    account = {"names": ["PC1", "PC2"], "snps": 5000, "fitted": 990, "projected": 10}
+    paragraph, _ = written(
+        {"components": 2, "correlated": ["dose"]},
+        {"components": account},
+        people={"computed_components": ("PC1", "PC2")},
+    )
+    for phrase in ("from 5,000 common", "adjusted for dose and 2 principal", "letting dose and 2 principal"):
+        assert phrase in paragraph
+
+
+def test_regression_alone_models_no_population(written):
+    paragraph, references = written({"methods": ["regression"]})
+    assert "ordinary regression" in paragraph
+    assert [word for word in ("population", "rare disease", "corrections") if word in paragraph] == []
+    assert references == []

@@ -69,7 +69,7 @@ def test_the_page_tells_the_whole_story(scan):
         "2 significant loci",
         "The interaction at rs_false under independent may be false",
         "Report the result of dependent , which allows for this: p = 0.79",
-        "left out: no value of dose Such as S1. 12",
+        "left out: no value of dose 12",
         "left out: indel It is an insertion or deletion. 3",
         "400 cases and 600 controls",
         "Spinka C, Carroll RJ",

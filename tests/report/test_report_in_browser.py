@@ -72,7 +72,7 @@ def test_links_lead_to_the_files(page, report):
     )
     missing = {unquote(link) for link in links if not (report.parent / unquote(link)).exists()}
     assert len(links) > 14
-    assert missing == {f"./{NAME}/qc.tsv.gz"}  # The made-up results have none.
+    assert missing == set()
 
 
 def test_the_highest_drawn_point_is_named_and_opens_its_locus(page):

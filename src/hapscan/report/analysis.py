@@ -9,31 +9,35 @@ from pathlib import Path
 from typing import Any
 
 from hapscan.base.layout import ACCOUNTS, TESTS, Layout, read_json
-from hapscan.base.statuses import SET_ASIDE
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
-from hapscan.report import flow, outputs, section, ssf, tables
+from hapscan.report import explorer, flow, outputs, section, ssf, tables
 from hapscan.report.calibration import FEWEST_STRETCHES
 from hapscan.report.causes import Causes
 from hapscan.report.cautions import Caution, gene_cautions, scan_cautions
+from hapscan.report.closeups import FollowUp, close_up, read_ld
 from hapscan.report.figures.canvas import Gallery, house_style
 from hapscan.report.figures.exposure import describe_exposure
 from hapscan.report.illustrations import Illustrator
 from hapscan.report.loci import Locus, find_loci
 from hapscan.report.locus_cautions import locus_cautions
+from hapscan.report.losses import loss_cautions
 from hapscan.report.measures import CODINGS, measure_of, threshold_text
 from hapscan.report.methods import methods_paragraph
+from hapscan.report.privacy import public_names
+from hapscan.report.run import Run
 from hapscan.report.scan_faults import calibration_cautions, unconfirmed_cautions
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
+from hapscan.report.traits import carrying, trait_effects
 from hapscan.report.units import read_unit
 from hapscan.study.subjects import load_subjects
 
 MOST_LOCI_ON_PAGE = 300
 
 
-def report_analysis(config: Config, name: str) -> None:
+def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None) -> None:
     """Write the files that `outputs` names into the analysis's folder."""
     folder, analysis, settings = config.output / name, config.analyses[name], config.report
     methods, measure = analysis.chosen_methods, measure_of(analysis)
@@ -43,11 +47,19 @@ def report_analysis(config: Config, name: str) -> None:
     causes = Causes(config, analysis, subjects)
 
     thresholds = choose_thresholds(folder / TESTS, settings)
-    read = partial(read_unit, folder, covariates=subjects.covariate_names, significant=thresholds.significant)
+    read = partial(
+        read_unit,
+        folder,
+        covariates=subjects.covariate_names,
+        significant=thresholds.significant,
+        traits=analysis.traits,
+    )
     survey = Survey(folder / TESTS, thresholds, settings)
+    run = Run(config, name, accounts, subjects, survey.fates())
     families = {str(method): survey.family(method) for method in methods}
     loci = find_loci(survey, methods, genes, settings.merge_distance, read)
     cautions = {locus.number: list(locus_cautions(locus, causes, read)) for locus in loci}
+    traits = {locus.number: trait_effects(locus, analysis.traits) for locus in loci}
     rows = [
         tables.locus_row(
             locus,
@@ -55,30 +67,33 @@ def report_analysis(config: Config, name: str) -> None:
             measure,
             methods,
             (one.code for one in cautions[locus.number]),
+            carrying(traits[locus.number]),
         )
         for locus in loci
     ]
     top = tables.top_rows(survey, families, settings.top)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
-    exported = ssf.export_snps(folder, _emptied(folder / outputs.GWAS_SSF), config, analysis, thresholds)
+    exported = ssf.export_snps(run, _emptied(folder / outputs.GWAS_SSF), thresholds)
+    closeups = [close_up(folder, locus, survey) for locus in loci[: settings.loci]]
+    if follow_up is not None:
+        follow_up(closeups)
+    ld = read_ld(folder, closeups)
 
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
     levels = accounts["samples"]["reference_levels"]
     exposures = {source: describe_exposure(subjects, source, levels) for source in analysis.interactions}
-    illustrator = Illustrator(folder, gallery, analysis, exposures, survey, genes, read)
+    illustrator = Illustrator(gallery, analysis, exposures, survey, genes, read)
     listed = loci[:MOST_LOCI_ON_PAGE]
     with house_style():
-        tests = [illustrator.test_figures(test, listed) for test in survey.tests]
-        figures = {locus.number: illustrator.locus_figures(locus) for locus in loci[: settings.loci]}
+        tests = [illustrator.test_figures(test, loci) for test in survey.tests]
+        components = illustrator.components(subjects, run.samples.get("components"))
+        figures = {one.locus.number: illustrator.locus_figures(one, ld[one.locus.number]) for one in closeups}
 
-    flagged = {
-        reason: sum(count for (_, status), count in survey.statuses.items() if status == note)
-        for note, reason in SET_ASIDE.items()
-    }
-    paragraph, references = methods_paragraph(config, analysis, accounts["samples"], thresholds, flagged)
+    paragraph, references = methods_paragraph(run, thresholds)
     calibrations = survey.calibrations(settings.max_inflation)
     general = [
+        *loss_cautions(config, accounts["snps"], survey),
         *unconfirmed_cautions(loci, calibrations, causes),
         *calibration_cautions(calibrations, causes),
         *scan_cautions(survey, analysis),
@@ -87,26 +102,39 @@ def report_analysis(config: Config, name: str) -> None:
     content = {
         "name": name,
         "design": analysis.design,
-        "outcome": analysis.outcome,
+        "outcome": analysis.outcome_label,
+        "has_traits": bool(analysis.traits),
         "methods": methods,
         "has_interactions": bool(analysis.interactions),
         "has_genes": genes is not None,
-        "measure": measure.name,
+        "measure": measure.title,
         "coding": CODINGS[analysis.mode],
         "significant": threshold_text(thresholds.significant),
         "suggestive": threshold_text(thresholds.suggestive),
         "locus_counts": _locus_counts(loci, cautions),
         "cautions": [asdict(caution) for caution in general],
         "loci": [
-            section.locus_entry(locus, row, cautions[locus.number], figures.get(locus.number, []), methods)
+            section.locus_entry(
+                locus,
+                row,
+                cautions[locus.number],
+                figures.get(locus.number, []),
+                methods,
+                traits[locus.number],
+            )
             for locus, row in zip(listed, rows, strict=False)
         ],
         "top": section.top_entries(top),
         "tests": tests,
+        "opening_test": section.opening_test(loci, survey.tests),
+        "explorer": explorer.describe(survey, listed, closeups, ld),
+        "genes": explorer.describe_genes(genes, survey),
+        "merge_distance": settings.merge_distance,
         "inflation": section.inflation_table(survey, methods, calibrations),
         "failures": section.failures(survey),
         "is_small": all(one.stretches < FEWEST_STRETCHES for one in survey.coverage.values()),
-        "flow": flow.describe(accounts, survey, analysis),
+        "flow": flow.describe(accounts, survey, analysis, public_names(config, analysis)),
+        "components": components,
         "paragraph": paragraph,
         "references": references,
         "exports": [export.described() for export in exported],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hapscan.base.arrays import Floats
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.report.measures import has_robust_tests, listing
@@ -56,7 +57,8 @@ class Causes:
             return
         yield from self.of_trait()
         yield from self.of_uncorrelated(analysis.covariates)
-        yield Cause("ancestry or genotyping batches", "add principal components and batches to `covariates`")
+        remedy = "set `components` for more principal components, and add batches to `covariates`"
+        yield Cause("ancestry or genotyping batches", remedy)
         if not self.is_robust and method in ("dependent", "independent", "eb-dependent"):
             yield Cause("ancestry or genotyping batches", self._switch("stratified"))
         if analysis.relatives == "ignore":
@@ -64,16 +66,21 @@ class Causes:
 
     def of_trait(self) -> Iterator[Cause]:
         """What the values of the outcome show."""
-        analysis, values = self.analysis, self.subjects.outcome
+        columns = self.subjects.outcome.reshape(len(self.subjects.outcome), -1).T
+        for name, values in zip(self.analysis.outcome_columns, columns, strict=True):
+            yield from self._of_values(name, values[~np.isnan(values)])
+
+    def _of_values(self, name: str, values: Floats) -> Iterator[Cause]:
+        analysis = self.analysis
         if analysis.has_binary_outcome or not values.std():
             return
-        name, standard = analysis.outcome, (values - values.mean()) / values.std()
+        standard = (values - values.mean()) / values.std()
         skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
         if analysis.family == "poisson":
             if not self.is_robust and (ratio := values.var() / values.mean()) > OVERDISPERSED:
                 yield Cause(f"overdispersion (the variance of {name} is {ratio:.1f} times its mean)", ROBUST)
             return
-        remedy = f"analyse the logarithm or the ranks of {name}" if self.is_robust else ROBUST
+        remedy = "set `transform: rank-normal`" if self.is_robust else ROBUST
         if abs(skewness) > SKEWED:
             yield Cause(f"a skewed trait ({name} has skewness {skewness:.1f})", remedy)
         elif kurtosis > HEAVY_TAILED:
@@ -99,13 +106,14 @@ class Causes:
         elif analysis.has_binary_outcome:
             yield Cause(f"rare or extreme values of {exposures}", ROBUST)
         else:
-            yield Cause(f"a variance of {analysis.outcome} that changes with {exposures}", ROBUST)
+            yield Cause(f"a variance of {analysis.outcome_label} that changes with {exposures}", ROBUST)
             yield from self.of_trait()
 
     def of_curves(self) -> Iterator[Cause]:
         if self.analysis.flexible or self.analysis.design == "triads":
             return
-        for name, values in zip(self.subjects.covariate_names, self.subjects.covariates.T, strict=True):
+        for name, column in zip(self.subjects.covariate_names, self.subjects.covariates.T, strict=True):
+            values = column[~np.isnan(column)]
             if name in self.analysis.interactions and len(np.unique(values)) > 2:
                 text = f"an effect of {name}, or of genotype on it, that is not a straight line"
                 if (share := np.mean(values == values.min())) >= SPIKE:

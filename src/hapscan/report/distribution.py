@@ -4,11 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from hapscan.base.arrays import Floats, Ints
 
 MEDIAN_CHI_SQUARE = float(ndtri(0.25) ** 2)
+
+
+def wald_neglog10p(z: Floats) -> Floats:
+    """Two-sided, and without underflow."""
+    values: Floats = np.abs((log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10))
+    return values
 
 
 def _rounded_down(neglog10p: Floats) -> Floats:

@@ -8,6 +8,7 @@ from hapscan.config.analysis import Analysis
 from hapscan.formats import screening
 from hapscan.panel import align
 from hapscan.report.measures import SCANS, TESTS
+from hapscan.report.privacy import without_ids
 from hapscan.report.survey import Survey
 from hapscan.study import qc
 
@@ -31,11 +32,14 @@ ACTIONS = {
 }
 NOT_SCANNED = {"not_scanned": "Rarer in the panel than `qc.min_maf`, or outside `regions`."}
 
+MOST_PATTERNS = 12
+
 Accounts = dict[str, Any]
 Step = dict[str, Any]
 
 
-def describe(accounts: Accounts, survey: Survey, analysis: Analysis) -> dict[str, Any]:
+def describe(accounts: Accounts, survey: Survey, analysis: Analysis, public: set[str]) -> dict[str, Any]:
+    """`public` are the quoted names that may be shown."""
     steps = {
         "Samples": sample_flow(accounts["samples"], analysis.design == "cohort"),
         "Typed SNPs": snp_flow(accounts["snps"]),
@@ -46,8 +50,9 @@ def describe(accounts: Accounts, survey: Survey, analysis: Analysis) -> dict[str
         "subjects": accounts["samples"]["subjects"],
         "steps": steps,
         "has_panel": bool(accounts["panel"]),
-        "warnings": input_warnings(accounts),
-        "remarks": input_remarks(accounts),
+        "warnings": [without_ids(text, public) for text in input_warnings(accounts)],
+        "remarks": [without_ids(text, public) for text in input_remarks(accounts)],
+        "missing": missing_table(accounts["samples"].get("missing_patterns") or []),
         "units": unit_flow(survey, analysis.chosen_methods),
     }
 
@@ -70,16 +75,16 @@ def _parts(counts: dict[str, int], prefix: str = "", meanings: dict[str, str] | 
 
 def sample_flow(samples: dict[str, Any], is_cohort: bool) -> list[Step]:
     groups = ("events", "censored") if is_cohort else ("cases", "controls")
+    ungenotyped = samples.get("ungenotyped")
     repeated = samples["observations"] != samples["subjects"]
     return [
         _total("Genotyped", samples["genotyped"]),
-        *(
-            _part(f"left out: {part['reason']}", part["count"], f"Such as {', '.join(part['examples'][:3])}.")
-            for part in samples["left_out"]
-        ),
+        *([_total("Listed without genotypes", ungenotyped["listed"])] if ungenotyped else []),
+        *(_part(f"left out: {part['reason']}", part["count"]) for part in samples["left_out"]),
         _total("Analysed", samples["subjects"]),
         *[_total("Measurements", samples["observations"])] * repeated,
         *_parts(dict(zip(groups, (samples["cases"], samples["controls"]), strict=True))),
+        *_parts({"without genotypes": ungenotyped["subjects"]} if ungenotyped else {}),
         *_parts({FAMILIES[kind]: count for kind, count in (samples["families"] or {}).items()}),
     ]
 
@@ -92,6 +97,21 @@ def snp_flow(snps: dict[str, Any]) -> list[Step]:
         *_parts(failed, "failed QC: ", qc.REASONS),
         _total("Passed QC", snps["qc"].get(OK, 0)),
     ]
+
+
+def missing_table(patterns: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """Which columns the analysed rows lack together. None if they lack nothing."""
+    columns: Counter[str] = Counter()
+    for pattern in patterns:
+        columns.update(dict.fromkeys(pattern["missing"], pattern["count"]))
+    if not columns:
+        return None
+    return {
+        "columns": dict(columns.most_common()),
+        "patterns": patterns[:MOST_PATTERNS],
+        "others": sum(pattern["count"] for pattern in patterns[MOST_PATTERNS:]),
+        "total": sum(pattern["count"] for pattern in patterns),
+    }
 
 
 def _untyped_units(survey: Survey) -> int:
@@ -134,8 +154,8 @@ def input_remarks(accounts: Accounts) -> list[str]:
 def unit_flow(survey: Survey, methods: tuple[str, ...]) -> dict[str, Any]:
     """A row for each scan and method's main test, and for any other test with fewer or more results."""
     fates: dict[tuple[str, str], dict[str, dict[str, int]]] = {}
-    for (series, status), count in survey.statuses.items():
-        fates.setdefault((series.scan, series.method), {}).setdefault(series.test, {})[status] = count
+    for series, counts in survey.fates().items():
+        fates.setdefault((series.scan, series.method), {})[series.test] = counts
     rows = []
     for scan, method in ((scan, method) for scan in SCANS for method in methods if (scan, method) in fates):
         own = fates[scan, method]

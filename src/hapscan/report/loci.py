@@ -26,13 +26,23 @@ class Locus:
     genes: list[str]
     gene_distance: int | None
 
-    @property
+    @cached_property
     def lead(self) -> pd.Series:
         return self.hits.iloc[0]
 
     @cached_property
     def term(self) -> str | None:
         return self.unit.lead_term(self.lead["method"], self.lead["test"])
+
+    @cached_property
+    def allele(self) -> str:
+        """`term` without its trait."""
+        return str(next(iter(self.unit.effects["allele"][self.unit.effects["genetic"] == self.term]), ""))
+
+    @cached_property
+    def tests(self) -> set[str]:
+        """Those with a hit."""
+        return set(self.hits["test"])
 
     def noted(self, doubt: str) -> pd.DataFrame:
         return self.hits[[doubt in doubts_in(notes) for notes in self.hits["note"]]]

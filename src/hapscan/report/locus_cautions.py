@@ -45,7 +45,15 @@ def locus_cautions(locus: Locus, causes: Causes, read: Callable[[pd.Series], Uni
             "Check the carriers' genotype calls, and merge small categories of the covariates.",
             locus.number,
         )
-    if lead["r2"] < settings.low_r2:
+    if lead["r2"] < settings.low_r2 and lead["scan"] == "typed":
+        yield Caution(
+            "low_r2",
+            f"{lead['unit']} is poorly imputed",
+            f"Its imputation R² is {lead['r2']:.2f}, so its effect leans heavily on the imputation's panel.",
+            "Genotype it, or look for support from the better imputed SNPs of the locus.",
+            locus.number,
+        )
+    elif lead["r2"] < settings.low_r2:
         yield Caution(
             "low_r2",
             f"{lead['unit']} is poorly tagged",
@@ -157,12 +165,12 @@ def _few_carriers(locus: Locus, analysis: Analysis, fewest: float) -> Iterator[C
             what = "its minor allele"
             counts.append((lead["carriers"], fewest, "subjects"))
         else:
-            what = term["term"]
+            what = term["allele"]
             counts.append((term["carriers"], fewest, "subjects"))
             counts.append((term["case_carriers"], fewest * GROUP_SHARE, "cases"))
             if lead["n_controls"] != 0:  # Transmissions need none.
                 counts.append((term["control_carriers"], fewest * GROUP_SHARE, "controls"))
-        if analysis.mode == "recessive" or term["term"].endswith("(rec)"):
+        if analysis.mode == "recessive" or term["allele"].endswith("(rec)"):
             counts.append((lead["n"] * term["frequency"] ** 2, fewest, "homozygotes"))
         few = [f"{count:.0f} {group}" for count, limit, group in counts if count < limit]
         if few:

@@ -1,6 +1,6 @@
 """The main test of each single SNP beside its effect, as the text of the result tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -19,9 +19,10 @@ _OF_EFFECTS = ("term", "baseline", "frequency", "beta", "se")
 _SCANS = ("typed", "untyped")
 
 
-def main_effects(folder: Path) -> Iterator[tuple[Rows, Ints]]:
+def main_effects(folder: Path, traits: Sequence[str] = ()) -> Iterator[tuple[str, Rows, Ints]]:
     """Batches of tests, each with its first effect or else NA, and how many effects each has.
 
+    With `traits`, each batch comes once for each trait, which is named first, with that trait's effects.
     Both tables are in one order, and every unit has a test.
     """
     every_test = select_rows(folder / TESTS, _KEY + _OF_TESTS, {"test": ["main"], "scan": _SCANS})
@@ -34,13 +35,23 @@ def main_effects(folder: Path) -> Iterator[tuple[Rows, Ints]]:
             waiting = {name: np.concatenate([cells, more[name]]) for name, cells in waiting.items()}
             owners = np.concatenate([owners, _owners(more, places)])
         effects, waiting, owners = take(waiting, owners >= 0), take(waiting, owners < 0), owners[owners >= 0]
-        counts = np.bincount(owners, minlength=len(tests["unit"]))
-        firsts = np.where(counts > 0, np.cumsum(counts) - counts, len(owners))
-        yield tests | {name: np.append(effects[name], NA.encode())[firsts] for name in _OF_EFFECTS}, counts
+        if not traits:
+            yield "", *_joined(tests, effects, owners)
+        for trait in traits:
+            ending = f"@{trait}".encode()
+            own = take(effects, is_own := np.strings.endswith(effects["term"], ending))
+            own["term"] = np.array([term.removesuffix(ending) for term in own["term"].tolist()], np.bytes_)
+            yield trait, *_joined(tests, own, owners[is_own])
     for rest in chain([waiting], every_effect):
         if len(rest["unit"]):
             unit = rest["unit"][0].decode()
             raise RuntimeError(f"{folder / EFFECTS} has effects of {unit} that {TESTS} has no test for.")
+
+
+def _joined(tests: Rows, effects: Rows, owners: Ints) -> tuple[Rows, Ints]:
+    counts = np.bincount(owners, minlength=len(tests["unit"]))
+    firsts = np.where(counts > 0, np.cumsum(counts) - counts, len(owners))
+    return tests | {name: np.append(effects[name], NA.encode())[firsts] for name in _OF_EFFECTS}, counts
 
 
 def take(rows: Rows, chosen: Bools) -> Rows:

@@ -31,6 +31,10 @@ class Measure:
     name: str
     is_ratio: bool = True
 
+    @property
+    def title(self) -> str:
+        return self.name[0].upper() + self.name[1:]
+
     def of(self, beta: float) -> float:
         if not self.is_ratio:
             return beta
@@ -42,13 +46,17 @@ class Measure:
         return self.of(beta), self.of(beta - Z_95 * se), self.of(beta + Z_95 * se)
 
 
+DIFFERENCE = Measure("difference in means", is_ratio=False)
+_SCALES = {"none": "", "log": " (log)", "rank-normal": " (SD)"}
+
+
 def measure_of(analysis: Analysis) -> Measure:
     if analysis.design == "cohort":
         if analysis.hazard in ("proportional-hazards", 0):
             return Measure("hazard ratio")
         return Measure("odds ratio" if analysis.hazard in ("proportional-odds", 1) else "exp(beta)")
     if analysis.design == "cross-sectional" and analysis.family == "gaussian":
-        return Measure("difference in means", is_ratio=False)
+        return Measure(DIFFERENCE.name + _SCALES[analysis.transform], is_ratio=False)
     if analysis.design == "cross-sectional" and analysis.family == "poisson":
         return Measure("rate ratio")
     return Measure("odds ratio")

@@ -1,13 +1,14 @@
-"""A methods paragraph, from the configuration that ran."""
+"""A methods paragraph, which says only what ran."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from hapscan.base.version import VERSION
 from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import SCREENED_METHODS
-from hapscan.config.root import Config
+from hapscan.report.causes import SHRINKAGE_METHODS
 from hapscan.report.measures import CODINGS, counted, has_robust_tests, listing, threshold_text
+from hapscan.report.preparation import preparation
+from hapscan.report.run import Run
 from hapscan.report.thresholds import Thresholds
 
 HU, SPINKA, CHEN, HSU, GRAHAM = (
@@ -46,6 +47,7 @@ METHODS = {
     "ridge": f"{_SHRUNK} by an L2 penalty ({CHEN})",
     "eb-dependent": "the estimate that lets {correlated} depend on genotype, shrunk by empirical Bayes "
     f"toward the one that assumes independence ({HU}; {CHEN})",
+    "regression": "ordinary regression on the expected copies of each allele or haplotype",
     "combined": f"the pseudo-likelihood of the triads and the unrelated controls, "
     f"with a sandwich variance ({HSU})",
     "transmission": f"the transmissions from parents to cases alone ({HSU})",
@@ -65,34 +67,25 @@ def software() -> str:
     return f"hapscan {VERSION}"
 
 
-def methods_paragraph(
-    config: Config,
-    analysis: Analysis,
-    samples: dict[str, Any],
-    thresholds: Thresholds,
-    flagged: dict[str, int] | None = None,
-) -> tuple[str, list[str]]:
+def methods_paragraph(run: Run, thresholds: Thresholds) -> tuple[str, list[str]]:
     """The paragraph, and the references that it cites."""
-    paragraph = " ".join(
-        [
-            f"Using {software()}, we analysed “{analysis.outcome}” in {_subjects(analysis, samples)}.",
-            *_quality_control(config, analysis),
-            *_units(config, analysis),
-            *_model(analysis),
-            *_relatives(analysis, samples.get("relatives")),
-            *_tests(config, analysis),
-            _thresholds(config, thresholds),
-            *(
-                f"We set aside {counted(count, 'result')} that rested on {reason}, unless significant."
-                for reason, count in (flagged or {}).items()
-                if count
-            ),
-        ]
-    )
+    outcomes = listing([f"“{name}”" for name in run.analysis.outcome_columns])
+    sentences = [f"Using {software()}, we analysed {outcomes} in {_subjects(run)}.", *preparation(run)]
+    if run.fitted:
+        sentences += [*_units(run), *_model(run), *_missing_data(run), *_relatives(run), *_tests(run)]
+        sentences.append(_thresholds(run, thresholds))
+    else:
+        sentences.append("No SNP or window could be tested.")
+    sentences += [
+        f"We set aside {counted(count, 'result')} that rested on {reason}, unless significant."
+        for reason, count in run.set_aside.items()
+    ]
+    paragraph = " ".join(sentences)
     return paragraph, [reference for key, reference in REFERENCES.items() if key in paragraph]
 
 
-def _subjects(analysis: Analysis, samples: dict[str, Any]) -> str:
+def _subjects(run: Run) -> str:
+    analysis, samples = run.analysis, run.samples
     if analysis.design == "cohort":
         return f"a cohort of {samples['subjects']:,} subjects with {samples['cases']:,} events"
     if analysis.design == "cross-sectional":
@@ -102,38 +95,15 @@ def _subjects(analysis: Analysis, samples: dict[str, Any]) -> str:
     if families := samples["families"]:
         dyads = f" and {families['dyads']:,} with one" * bool(families["dyads"])
         text += f" ({families['triads']:,} with both parents{dyads})"
-    return text + f" and {samples['controls']:,} controls" * bool(samples["controls"])
+    uses_controls = bool(samples["controls"]) and run.methods != ["transmission"]
+    return text + f" and {samples['controls']:,} controls" * uses_controls
 
 
-def _quality_control(config: Config, analysis: Analysis) -> Iterator[str]:
-    qc = config.qc
-    rules = [
-        text
-        for limit, text in (
-            (qc.min_call_rate, f"a call rate of at least {qc.min_call_rate * 100:g}%"),
-            (qc.min_maf, f"a minor allele frequency of at least {qc.min_maf * 100:g}%"),
-            (
-                qc.min_hwe_p,
-                f"an exact Hardy–Weinberg p-value of at least {qc.min_hwe_p:g}".replace("e-0", "e-"),
-            ),
-        )
-        if limit
-    ]
-    if config.regions and not analysis.window:
-        yield f"The scan covered the regions {listing(config.regions)}."
-    if rules:
-        yield f"We kept SNPs with {listing(rules)}."
-
-
-def _units(config: Config, analysis: Analysis) -> Iterator[str]:
-    scans, windows, untyped = (
-        analysis.chosen_scans(config.reference is not None),
-        config.windows,
-        config.untyped,
-    )
-    if "typed" in scans:
+def _units(run: Run) -> Iterator[str]:
+    analysis, windows, untyped = run.analysis, run.config.windows, run.config.untyped
+    if "typed" in run.scans:
         yield "Each typed SNP was tested alone."
-    if "windows" in scans:
+    if "windows" in run.scans:
         where = (
             f"of {listing(analysis.window)}"
             if analysis.window
@@ -148,7 +118,7 @@ def _units(config: Config, analysis: Analysis) -> Iterator[str]:
         yield f"Haplotypes {where} were tested, {terms}, summing over unknown phases and missing calls."
         if windows.rare == "nearest" and not analysis.haplotypes:
             yield "Each rarer haplotype was counted with the common one that it differed least from."
-    if "untyped" in scans and (reference := config.reference):
+    if "untyped" in run.scans and (reference := run.config.reference):
         panel = " ".join(filter(None, [reference.preset, reference.population]))
         yield (
             f"Untyped SNPs of the reference panel{f' ({panel})' if panel else ''} were predicted by up to "
@@ -156,10 +126,12 @@ def _units(config: Config, analysis: Analysis) -> Iterator[str]:
             f"at least {untyped.min_r2:g}"
             + (
                 ". In the tests, the panel served only to map the tags' haplotypes to alleles."
-                if has_robust_tests(analysis)
+                if has_robust_tests(analysis) or run.methods == ["regression"]
                 else f", using the study and the panel jointly, without imputation ({HU})."
             )
         )
+    if analysis.effect_allele == "minor" and run.scans != ["windows"]:
+        yield "The effects of SNPs were those of the minor allele."
 
 
 def _outcome_model(analysis: Analysis) -> str:
@@ -169,10 +141,14 @@ def _outcome_model(analysis: Analysis) -> str:
         return f"a {model} of {analysis.time}" + (
             f" with entry at {analysis.entry}" if analysis.entry else ""
         )
+    if analysis.traits:
+        return f"a joint linear regression of the traits, normal with a free covariance ({HU})"
     if analysis.design == "cross-sectional":
         return f"a {REGRESSIONS[analysis.family]} regression" + " with a random intercept" * analysis.repeated
     if analysis.design == "triads":
         return "a log-linear model of risk"
+    if analysis.chosen_methods == ("regression",):
+        return "a logistic regression"
     if analysis.prevalence == "rare":
         return "a logistic regression for a rare disease"
     if analysis.prevalence == "estimate":
@@ -181,31 +157,64 @@ def _outcome_model(analysis: Analysis) -> str:
     return f"a logistic regression with a prevalence of {analysis.prevalence:g}"
 
 
-def _model(analysis: Analysis) -> Iterator[str]:
-    adjusted = (*analysis.covariates, *analysis.condition)
+def _model(run: Run) -> Iterator[str]:
+    analysis, components = run.analysis, run.subjects.computed_components
+
+    def named(covariates: tuple[str, ...]) -> str:
+        others = [name for name in covariates if name not in components]
+        return listing(others + [counted(len(components), "principal component")] * bool(components))
+
+    # A case and its pseudo-siblings share their covariates, which cancel.
+    is_adjusted = run.adjusted and not (run.methods == ["transmission"] or _lacks_controls(run))
+    adjusted = named(run.adjusted) if is_adjusted else listing(analysis.condition)
     yield (
         f"The model was {_outcome_model(analysis)}, with {analysis.mode} genetic effects "
-        f"({CODINGS[analysis.mode]})"
-        + (f", adjusted for {listing(adjusted)}." if adjusted else " and no covariates.")
+        f"({CODINGS[analysis.mode]})" + (f", adjusted for {adjusted}." if adjusted else " and no covariates.")
     )
-    if analysis.flexible and analysis.interactions and analysis.design != "triads":
+    if curved := listing(run.curved):
         yield (
-            f"Where numeric, {listing(analysis.interactions)} entered the model as a natural spline, with an "
-            "indicator of its least value if many subjects shared that; interactions stayed linear."
+            f"The effect of {curved} entered the model as a natural spline, with an indicator of the least "
+            "value if many subjects shared that; interactions stayed linear."
         )
     if analysis.design != "triads":
-        yield f"The population was modelled with {POPULATIONS[analysis.population]}."
-    elif analysis.imputations:
-        yield f"Any missing parent was imputed {analysis.imputations} times (seed {analysis.seed})."
-    else:
+        if run.methods != ["regression"]:
+            yield f"The population was modelled with {POPULATIONS[analysis.population]}."
+    elif run.imputes_parents:
+        yield (
+            f"Where one parent's genotype at a SNP was missing, it was imputed {analysis.imputations} times "
+            f"(seed {analysis.seed})."
+        )
+    elif run.uses_families:
         yield "Transmissions were taken from complete triads only."
-    correlated = listing(adjusted if analysis.correlated is None else analysis.correlated) or "no covariate"
-    for method in analysis.chosen_methods:
-        yield f"The method “{method}” used {METHODS[method].format(correlated=correlated)}."
+    chosen = run.adjusted if analysis.correlated is None else (*analysis.correlated, *analysis.condition)
+    correlated = named(tuple(dict.fromkeys(chosen))) or "no covariate"
+    for method in run.methods:
+        used = METHODS["transmission" if method == "combined" and _lacks_controls(run) else method]
+        yield f"The method “{method}” used {used.format(correlated=correlated)}."
 
 
-def _relatives(analysis: Analysis, found: dict[str, Any] | None) -> Iterator[str]:
-    if found is None:
+def _lacks_controls(run: Run) -> bool:
+    return run.analysis.design == "triads" and not run.samples["controls"]
+
+
+def _missing_data(run: Run) -> Iterator[str]:
+    if (ungenotyped := run.samples.get("ungenotyped")) and ungenotyped["subjects"]:
+        yield (
+            f"The {counted(ungenotyped['subjects'], 'subject')} without genotypes stayed in the likelihood, "
+            f"which summed over their genotypes ({HU})."
+        )
+    patterns, traits = run.samples.get("missing_patterns") or [], set(run.analysis.traits)
+    if lacking := sum(one["count"] for one in patterns if set(one["missing"]) - traits):
+        yield (
+            f"The {counted(lacking, 'subject')} who lacked a covariate stayed in the likelihood, which "
+            f"summed over its observed values and took it as missing at random ({HU})."
+        )
+    if lacking := sum(one["count"] for one in patterns if set(one["missing"]) & traits):
+        yield f"The {counted(lacking, 'subject')} who lacked some of the traits contributed the others."
+
+
+def _relatives(run: Run) -> Iterator[str]:
+    if (found := run.samples.get("relatives")) is None:
         return
     if found["source"] == "genotypes":
         yield (
@@ -216,20 +225,21 @@ def _relatives(analysis: Analysis, found: dict[str, Any] | None) -> Iterator[str
         yield f"Kinship was taken from {'a file of pairs' if found['source'] == 'file' else 'the pedigree'}."
     if not (pairs := sum(found["pairs"].values())):
         yield "That showed no relatives."
-    elif analysis.relatives == "exclude":
+    elif run.analysis.relatives == "exclude":
         yield "We kept a largest set of unrelated subjects."
     else:
         yield f"Relatives were kept, and the variances allowed for {counted(pairs, 'related pair')}."
 
 
-def _tests(config: Config, analysis: Analysis) -> Iterator[str]:
-    what = "main effects"
-    if analysis.interactions:
+def _tests(run: Run) -> Iterator[str]:
+    analysis, what = run.analysis, "main effects"
+    if "interaction" in run.tests:
         what += f", interactions with {listing(analysis.interactions)}, and both jointly"
+    what += ", each on all the traits at once," * bool(analysis.traits)
     if has_robust_tests(analysis):
         yield from _robust_tests(analysis, what)
     else:
-        yield from _model_tests(config, analysis, what)
+        yield from _model_tests(run, what)
 
 
 def _robust_tests(analysis: Analysis, what: str) -> Iterator[str]:
@@ -250,32 +260,37 @@ def _robust_tests(analysis: Analysis, what: str) -> Iterator[str]:
         yield "The exact fit gave the estimates, and no p-value."
 
 
-def _model_tests(config: Config, analysis: Analysis, what: str) -> Iterator[str]:
-    ratios = [method for method in analysis.chosen_methods if method in LIKELIHOOD_METHODS]
+def _model_tests(run: Run, what: str) -> Iterator[str]:
+    analysis, methods, has_windows = run.analysis, run.methods, "windows" in run.scans
+    ratios = [method for method in methods if method in LIKELIHOOD_METHODS]
     how = "likelihood-ratio tests" if ratios else "Wald tests"
-    if 0 < len(ratios) < len(analysis.chosen_methods):
+    if 0 < len(ratios) < len(methods):
         how += f" for {listing([f'“{method}”' for method in ratios])} and Wald tests otherwise"
-    has_windows = "windows" in analysis.chosen_scans(config.reference is not None)
     if analysis.design == "triads":
-        scored = ["windows"] * has_windows + ["“transmission”"] * ("transmission" in analysis.chosen_methods)
-        how = f"score tests for {listing(scored)} and Wald tests otherwise" if scored else how
+        scored = ["windows"] * has_windows + ["“transmission”"] * ("transmission" in methods)
+        if methods == ["transmission"] or run.scans == ["windows"]:
+            how = "score tests"
+        elif scored:
+            how = f"score tests for {listing(scored)} and Wald tests otherwise"
     yield f"We tested {what} by {how}."
-    if (below := analysis.exact_below) < 1 and set(analysis.chosen_methods) & set(SCREENED_METHODS):
+    if (below := analysis.exact_below) < 1 and set(methods) & set(SCREENED_METHODS):
         yield (
             f"Those tests were made where a score test had p < {below:g}. Other units kept their score "
             "tests, with a saddlepoint approximation below p = 0.01, and one-step estimates."
         )
     if ratios and has_windows and analysis.mode in ("additive", "dominant") and not analysis.repeated:
         yield "The likelihood ratios of windows had Bartlett's correction."
-    if len(ratios) < len(analysis.chosen_methods):
-        tests = "The other tests'" if ratios else "The"
-        yield f"{tests} p-values had hapscan's corrections for small samples, shrinkage and imputation."
+    if corrected := [f"“{name}”" for name in methods if name not in (*ratios, "regression")]:
+        causes = ["small samples"]
+        causes += ["shrinkage"] * any(name in SHRINKAGE_METHODS for name in methods)
+        causes += ["imputation"] * run.imputes_parents
+        yield f"The p-values of {listing(corrected)} had hapscan's corrections for {listing(causes)}."
 
 
-def _thresholds(config: Config, thresholds: Thresholds) -> str:
+def _thresholds(run: Run, thresholds: Thresholds) -> str:
     return (
         f"We called p < {threshold_text(thresholds.significant)} significant"
         + f" and p < {threshold_text(thresholds.suggestive)} suggestive"
         * (thresholds.suggestive < thresholds.significant)
-        + f", and merged hits within {config.report.merge_distance / 1000:g} kb into loci."
+        + f", and merged hits within {run.config.report.merge_distance / 1000:g} kb into loci."
     )

@@ -5,9 +5,10 @@ PAGE = "report.html"
 # In each analysis's folder.
 LOCI = "loci.tsv"
 TOP = "top.tsv"
+LD = "ld.tsv"
 SECTION = "report.json"  # What the page shows of the analysis.
 FIGURES = "figures"
 GWAS_SSF = "gwas-ssf"
 
-ANALYSIS_FILES = (LOCI, TOP, SECTION)
+ANALYSIS_FILES = (LOCI, TOP, LD, SECTION)
 ANALYSIS_FOLDERS = (FIGURES, GWAS_SSF)

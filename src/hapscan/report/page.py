@@ -10,7 +10,9 @@ from hapscan.base import layout
 from hapscan.base.version import VERSION
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
-from hapscan.report import outputs
+from hapscan.report import outputs, overview
+from hapscan.report.figures.colours import LD_COLOURS
+from hapscan.report.packing import packed, reduced
 from hapscan.report.summary import summary_lines
 
 MOST_BYTES = 14_000_000
@@ -20,20 +22,21 @@ MOST_BYTES = 14_000_000
 class Detail:
     """How much the page holds of each analysis. The files beside it always hold everything."""
 
-    points: int | None = None
+    points: int | None = None  # Of each scan, method and test.
     illustrated_loci: int | None = None
     listed_loci: int | None = None
-    scan_figures: bool = True
+    manhattans: bool = True  # As pictures, for readers without JavaScript.
+    qq_plots: bool = True
 
 
 # The page takes the first that fits.
 DETAILS = (
     Detail(),
-    Detail(points=2000),
-    Detail(points=1000, illustrated_loci=5),
-    Detail(points=300, illustrated_loci=2, listed_loci=100),
-    Detail(points=100, illustrated_loci=0, listed_loci=30),
-    Detail(points=0, illustrated_loci=0, listed_loci=10, scan_figures=False),
+    Detail(points=3000, manhattans=False),
+    Detail(points=1000, manhattans=False, illustrated_loci=3),
+    Detail(points=500, manhattans=False, illustrated_loci=1, listed_loci=100),
+    Detail(points=200, manhattans=False, illustrated_loci=0, listed_loci=30),
+    Detail(points=20, manhattans=False, illustrated_loci=0, listed_loci=10, qq_plots=False),
 )
 
 
@@ -52,12 +55,22 @@ def render_page(sections: list[dict[str, Any]], most_bytes: int = MOST_BYTES) ->
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"code": _with_code, "thousands": "{:,}".format}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {
+        "code": _with_code,
+        "thousands": "{:,}".format,
+        "packed": packed,
+        "reduced": reduced,
+    }
     template = environment.get_template("page.html")
     for detail in DETAILS:
         page = template.render(
-            sections=sections, detail=detail, outputs=outputs, layout=layout, version=VERSION
+            sections=sections,
+            detail=detail,
+            outputs=outputs,
+            layout=layout,
+            overview=overview,
+            ld_colours=LD_COLOURS,
+            version=VERSION,
         )
         if len(page.encode()) <= most_bytes:
             break

@@ -10,9 +10,19 @@ from hapscan.base.statuses import SET_ASIDE
 from hapscan.report.calibration import Calibration
 from hapscan.report.cautions import Caution
 from hapscan.report.loci import Locus
-from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, counted, interval_text, listing, p_text
+from hapscan.report.measures import (
+    ASSOCIATION_TESTS,
+    DIFFERENCE,
+    SCANS,
+    TESTS,
+    counted,
+    interval_text,
+    listing,
+    p_text,
+)
 from hapscan.report.survey import SERIES, Series, Survey
 from hapscan.report.tables import Row
+from hapscan.report.traits import TraitEffect, carrying
 
 MOST_TOP_ENTRIES = 10
 MOST_FAILURES_IN_TEXT = 5
@@ -20,7 +30,12 @@ FLAGS = {"inflation": "high", "deflation": "low", "heavy_tail": "heavy tail", No
 
 
 def locus_entry(
-    locus: Locus, row: Row, cautions: list[Caution], figures: list[Any], methods: Sequence[str]
+    locus: Locus,
+    row: Row,
+    cautions: list[Caution],
+    figures: list[Any],
+    methods: Sequence[str],
+    traits: Sequence[TraitEffect],
 ) -> dict[str, Any]:
     unit = locus.unit
     tests = [test for test in TESTS if test in set(unit.tests["test"])]
@@ -28,6 +43,7 @@ def locus_entry(
         **{key: row[key] for key in ("level", "unit", "scan", "method", "test", "term", "covariate")},
         **{key: row[key] for key in ("p_bonferroni", "p_fdr")},
         "number": locus.number,
+        **{key: row[key] for key in ("chrom", "start", "end")},
         "place": f"{locus.chrom}:{locus.start:,}" + f"–{locus.end:,}" * (locus.end > locus.start),
         "place_order": _sortable_place(locus),
         "baseline": row["baseline"] if isinstance(row["baseline"], str) else "",
@@ -45,8 +61,20 @@ def locus_entry(
                 [method, *(p_text(unit.neglog10p(method, test)) for test in tests)] for method in methods
             ],
         },
+        "traits": carrying(traits),
+        "trait_effects": [_trait_entry(effect) for effect in traits],
         "cautions": [asdict(caution) for caution in cautions],
         "figures": figures,
+    }
+
+
+def _trait_entry(effect: TraitEffect) -> dict[str, Any]:
+    return {
+        "trait": effect.trait,
+        "term": f"{effect.term} × {effect.covariate}" if effect.covariate else effect.term,
+        "effect": interval_text(*DIFFERENCE.interval(effect.beta, effect.se)),
+        "p": p_text(effect.neglog10p),
+        "carries": effect.carries,
     }
 
 
@@ -58,9 +86,11 @@ def _facts(locus: Locus, row: Row) -> Iterator[str]:
         if not math.isnan(row["case_carriers"] + row["control_carriers"]):
             cases = round(row["case_carriers"])
             groups = f" ({cases:,} cases and {total - cases:,} others)"
-        yield f"About {total:,} of {row['n']:,.0f} subjects carry {row['term']}{groups}."
+        yield f"About {total:,} of {row['n']:,.0f} subjects carry {locus.allele}{groups}."
     if isinstance(tags := locus.lead["tags"], str):
         yield f"The lead is untyped; {listing(tags.split(','))} predict it with R² = {row['r2']:.2f}."
+    elif not math.isnan(row["r2"]):
+        yield f"The lead is imputed, with R² = {row['r2']:.2f}."
     lead = locus.lead
     best = locus.hits.drop_duplicates(SERIES)
     others = best[(best["method"] == lead["method"]) & (best["test"] == lead["test"]) & ~best["is_aside"]]
@@ -85,12 +115,13 @@ def _sortable_place(locus: Locus) -> int:
     return chromosome_key(locus.chrom)[0] * 10**10 + locus.start
 
 
-def top_entries(top: list[Row]) -> list[dict[str, str]]:
+def top_entries(top: list[Row]) -> list[dict[str, Any]]:
     """The smallest p-values of all, for when none of them makes a locus."""
     best = sorted((row for row in top if row["test"] in ASSOCIATION_TESTS), key=lambda row: -row["neglog10p"])
     return [
         {key: row[key] for key in ("unit", "scan", "method", "test", "p_bonferroni", "p_fdr")}
         | {"place": f"{row['chrom']}:{row['start']:,}", "p": p_text(row["neglog10p"])}
+        | {"neglog10p": row["neglog10p"]}
         for row in best[:MOST_TOP_ENTRIES]
     ]
 
@@ -110,15 +141,27 @@ def failures(survey: Survey) -> dict[str, Any]:
     return {"count": survey.failed_units, "units": units, "text": text}
 
 
+def opening_test(loci: Sequence[Locus], tests: Sequence[str]) -> str | None:
+    """The test whose tab is shown first: that of the best locus."""
+    return loci[0].lead["test"] if loci else next(iter(tests), None)
+
+
 def inflation_table(
     survey: Survey, methods: Sequence[str], calibrations: Mapping[Series, Calibration]
 ) -> list[dict[str, Any]]:
     def cell(series: Series) -> dict[str, Any] | None:
-        found = calibrations.get(series)
-        return {"text": f"{found.inflation:.2f}", "flag": FLAGS[found.fault]} if found else None
+        if (found := calibrations.get(series)) is None:
+            return None
+        is_association = series.test in ASSOCIATION_TESTS
+        return {
+            "text": f"{found.inflation:.2f}",
+            "flag": FLAGS[found.fault],
+            "is_association": is_association,
+        }
 
     rows = [
         {
+            "key": scan,
             "scan": SCANS[scan],
             "method": method,
             "cells": [cell(Series(scan, method, test)) for test in survey.tests],

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -18,22 +20,21 @@ from hapscan.base.layout import TESTS
 from hapscan.base.statuses import OK, SET_ASIDE, Note
 from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import SCREENED_METHODS
-from hapscan.config.root import Config
 from hapscan.formats.bgzf import BgzfWriter, write_bgzf
 from hapscan.formats.lines import Texts
 from hapscan.formats.results import NA
 from hapscan.formats.spelling import bytes_cells, join_cells, number_cells
+from hapscan.report.distribution import wald_neglog10p
 from hapscan.report.main_effects import Rows, main_effects, take
 from hapscan.report.measures import CODINGS, has_robust_tests, listing, measure_of, p_text
 from hapscan.report.methods import LIKELIHOOD_METHODS, software
+from hapscan.report.run import Run
 from hapscan.report.thresholds import Thresholds
 
 COLUMNS = (
     *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
     *("effect_allele_frequency", "p_value", "rsid", "info", "n", "snp_id", "scan", "note"),
 )
-# PLINK's 25 is the pseudo-autosomal part of X, and its MT is 26.
-CHROMOSOMES = {str(number): number for number in range(1, 23)} | {"X": 23, "Y": 24, "MT": 25}
 MISSING = "#NA"
 WRITTEN = "written"
 MOST_HITS_NAMED = 50
@@ -50,9 +51,11 @@ class _Sample(NamedTuple):
 
 @dataclass
 class Export:
-    """What became of one method's SNPs."""
+    """What became of one method's SNPs, for one of any `traits`."""
 
     method: str
+    trait: str
+    name: str
     fates: Counter[str] = field(default_factory=Counter)
     lost_hits: list[tuple[float, str]] = field(default_factory=list)  # The best that cannot be written.
     lost_count: int = 0
@@ -60,7 +63,7 @@ class Export:
 
     @property
     def file(self) -> str:
-        return f"{self.method}.tsv.gz"
+        return f"{self.name}.tsv.gz"
 
     def lose(self, snps: Rows, fates: np.ndarray) -> None:
         hits = zip(_numbers(snps["neglog10p"]).tolist(), snps["unit"].tolist(), fates, strict=True)
@@ -77,43 +80,63 @@ class Export:
     def described(self) -> dict[str, Any]:
         left_out = {fate: count for fate, count in self.fates.items() if fate != WRITTEN}
         counts = {"written": self.fates[WRITTEN], "left_out": left_out, "lost_hits": self.on_lost_hits}
-        return {"file": self.file, "method": self.method} | counts
+        return {"file": self.file, "name": self.name} | counts
 
 
-def export_snps(
-    folder: Path, target: Path, config: Config, analysis: Analysis, thresholds: Thresholds
-) -> list[Export]:
-    """Write a file and its metadata for each method."""
+def export_snps(run: Run, target: Path, thresholds: Thresholds) -> list[Export]:
+    """Write a file and its metadata for each method, and with `traits` for each trait."""
+    config, analysis, folder = run.config, run.analysis, run.config.output / run.name
     if analysis.chosen_scans(config.reference is not None) == ("windows",):
         return []
-    exports = [Export(method) for method in analysis.chosen_methods]
+    endings = _endings(analysis.traits)
+    exports = [
+        Export(name, trait, name + end) for name in analysis.chosen_methods for trait, end in endings.items()
+    ]
+    codes = _chromosome_codes(config.autosomes)
     with ExitStack() as stack:
         files: dict[str, BgzfWriter] = {}
-        for snps, effects in main_effects(folder):
+        for trait, snps, effects in main_effects(folder, analysis.traits):
             neglog10p = _numbers(snps["neglog10p"])
-            fates = _fates(snps, effects, neglog10p, thresholds.significant)
+            fates = _fates(snps, effects, neglog10p, thresholds.significant, codes)
+            if trait:  # The test is of all the traits at once.
+                se = _numbers(snps["se"])
+                neglog10p = wald_neglog10p(_numbers(snps["beta"]) / np.where(se > 0, se, np.nan))
             is_written = fates == WRITTEN
             is_lost = (neglog10p >= thresholds.suggestive) & ~is_written
             is_lost[is_lost] = [fate not in SET_ASIDE.values() for fate in fates[is_lost]]
-            for export in exports:
+            for export in (export for export in exports if export.trait == trait):
                 is_own = snps["method"] == export.method.encode()
                 export.fates.update(fates[is_own].tolist())
                 export.lose(take(snps, is_own & is_lost), fates[is_own & is_lost])
                 written = take(snps, is_own & is_written)
                 if not len(written["n"]):
                     continue
-                if export.method not in files:
-                    files[export.method] = stack.enter_context(write_bgzf(target / export.file))
-                    files[export.method].write("\t".join(COLUMNS).encode() + b"\n")
-                files[export.method].write(_lines(written, neglog10p[is_own & is_written]))
+                if export.name not in files:
+                    files[export.name] = stack.enter_context(write_bgzf(target / export.file))
+                    files[export.name].write("\t".join(COLUMNS).encode() + b"\n")
+                files[export.name].write(_lines(written, neglog10p[is_own & is_written], codes))
                 export.sample = max(_largest_sample(written), export.sample, key=attrgetter("n"))
     for export in exports:
-        if export.method in files:
-            metadata = _metadata(target / export.file, folder / TESTS, export, config, analysis)
+        if export.name in files:
+            metadata = _metadata(target / export.file, folder / TESTS, export, run)
             (target / f"{export.file}-meta.yaml").write_text(
                 yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True), encoding="utf-8"
             )
     return exports
+
+
+def _endings(traits: Sequence[str]) -> dict[str, str]:
+    """Of the files' names. Traits are numbered unless all their names are fit for files."""
+    is_plain = all(re.fullmatch(r"\w[\w.+-]{0,59}", trait) for trait in traits)
+    is_plain &= len({trait.casefold() for trait in traits}) == len(traits)
+    endings = {trait: f".{trait if is_plain else rank}" for rank, trait in enumerate(traits, start=1)}
+    return endings or {"": ""}
+
+
+def _chromosome_codes(autosomes: int) -> dict[bytes, bytes]:
+    """X, Y and MT follow the autosomes: 23, 24 and 25 in humans. PLINK's 25 is part of X."""
+    names = [*map(str, range(1, autosomes + 1)), "X", "Y", "MT"]
+    return {name.encode(): b"%d" % code for code, name in enumerate(names, start=1)}
 
 
 def _numbers(cells: Texts) -> Floats:
@@ -128,7 +151,9 @@ def _largest_sample(snps: Rows) -> _Sample:
     return _Sample(sizes[last].item(), _numbers(snps["n_cases"][last]).item())
 
 
-def _fates(snps: Rows, effects: Ints, neglog10p: Floats, significant: float) -> np.ndarray:
+def _fates(
+    snps: Rows, effects: Ints, neglog10p: Floats, significant: float, codes: dict[bytes, bytes]
+) -> np.ndarray:
     """The first obstacle to writing each SNP, or WRITTEN."""
 
     def has_note(note: str) -> Bools:
@@ -143,7 +168,7 @@ def _fates(snps: Rows, effects: Ints, neglog10p: Floats, significant: float) -> 
         "no result": ~has_test,
         "no finite effect, which the format requires": ~has_effect,
         "two effects, where the format holds one": effects > 1,
-        "chromosome unknown to the format": ~np.isin(snps["chrom"], list(map(str.encode, CHROMOSOMES))),
+        "chromosome unknown to the format": ~np.isin(snps["chrom"], list(codes)),
         "alleles not spelled in bases": ~(is_bases(snps["term"]) & is_bases(snps["baseline"])),
         "approximate position": has_note(Note.APPROXIMATE_POSITION),
         WRITTEN: np.ones(len(effects), dtype=bool),
@@ -151,7 +176,7 @@ def _fates(snps: Rows, effects: Ints, neglog10p: Floats, significant: float) -> 
     return np.array(list(obstacles), dtype=object)[np.argmax(list(obstacles.values()), axis=0)]
 
 
-def _lines(snps: Rows, neglog10p: Floats) -> bytes:
+def _lines(snps: Rows, neglog10p: Floats, codes: dict[bytes, bytes]) -> bytes:
     def or_missing(cells: Texts, is_missing: Bools) -> Texts:
         return np.where(is_missing, MISSING.encode(), cells)
 
@@ -164,7 +189,7 @@ def _lines(snps: Rows, neglog10p: Floats) -> bytes:
         units = np.where(is_quoted, b'"' + np.strings.replace(units, b'"', b'""') + b'"', units)
     r2 = _numbers(snps["r2"])
     columns = (
-        np.array([b"%d" % CHROMOSOMES[chrom.decode()] for chrom in chroms.tolist()])[of_chrom],
+        np.array([codes[chrom] for chrom in chroms.tolist()])[of_chrom],
         *(snps[name] for name in ("start", "term", "baseline", "beta", "se")),
         or_missing(snps["frequency"], snps["frequency"] == _NA),
         _p_texts(neglog10p),
@@ -186,6 +211,8 @@ def _p_texts(neglog10p: Floats) -> Texts:
 
 
 def _source_of_p(method: str, analysis: Analysis) -> str:
+    if analysis.traits:
+        return f"a Wald test of this trait's effect, in a joint model of {listing(analysis.traits)}"
     if has_robust_tests(analysis):
         return "a robust score test, and standard_error is the robust one"
     kind = "score" if method == "transmission" else "Wald"
@@ -195,11 +222,11 @@ def _source_of_p(method: str, analysis: Analysis) -> str:
     return test
 
 
-def _metadata(path: Path, tests: Path, export: Export, config: Config, analysis: Analysis) -> dict[str, Any]:
+def _metadata(path: Path, tests: Path, export: Export, run: Run) -> dict[str, Any]:
     """`NR`, the Catalog's word for not reported, marks what the submitter must fill in."""
     with path.open("rb") as content:
         checksum = hashlib.file_digest(content, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
-    fit = export.sample
+    config, analysis, fit = run.config, run.analysis, export.sample
     sample = {"sample_ancestry_category": ["NR"], "sample_size": fit.n}
     if analysis.design in ("case-control", "triads") and fit.cases < fit.n:
         sample |= {
@@ -212,7 +239,7 @@ def _metadata(path: Path, tests: Path, export: Export, config: Config, analysis:
     fitted = float(os.environ.get("SOURCE_DATE_EPOCH") or tests.stat().st_mtime)
     return {
         "date_metadata_last_modified": datetime.fromtimestamp(fitted, UTC).date(),
-        "trait_description": [analysis.outcome],
+        "trait_description": [export.trait or analysis.outcome],
         "genome_assembly": {"GRCh36": "NCBI36", None: "NR"}.get(config.genome_build, config.genome_build),
         "coordinate_system": "1-based",
         "genotyping_technology": ["NR"],
@@ -221,11 +248,12 @@ def _metadata(path: Path, tests: Path, export: Export, config: Config, analysis:
         "file_type": "GWAS-SSF v1.0",
         "data_file_md5sum": checksum,
         "analysis_software": software(),
-        "adjusted_covariates": [*analysis.covariates, *analysis.condition],
+        "adjusted_covariates": list(run.adjusted),
         "is_harmonised": False,
         "is_sorted": True,
         "author_notes": f"Method {export.method}, {analysis.design} design. "
         f"beta is {beta} ({CODINGS[analysis.mode]}). "
         f"p_value is from {_source_of_p(export.method, analysis)}. "
-        f"info is Stram's R2 of an untyped SNP. note has remarks on a result. {export.on_lost_hits}".strip(),
+        f"info is the imputation R2 of a typed SNP, or Stram's R2 of an untyped one."
+        f" note has remarks on a result. {export.on_lost_hits}".strip(),
     }

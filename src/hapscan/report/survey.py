@@ -27,7 +27,7 @@ _UNIT = ["chrom", "start", "unit", "scan"]
 _CATEGORICAL = [*SERIES, "status", "note"]  # Not `chrom`, whose categories would be read as numbers.
 
 BATCH_ROWS = 100_000
-BEST_KEPT = 1000  # Per series. These are never thinned.
+BEST_KEPT = 3000  # Per series. These are never thinned.
 MOST_POINTS = 15_000  # Per series, after thinning.
 CELL_HEIGHT = 0.06  # In -log10 p: less than a marker's height.
 MOST_FAILURES = 200  # Units that are kept by name.
@@ -50,6 +50,7 @@ class Survey:
         self.thresholds = thresholds
         self.extents: dict[str, tuple[int, int]] = {}  # Of the planned units, by chromosome.
         self.statuses: Counter[tuple[Series, str]] = Counter()
+        self.shown: Counter[Series] = Counter()  # Results that may be plotted.
         self.bands: dict[Series, dict[str, Distribution]] = {}
         self.coverage: dict[Series, Coverage] = {}
         self.failures = pd.DataFrame()  # A failed test of each of the first units that have one.
@@ -74,8 +75,15 @@ class Survey:
 
     @property
     def tests(self) -> list[str]:
-        """Those that were planned, with or without a result."""
-        return [test for test in TESTS if any(series.test == test for series, _ in self.statuses)]
+        """Those with results."""
+        return [test for test in TESTS if any(series.test == test for series in self._series)]
+
+    def fates(self) -> dict[Series, Counter[str]]:
+        """How many units of each series have each status, or each reason to be set aside."""
+        fates: dict[Series, Counter[str]] = {}
+        for (series, status), count in self.statuses.items():
+            fates.setdefault(series, Counter())[status] = count
+        return fates
 
     def scans(self, test: str) -> list[str]:
         """Those with results."""
@@ -125,6 +133,7 @@ class Survey:
                 added = Distribution.of(np.where(shown[aside], values[aside], 0))
                 self._aside[own] = Distribution.pooled([self._aside.get(own, Distribution()), added])
             if len(members := members[shown[members]]):
+                self.shown[own] += len(members)
                 series[members] = self._series.setdefault(own, len(self._series))
                 may_be_best[members] = values[members] >= self._least_of_best(own, values[members])
             if len(members := members[~is_aside[members]]):

@@ -23,7 +23,7 @@ LOCUS_COLUMNS = (
     *("term", "baseline", "frequency", "measure", "effect", "effect_low", "effect_high"),
     *("covariate", "interaction", "interaction_low", "interaction_high"),
     *("n", "carriers", "case_carriers", "control_carriers", "r2"),
-    *("hits", "methods", "genes", "gene_distance", "warnings", "note"),
+    *("hits", "methods", "genes", "gene_distance", "warnings", "note", "traits"),
 )
 TOP_COLUMNS = (
     *("chrom", "start", "end", "unit", *SERIES, "statistic", "df", "p", "neglog10p"),
@@ -36,7 +36,12 @@ Row = dict[str, Any]
 
 
 def locus_row(
-    locus: Locus, family: Distribution, measure: Measure, methods: Sequence[str], warnings: Iterable[str]
+    locus: Locus,
+    family: Distribution,
+    measure: Measure,
+    methods: Sequence[str],
+    warnings: Iterable[str],
+    traits: Iterable[str],
 ) -> Row:
     lead, unit, method = locus.lead, locus.unit, locus.lead["method"]
     row: Row = dict.fromkeys(LOCUS_COLUMNS, math.nan) | {
@@ -61,6 +66,7 @@ def locus_row(
         "genes": ",".join(locus.genes),
         "gene_distance": locus.gene_distance,
         "warnings": ",".join(dict.fromkeys(warnings)),
+        "traits": ",".join(traits),
     }
     for column, terms in (
         ("interaction", unit.terms(method, "interaction", interactions=True)),

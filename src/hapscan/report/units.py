@@ -18,7 +18,9 @@ class UnitRows:
     name: str
     scan: str
     tests: pd.DataFrame
-    effects: pd.DataFrame  # `term` is split into `genetic` and `covariate`, which may be empty.
+    # `term` is split into `allele` (or haplotype), `covariate` and `trait`; the last two may be empty.
+    # `genetic` is the term without its covariate, which an effect shares with its interactions.
+    effects: pd.DataFrame
 
     def neglog10p(self, method: str, test: str) -> float:
         rows = self.tests[(self.tests["method"] == method) & (self.tests["test"] == test)]
@@ -54,7 +56,13 @@ def read_shown_tests(folder: Path, significant: float, chrom: str, start: int, e
     return rows[is_shown(rows, significant)]
 
 
-def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...], significant: float) -> UnitRows:
+def read_unit(
+    folder: Path,
+    hit: pd.Series,
+    covariates: tuple[str, ...],
+    significant: float,
+    traits: tuple[str, ...] = (),
+) -> UnitRows:
     def own(rows: pd.DataFrame) -> pd.DataFrame:
         return rows[
             np.logical_and.reduce([rows[key] == hit[key] for key in ("start", "end", "unit", "scan")])
@@ -63,13 +71,18 @@ def read_unit(folder: Path, hit: pd.Series, covariates: tuple[str, ...], signifi
     site = hit["chrom"], hit["start"], hit["start"]
     tests = own(read_shown_tests(folder, significant, *site))
     effects = own(read_region(folder / EFFECTS, *site))
-    parts = [_split_term(term, covariates) for term in effects["term"]]
-    effects = effects.assign(genetic=[part[0] for part in parts], covariate=[part[1] for part in parts])
-    return UnitRows(hit["unit"], hit["scan"], tests, effects)
+    parts = [_split_term(term, covariates, traits) for term in effects["term"]]
+    columns = pd.DataFrame(parts, effects.index, ["genetic", "allele", "covariate", "trait"], dtype=object)
+    return UnitRows(hit["unit"], hit["scan"], tests, pd.concat([effects, columns], axis=1))
 
 
-def _split_term(term: str, covariates: tuple[str, ...]) -> tuple[str, str]:
-    """Alleles and covariates may both hold colons, so the known names decide."""
-    endings = [name for name in covariates if term.endswith(f":{name}")]
-    covariate = max(endings, key=len, default="")
-    return term.removesuffix(f":{covariate}") if covariate else term, covariate
+def _split_term(term: str, covariates: tuple[str, ...], traits: tuple[str, ...]) -> tuple[str, str, str, str]:
+    """`ACG:dose@hdl`. Any of the three may hold a colon or an @, so the known names decide."""
+    rest, trait = _without_ending(term, "@", traits)
+    allele, covariate = _without_ending(rest, ":", covariates)
+    return f"{allele}@{trait}" if trait else allele, allele, covariate, trait
+
+
+def _without_ending(term: str, mark: str, names: tuple[str, ...]) -> tuple[str, str]:
+    name = max((name for name in names if term.endswith(mark + name)), key=len, default="")
+    return term.removesuffix(mark + name) if name else term, name

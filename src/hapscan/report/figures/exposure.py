@@ -43,6 +43,7 @@ def describe_exposure(subjects: Subjects, source: str, reference_levels: dict[st
             [reference_levels[source], *levels],
         )
     observed = subjects.covariates[:, indices[0]]
+    observed = observed[~np.isnan(observed)]
     distinct = np.unique(observed)
     if len(distinct) <= MOST_DISCRETE_VALUES:
         return Exposure(source, names * len(distinct), distinct, [f"{value:g}" for value in distinct])
@@ -93,15 +94,16 @@ def draw_exposure(
         _draw_panel(
             axes, exposure, [effect_along(unit, method, term, exposure) for method in methods], measure
         )
-    baseline = fitted[lead]["baseline"].iloc[0]
-    row[0].set_title(canvas.shortened(f"{unit.name}: {term} vs {baseline}", 46))
-    row[0].set_ylabel(measure.name.capitalize())
+    allele, baseline, trait = fitted[lead][["allele", "baseline", "trait"]].iloc[0]
+    row[0].set_title(canvas.shortened(f"{unit.name}: {allele} vs {baseline}", 46))
+    row[0].set_ylabel(measure.title + f", {canvas.shortened(trait, 12)}" * bool(trait))
     keys = [
         key(color=colour, linestyle=dashes, label=method)
         for method, (colour, dashes, _) in zip(methods, STYLES, strict=False)
     ]
     canvas.add_legend(figure, keys)
-    caption = f"The {measure.name} of {term} against {baseline} along {listing(shown)},"
+    effect = measure.name + f" of {trait}" * bool(trait)
+    caption = f"The {effect} for {allele} against {baseline} along {listing(shown)},"
     caption += " with pointwise 95% intervals."
     if any(exposures[source].labels is None for source in shown):
         caption += " Curves span the middle 95% of the subjects; the model makes them straight on this scale."

@@ -17,7 +17,7 @@ from matplotlib import font_manager
 WHOLE = "DejaVu Sans"
 _FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 _FILES = {"normal": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf"}
-_USUAL = "".join(map(chr, range(32, 127))) + "−₁₀λ…"
+_USUAL = "".join(map(chr, range(32, 127))) + "−₁₀λ…²"
 
 
 @cache

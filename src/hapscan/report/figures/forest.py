@@ -26,6 +26,7 @@ def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding
         f"Effects ({coding}) with 95% intervals, by the method {method}. Main effects are from the model"
     )
     caption += " without interactions. Frequencies are in brackets."
+    caption += " Each trait is in its own units." * any(units[0].effects["trait"])
     lines: list[Line] = []
     for unit in units:
         terms = unit.terms(method, "main")
@@ -34,13 +35,10 @@ def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding
             terms = by_strength(terms).head(MOST_TERMS)
         lines.append((canvas.shortened(unit.name, 26), unit, None))
         for effect in terms.sort_values("frequency", ascending=False, kind="stable").to_dict("records"):
-            label = f"{effect['term']} vs {effect['baseline']}"
-            label = (
-                label
-                if len(label) <= LONGEST_LABEL - 8
-                else canvas.shortened(effect["term"], LONGEST_LABEL - 8)
-            )
-            lines.append((f"{label} ({effect['frequency']:.1%})", unit, effect["term"]))
+            trait = f": {canvas.shortened(effect['trait'], 12)}" * bool(effect["trait"])
+            label, room = f"{effect['allele']} vs {effect['baseline']}", LONGEST_LABEL - 8 - len(trait)
+            label = label if len(label) <= room else canvas.shortened(effect["allele"], room)
+            lines.append((f"{label} ({effect['frequency']:.1%}){trait}", unit, effect["term"]))
 
     interactions = by_strength(pd.concat([unit.terms(method, "interaction", True) for unit in units]))
     covariates = list(dict.fromkeys(interactions["covariate"]))
@@ -61,7 +59,7 @@ def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding
         name = canvas.shortened(covariate, 24)
         axes.set_title(f"Interaction with {name}" if covariate else f"Main effect, {method}")
         per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"
-        axes.set_xlabel(per_unit if covariate else measure.name.capitalize())
+        axes.set_xlabel(per_unit if covariate else measure.title)
     for level, (label, _, term) in enumerate(lines):
         style: dict[str, Any] = {"weight": "bold", "family": font_families("bold")} if term is None else {}
         row[0].text(

@@ -1,7 +1,6 @@
 """A test across the genome: a panel for each method, SNPs upwards and windows mirrored below."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,13 +24,6 @@ MOST_LONG_LABELS = 4
 PEAK_BASES, PEAK_SHARE = 300_000, 0.005  # Points closer than either look like one peak.
 MARGINS = canvas.Margins(left=0.62)
 PANEL_WIDTH = canvas.TWO_COLUMNS - MARGINS.left - MARGINS.right
-
-
-@dataclass(frozen=True)
-class Manhattan:
-    figure: Figure
-    points: pd.DataFrame  # With `x` and `y` as shares of the figure, from its top left corner.
-    caption: str
 
 
 class Genome:
@@ -73,7 +65,7 @@ class Genome:
 
 def draw_manhattan(
     survey: Survey, test: str, methods: Sequence[str], genes: pd.DataFrame | None
-) -> Manhattan:
+) -> tuple[Figure, str]:
     scans, genome = survey.scans(test), Genome(survey.extents)
     mirrored = "windows" in scans and len(scans) > 1
     signs = (1, -1) if mirrored else (1,)
@@ -87,7 +79,7 @@ def draw_manhattan(
     crossed = points[(points["doubt"] != "") & (points["neglog10p"] >= survey.thresholds.suggestive)]
     height = 2 * HALF_HEIGHT if mirrored else WHOLE_HEIGHT
     figure, grid = canvas.panels(canvas.TWO_COLUMNS, [height] * len(methods), 1, MARGINS)
-    placed, unlabelled = [], 0
+    unlabelled = 0
     for (axes,), method in zip(grid, methods, strict=True):
         own = points[points["method"] == method]
         # Untyped SNPs go first: they are the most numerous, and would hide the typed ones.
@@ -115,8 +107,6 @@ def draw_manhattan(
             axes.set_ylabel(canvas.NEGLOG10P)
         peaks = _peaks(own, survey.thresholds, max(PEAK_BASES, PEAK_SHARE * genome.length), genes)
         unlabelled += label_peaks(axes, peaks, own[["x", "y"]].to_numpy())
-        shares = (axes.transData + figure.transFigure.inverted()).transform(own[["x", "y"]].to_numpy())
-        placed.append(own.assign(x=shares[:, 0], y=1 - shares[:, 1]))
     canvas.add_legend(
         figure,
         [key(linestyle="", label=SCANS[scan], **canvas.MARKS[scan] | {"markersize": 4.5}) for scan in scans]
@@ -127,7 +117,7 @@ def draw_manhattan(
     caption += canvas.DOUBT_REMARK * bool(len(crossed))
     caption += scale.remark + " Overlapping points are thinned." * survey.is_thinned
     caption += " Some peaks had no room for a label." * bool(unlabelled)
-    return Manhattan(figure, pd.concat(placed), caption)
+    return figure, caption
 
 
 def _peaks(

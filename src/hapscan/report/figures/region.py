@@ -1,142 +1,148 @@
-"""A locus up close, with the methods side by side as in Figure 3 of Hu, Lin and Zeng (2010)."""
+"""A locus up close: the lead's test by each method, coloured by LD, over the genes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from hapscan.report.closeups import Closeup, Snp
 from hapscan.report.figures import canvas
+from hapscan.report.figures.colours import LD_COLOURS
 from hapscan.report.figures.font import WHOLE
 from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
-from hapscan.report.loci import Locus
-from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS
-from hapscan.report.survey import Survey
+from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.thresholds import Thresholds
 
-FLANK, FARTHEST = 150_000, 1_000_000
-MOST_SIDE_BY_SIDE = 3
-GENE_LANES = 4
+MOST_METHODS = 3
+LEAD_HEIGHT, OTHER_HEIGHT, LANE_HEIGHT = 2.3, 1.2, 0.22
+GENE_LANES = 6
+MARKER_SIZE = 4.6
+LD_EDGES = [step / len(LD_COLOURS) for step in range(1, len(LD_COLOURS))]
+NO_LD = "#AAAAAA"
 LEAD_MARK: dict[str, Any] = {
     "marker": "D",
-    "markersize": 6.5,
+    "markersize": 8.5,
     "markerfacecolor": "none",
-    "markeredgewidth": 0.8,
+    "markeredgewidth": 0.9,
     "color": "black",
 }
 
 
-def region_shown(locus: Locus, survey: Survey) -> tuple[int, int]:
-    lowest, highest = survey.extents[locus.chrom]
-    return (
-        max(locus.start - FLANK, locus.lead["start"] - FARTHEST, lowest),
-        min(locus.end + FLANK, locus.lead["end"] + FARTHEST, highest),
-    )
-
-
 def draw_region(
-    rows: pd.DataFrame,
-    span: tuple[int, int],
-    locus: Locus,
+    closeup: Closeup,
+    ld: Mapping[Snp, float],
     thresholds: Thresholds,
     order: Sequence[str],
     genes: pd.DataFrame | None,
 ) -> tuple[Figure, str]:
-    lead, (first, last) = locus.lead, span
-    margin = max((last - first) * 0.03, 2000)
+    locus, lead, (first, last) = closeup.locus, closeup.locus.lead, closeup.span
+    margin = max((last - first) * 0.02, 2000)
     limits = first - margin, last + margin
-    rows = rows.assign(crossed=(rows["doubt"] != "") & (rows["neglog10p"] >= thresholds.suggestive))
-    tests = [test for test in TESTS if test in set(rows["test"])]
-    methods = [method for method in order if method in set(rows["method"])]
-    cells = [[(method, test) for method in methods] for test in tests]
-    if len(methods) > MOST_SIDE_BY_SIDE:
-        cells = [[(method, test) for test in tests] for method in methods]
+    rows = closeup.rows[closeup.rows["test"] == lead["test"]]
+    snps = zip(*(rows[name].tolist() for name in ("scan", "start", "unit")), strict=True)
+    rows = rows.assign(
+        crossed=(rows["doubt"] != "") & (rows["neglog10p"] >= thresholds.suggestive),
+        ld=[ld.get(snp, np.nan) for snp in snps],
+    )
+    methods = [name for name in dict.fromkeys([lead["method"], *order]) if name in set(rows["method"])]
+    methods, scans = methods[:MOST_METHODS], [scan for scan in SCANS if scan in set(rows["scan"])]
     if genes is not None:
         genes = genes[(genes["chrom"] == locus.chrom) & (genes["end"] >= first) & (genes["start"] <= last)]
 
-    columns = len(cells[0])
-    width = canvas.ONE_COLUMN if columns == 1 else canvas.TWO_COLUMNS
-    lanes = [] if genes is None else _lanes(genes, limits, (width - 0.6) / columns - 0.2)
-    heights = [1.05] * len(cells) + [0.24 * len(lanes)] * bool(lanes)
-    margins = canvas.Margins(top=0.7 if columns == 1 else 0.45, between_columns=0.32, between_rows=0.28)
-    figure, grid = canvas.panels(width, heights, columns, margins)
+    lanes = [] if genes is None else _lanes(genes, limits, canvas.TWO_COLUMNS - 0.6)
+    heights = [LEAD_HEIGHT] + [OTHER_HEIGHT] * (len(methods) - 1) + [LANE_HEIGHT * len(lanes)] * bool(lanes)
+    margins = canvas.Margins(top=0.6, between_rows=0.26)
+    figure, grid = canvas.panels(canvas.TWO_COLUMNS, heights, 1, margins)
+    column = [axes for (axes,) in grid]
     lines = threshold_lines(thresholds)
-    scales = {
-        test: PScale(max(rows["neglog10p"][rows["test"] == test].max(), thresholds.significant))
-        for test in tests
-    }
-    for row, row_cells in zip(grid, cells, strict=False):
-        row[0].set_ylabel(canvas.NEGLOG10P)
-        for axes, (method, test) in zip(row, row_cells, strict=True):
-            own = rows[(rows["method"] == method) & (rows["test"] == test)]
-            if own.empty and test not in ASSOCIATION_TESTS:
-                axes.set_axis_off()
-                axes.text(
-                    0.5,
-                    0.5,
-                    f"{method}:\nno {test} test",
-                    ha="center",
-                    va="center",
-                    color=canvas.GREY,
-                    transform=axes.transAxes,
-                )
-                continue
-            _draw_results(axes, own, lead, scales[test])
-            for value, style in lines:
-                axes.axhline(float(scales[test](value)), **style)
-            axes.set_title(f"{TESTS[test]}, {method}")
-    for axes in grid[-1] if lanes else []:
-        _draw_genes(axes, lanes)
-    ticks, labels = megabase_ticks(*limits, 4 if columns > 2 else 5)
-    for column in zip(*grid, strict=True):
-        shown = [axes for axes in column if axes.axison]
-        for axes in shown:
-            axes.set_xticks(ticks, labels if axes is shown[-1] else [])
-            axes.set_xlim(limits)
-        shown[-1].set_xlabel(f"Chromosome {locus.chrom} (Mb)")
+    scale = PScale(max(rows["neglog10p"].max(), thresholds.significant))
+    for axes, method in zip(column, methods, strict=False):
+        _draw_results(axes, rows[rows["method"] == method], lead, scale, has_ld=bool(ld))
+        for value, style in lines:
+            axes.plot(limits, scale([value, value]), **style)
+        axes.set_title(f"{TESTS[lead['test']]}, method {method}")
+        axes.set_ylabel(canvas.NEGLOG10P)
+    if lanes:
+        _draw_genes(column[-1], lanes)
+    for axes in column:
+        axes.set_xticks(*(megabase_ticks(*limits, 7) if axes is column[-1] else ([],)))
+        axes.set_xlim(limits)
+    column[-1].set_xlabel(f"Chromosome {locus.chrom} (Mb)")
 
-    keys = [
-        key(color=canvas.GREEN, label="Windows")
-        if scan == "windows"
-        else key(linestyle="", label=SCANS[scan], **canvas.MARKS[scan] | {"markersize": 4.5})
-        for scan in SCANS
-        if scan in set(rows["scan"])
-    ]
-    keys += [key(linestyle="", label=canvas.shortened(lead["unit"], 21), **LEAD_MARK)]
-    canvas.add_legend(figure, keys + [key(**style) for _, style in lines], 2 if columns == 1 else None)
-    caption = f"The region around {lead['unit']}, which a diamond marks."
-    caption += " Each window is a segment from its first SNP to its last." * ("windows" in set(rows["scan"]))
-    caption += canvas.DOUBT_REMARK * bool(rows["crossed"].any())
-    caption += max(scale.remark for scale in scales.values())
-    if genes is not None and (hidden := len(genes) - sum(map(len, lanes))):
+    keys = _keys(scans, has_ld=bool(ld))
+    keys += [key(linestyle="", label=canvas.shortened(lead["unit"], 21), **LEAD_MARK | {"markersize": 6})]
+    keys += [key(**style) for _, style in lines]
+    canvas.add_legend(figure, keys, -(-len(keys) // 2) if ld else None)
+
+    caption = f"The {lead['test']} test around {lead['unit']}, which a diamond marks."
+    caption += _on_colours(closeup, scans) if ld else ""
+    caption += " Each window is a segment from its first SNP to its last." * ("windows" in scans)
+    caption += canvas.DOUBT_REMARK * bool(rows["crossed"].any()) + scale.remark
+    if genes is None:
+        caption += " Set report.genes for a track of genes."
+    elif genes.empty:
+        caption += " No gene lies here."
+    elif hidden := len(genes) - sum(map(len, lanes)):
         caption += f" {hidden} of {len(genes)} genes did not fit."
     return figure, caption
 
 
-def _draw_results(axes: Axes, rows: pd.DataFrame, lead: pd.Series, scale: PScale) -> None:
-    heights, starts, ends = scale(rows["neglog10p"]), rows["start"].to_numpy(), rows["end"].to_numpy()
-    scans = rows["scan"].to_numpy()
-    windows = scans == "windows"
-    axes.hlines(
-        heights[windows], starts[windows], ends[windows], canvas.GREEN, linewidth=0.9, capstyle="round"
+def _on_colours(closeup: Closeup, scans: Sequence[str]) -> str:
+    assert closeup.index_snp is not None
+    scan, _, name = closeup.index_snp
+    which = ", the locus's best SNP" * (closeup.locus.lead["scan"] == "windows")
+    source = "the study" + ", or the panel for untyped SNPs" * ("untyped" in scans)
+    return (
+        f" Colours give the linkage disequilibrium (r²) with {name}{which}, in "
+        f"{'the panel' if scan == 'untyped' else source}; grey is unknown."
     )
-    for scan in ("untyped", "typed"):
-        dense = (scans == scan).sum() > canvas.MOST_VECTOR_POINTS
-        axes.plot(
-            starts[scans == scan],
-            heights[scans == scan],
-            linestyle="",
-            rasterized=dense,
-            **canvas.MARKS[scan],
-        )
+
+
+def _keys(scans: Sequence[str], has_ld: bool) -> list[Line2D]:
+    edges = (0, *LD_EDGES, 1)
+    keys = [
+        key(linestyle="", marker="s", markersize=6, color=colour, label=f"r² {low:g} to {high:g}")
+        for colour, low, high in zip(LD_COLOURS, edges, edges[1:], strict=False)
+        if has_ld
+    ][::-1]
+    for scan in scans:
+        colour = {"color": NO_LD} if has_ld else {}
+        mark = {"marker": ""} if scan == "windows" else {"linestyle": "", "markersize": MARKER_SIZE}
+        keys.append(key(label=SCANS[scan], **canvas.MARKS[scan] | mark | colour))
+    return keys
+
+
+def _draw_results(axes: Axes, rows: pd.DataFrame, lead: pd.Series, scale: PScale, has_ld: bool) -> None:
+    heights, starts, ends = scale(rows["neglog10p"]), rows["start"].to_numpy(), rows["end"].to_numpy()
+    scans, r2 = rows["scan"].to_numpy(), rows["ld"].to_numpy()
+    if (windows := scans == "windows").any():
+        segments = _segments(starts[windows], ends[windows], heights[windows])
+        axes.plot(*segments, color=NO_LD if has_ld else canvas.GREEN, linewidth=1.1, solid_capstyle="round")
+    levels = np.where(np.isnan(r2), 0, 1 + np.digitize(r2, LD_EDGES))
+    for level, colour in enumerate((NO_LD, *LD_COLOURS)):
+        for scan in ("untyped", "typed"):
+            if (own := (scans == scan) & (levels == level)).any():
+                mark = (
+                    canvas.MARKS[scan] | {"markersize": MARKER_SIZE} | ({"color": colour} if has_ld else {})
+                )
+                dense = own.sum() > canvas.MOST_VECTOR_POINTS
+                axes.plot(starts[own], heights[own], linestyle="", rasterized=dense, **mark)
     if (crossed := rows["crossed"].to_numpy()).any():
-        axes.plot((starts + ends)[crossed] / 2, heights[crossed], **canvas.DOUBT_MARK)
+        axes.plot((starts + ends)[crossed] / 2, heights[crossed], **canvas.DOUBT_MARK | {"color": "black"})
     is_lead = (rows["unit"].to_numpy() == lead["unit"]) & (scans == lead["scan"]) & (starts == lead["start"])
     axes.plot((starts + ends)[is_lead] / 2, heights[is_lead], linestyle="", clip_on=False, **LEAD_MARK)
     scale.mark(axes.yaxis)
     axes.set_ylim(-0.03 * scale.top, 1.1 * scale.top)
+
+
+def _segments(starts: Any, ends: Any, heights: Any) -> tuple[np.ndarray, np.ndarray]:
+    """As one broken line, which is drawn much faster than a collection."""
+    gaps = np.full(len(starts), np.nan)
+    return np.column_stack([starts, ends, gaps]).ravel(), np.column_stack([heights, heights, gaps]).ravel()
 
 
 Gene = tuple[float, float, float, str]  # Start, end, the middle of the label, and its text.
@@ -164,12 +170,10 @@ def _lanes(genes: pd.DataFrame, limits: tuple[float, float], inches: float) -> l
 
 
 def _draw_genes(axes: Axes, lanes: list[list[Gene]]) -> None:
-    for level, lane in enumerate(lanes):
-        starts, ends = [gene[0] for gene in lane], [gene[1] for gene in lane]
-        axes.hlines(
-            [level + 0.72] * len(lane), starts, ends, canvas.GREY, linewidth=2.2, capstyle="projecting"
-        )
-        for _, _, middle, label in lane:
-            axes.text(middle, level + 0.5, label, ha="center", style="italic", family=WHOLE)
+    genes = [(level, *gene) for level, lane in enumerate(lanes) for gene in lane]
+    levels, starts, ends, _, _ = zip(*genes, strict=True)
+    axes.plot(*_segments(starts, ends, np.add(levels, 0.75)), color=canvas.GREY, linewidth=2.2)
+    for level, _, _, middle, label in genes:
+        axes.text(middle, level + 0.52, label, ha="center", style="italic", family=WHOLE)
     axes.set(ylim=(len(lanes), 0), yticks=[])
     axes.spines["left"].set_visible(False)

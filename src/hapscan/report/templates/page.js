@@ -1,25 +1,54 @@
-"use strict";
+// One view at a time, tabs, and sortable tables. Without JavaScript, everything shows.
 
-const REACH = 9; // Pixels from the pointer within which a point is named.
-const tooltip = document.getElementById("tooltip");
+const views = [...document.querySelectorAll("section.view")];
 
-function openLocus(id) {
-  const details = document.getElementById(id);
-  if (!(details instanceof HTMLDetailsElement)) return;
-  details.open = true;
-  details.scrollIntoView();
+function showView(view) {
+  for (const other of views) other.hidden = other !== view;
+  for (const links of document.querySelectorAll("nav [data-view]")) links.className = links.dataset.view === view.id ? "current" : "other";
+  view.querySelectorAll("[role=tabpanel]:not([hidden]) .manhattan").forEach(plotOf);
 }
 
-function enableTabs(group) {
-  const tabs = [...group.querySelectorAll("[role=tab]")];
-  const choose = (chosen) => {
-    for (const tab of tabs) {
-      tab.setAttribute("aria-selected", tab === chosen);
-      document.getElementById(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
-    }
-  };
-  for (const tab of tabs) tab.addEventListener("click", () => choose(tab));
-  choose(tabs[0]);
+function reveal(id) {
+  const target = document.getElementById(id);
+  showView(target?.closest("section.view") ?? views[0]);
+  if (target instanceof HTMLDetailsElement) target.open = true;
+  if (views.includes(target)) scrollTo(0, 0);
+  else if (target) scrollToShow(target);
+}
+
+function scrollToShow(target) {
+  scrollBy(0, target.getBoundingClientRect().top - document.getElementById("search").offsetHeight);
+}
+
+function goTo(id) {
+  if (location.hash !== `#${id}`) history.pushState(null, "", `#${id}`);
+  document.getElementById("found").hidden = true;
+  reveal(id);
+}
+
+function chooseTab(chosen) {
+  for (const tab of chosen.parentElement.children) {
+    tab.setAttribute("aria-selected", tab === chosen);
+    document.getElementById(tab.getAttribute("aria-controls")).hidden = tab !== chosen;
+  }
+}
+
+// Zooms all of an analysis's plots to a stretch, and opens the tab of its test.
+async function explore(section, stretch) {
+  const tab = section.querySelector(`[aria-controls="${section.id}-${stretch.test}"]`);
+  if (tab) chooseTab(tab);
+  if (section.hidden) history.pushState(null, "", `#${section.id}-scan`);
+  showView(section);
+  for (const plot of await Promise.all([...section.querySelectorAll(".manhattan")].map(plotOf))) plot.show(stretch);
+  scrollToShow(section.querySelector(".tabs"));
+}
+
+async function exploreLocus(details) {
+  const section = details.closest("section");
+  const { loci, closeups } = await loadResults(section);
+  const [locus, closeup] = [loci, closeups].map((list) => list.find(({ number }) => number === Number(details.dataset.number)));
+  const [start, end] = closeup?.span ?? [locus.start - FLANK, locus.end + FLANK];
+  await explore(section, { ...locus, start, end });
 }
 
 function enableSorting(table) {
@@ -41,57 +70,25 @@ function enableSorting(table) {
   });
 }
 
-function enablePointing(data) {
-  const plot = data.parentElement;
-  const ring = plot.querySelector(".ring");
-  const analysis = plot.closest("section.analysis").id;
-  let points; // Parsed on first use, so that the page opens quickly.
-
-  function nearest(event) {
-    points ??= JSON.parse(data.textContent).map(([x, y, unit, scan, place, p, locus]) => (
-      { x, y, unit, scan, place, p, locus: document.getElementById(`${analysis}-locus${locus}`) && locus }
-    ));
-    const box = plot.getBoundingClientRect();
-    let found;
-    let least = REACH;
-    for (const point of points) {
-      const distance = Math.hypot(
-        box.left + point.x * box.width - event.clientX,
-        box.top + point.y * box.height - event.clientY,
-      );
-      if (distance < least) [found, least] = [point, distance];
-    }
-    return found;
-  }
-
-  function show(point, event) {
-    tooltip.hidden = ring.hidden = !point;
-    plot.style.cursor = point?.locus ? "pointer" : "";
-    if (!point) return;
-    const action = point.locus ? `Click to open locus ${point.locus}` : "Not in a listed locus";
-    tooltip.textContent = `${point.unit}\n${point.scan}, ${point.place}\np = ${point.p}\n${action}`;
-    ring.style.left = `${100 * point.x}%`;
-    ring.style.top = `${100 * point.y}%`;
-    tooltip.style.left = `${Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20)}px`;
-    tooltip.style.top = `${Math.min(event.clientY + 14, innerHeight - tooltip.offsetHeight - 4)}px`;
-  }
-
-  plot.addEventListener("pointermove", (event) => show(nearest(event), event));
-  plot.addEventListener("pointerleave", () => show());
-  plot.addEventListener("click", (event) => {
-    const point = nearest(event);
-    if (!point?.locus) return show(point, event);
-    show();
-    location.hash = `${analysis}-locus${point.locus}`;
-    openLocus(location.hash.slice(1));
+for (const tab of document.querySelectorAll("[role=tab]")) {
+  if (tab.getAttribute("aria-selected") === "true") chooseTab(tab);
+  tab.addEventListener("click", () => {
+    chooseTab(tab);
+    showView(tab.closest("section"));
   });
 }
-
-document.querySelectorAll(".tabs").forEach(enableTabs);
-document.querySelectorAll("table.sortable").forEach(enableSorting);
-document.querySelectorAll(".plot script").forEach(enablePointing);
-for (const link of document.querySelectorAll('a[href^="#"]')) {
-  link.addEventListener("click", () => openLocus(link.hash.slice(1)));
+for (const button of document.querySelectorAll("button.explore")) {
+  button.hidden = false;
+  button.addEventListener("click", () => exploreLocus(button.closest("details")));
 }
-addEventListener("hashchange", () => openLocus(location.hash.slice(1)));
-if (location.hash) openLocus(location.hash.slice(1));
+for (const link of document.querySelectorAll('a[href^="#"]')) {
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    goTo(link.hash.slice(1));
+  });
+}
+document.querySelectorAll("table.sortable").forEach(enableSorting);
+enableSearch(document.getElementById("search"));
+addEventListener("hashchange", () => reveal(location.hash.slice(1)));
+addEventListener("scroll", () => (tooltip.hidden = true));
+reveal(location.hash.slice(1));
