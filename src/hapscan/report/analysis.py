@@ -8,57 +8,52 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hapscan.base.layout import ACCOUNTS, TESTS, Layout, read_json
+from hapscan.base.layout import QC, TESTS
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
-from hapscan.report import explorer, flow, outputs, section, ssf, tables
+from hapscan.report import explorer, outputs, section, tables
 from hapscan.report.calibration import FEWEST_STRETCHES
-from hapscan.report.causes import Causes
 from hapscan.report.cautions import Caution, gene_cautions, scan_cautions
-from hapscan.report.closeups import FollowUp, close_up, read_ld
+from hapscan.report.closeups import FollowUp, close_up
 from hapscan.report.figures.canvas import Gallery, house_style
-from hapscan.report.figures.exposure import describe_exposure
 from hapscan.report.illustrations import Illustrator
 from hapscan.report.loci import Locus, find_loci
 from hapscan.report.locus_cautions import locus_cautions
-from hapscan.report.losses import loss_cautions
 from hapscan.report.measures import CODINGS, measure_of, threshold_text
-from hapscan.report.methods import methods_paragraph
-from hapscan.report.privacy import public_names
-from hapscan.report.run import Run
+from hapscan.report.origin import Origin
+from hapscan.report.own_study import OwnStudy
 from hapscan.report.scan_faults import calibration_cautions, unconfirmed_cautions
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.traits import carrying, trait_effects
 from hapscan.report.units import read_unit
-from hapscan.study.subjects import load_subjects
 
 MOST_LOCI_ON_PAGE = 300
 
 
 def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None) -> None:
     """Write the files that `outputs` names into the analysis's folder."""
+    report_results(config, name, OwnStudy(config, name, follow_up))
+
+
+def report_results(config: Config, name: str, origin: Origin) -> None:
     folder, analysis, settings = config.output / name, config.analyses[name], config.report
-    methods, measure = analysis.chosen_methods, measure_of(analysis)
-    accounts = read_json(folder / ACCOUNTS)
-    subjects = load_subjects(Layout(config.output).subjects(name))
+    methods, measure, causes = analysis.chosen_methods, measure_of(analysis), origin.causes
     genes = read_genes(settings.genes) if settings.genes else None
-    causes = Causes(config, analysis, subjects)
 
     thresholds = choose_thresholds(folder / TESTS, settings)
     read = partial(
         read_unit,
         folder,
-        covariates=subjects.covariate_names,
+        covariates=origin.covariate_names,
         significant=thresholds.significant,
         traits=analysis.traits,
     )
     survey = Survey(folder / TESTS, thresholds, settings)
-    run = Run(config, name, accounts, subjects, survey.fates())
     families = {str(method): survey.family(method) for method in methods}
     loci = find_loci(survey, methods, genes, settings.merge_distance, read)
-    cautions = {locus.number: list(locus_cautions(locus, causes, read)) for locus in loci}
+    cautions = {one.number: [*locus_cautions(one, causes, read), *origin.locus_cautions(one)] for one in loci}
     traits = {locus.number: trait_effects(locus, analysis.traits) for locus in loci}
     rows = [
         tables.locus_row(
@@ -74,26 +69,22 @@ def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None
     top = tables.top_rows(survey, families, settings.top)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
-    exported = ssf.export_snps(run, _emptied(folder / outputs.GWAS_SSF), thresholds)
+    exported = origin.export(survey, _emptied(folder / outputs.GWAS_SSF))
     closeups = [close_up(folder, locus, survey) for locus in loci[: settings.loci]]
-    if follow_up is not None:
-        follow_up(closeups)
-    ld = read_ld(folder, closeups)
+    ld = origin.linkage(closeups)
 
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
-    levels = accounts["samples"]["reference_levels"]
-    exposures = {source: describe_exposure(subjects, source, levels) for source in analysis.interactions}
-    illustrator = Illustrator(gallery, analysis, exposures, survey, genes, read)
+    illustrator = Illustrator(gallery, analysis, origin, survey, genes, read)
     listed = loci[:MOST_LOCI_ON_PAGE]
     with house_style():
         tests = [illustrator.test_figures(test, loci) for test in survey.tests]
-        components = illustrator.components(subjects, run.samples.get("components"))
+        of_data = illustrator.saved(origin.figures())
         figures = {one.locus.number: illustrator.locus_figures(one, ld[one.locus.number]) for one in closeups}
 
-    paragraph, references = methods_paragraph(run, thresholds)
+    paragraph, references = origin.paragraph(survey)
     calibrations = survey.calibrations(settings.max_inflation)
     general = [
-        *loss_cautions(config, accounts["snps"], survey),
+        *origin.cautions(survey),
         *unconfirmed_cautions(loci, calibrations, causes),
         *calibration_cautions(calibrations, causes),
         *scan_cautions(survey, analysis),
@@ -121,6 +112,7 @@ def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None
                 figures.get(locus.number, []),
                 methods,
                 traits[locus.number],
+                origin.locus_facts(locus),
             )
             for locus, row in zip(listed, rows, strict=False)
         ],
@@ -133,8 +125,9 @@ def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None
         "inflation": section.inflation_table(survey, methods, calibrations),
         "failures": section.failures(survey),
         "is_small": all(one.stretches < FEWEST_STRETCHES for one in survey.coverage.values()),
-        "flow": flow.describe(accounts, survey, analysis, public_names(config, analysis)),
-        "components": components,
+        "flow": origin.flow(survey),
+        "has_qc": (folder / QC).exists(),
+        "figures": of_data,
         "paragraph": paragraph,
         "references": references,
         "exports": [export.described() for export in exported],

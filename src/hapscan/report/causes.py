@@ -40,7 +40,7 @@ def explain(causes: Iterable[Cause]) -> tuple[str, str]:
 class Causes:
     config: Config
     analysis: Analysis
-    subjects: Subjects
+    subjects: Subjects | None  # Pooled results have none.
 
     @property
     def is_robust(self) -> bool:
@@ -66,6 +66,8 @@ class Causes:
 
     def of_trait(self) -> Iterator[Cause]:
         """What the values of the outcome show."""
+        if self.subjects is None:
+            return
         columns = self.subjects.outcome.reshape(len(self.subjects.outcome), -1).T
         for name, values in zip(self.analysis.outcome_columns, columns, strict=True):
             yield from self._of_values(name, values[~np.isnan(values)])
@@ -110,7 +112,7 @@ class Causes:
             yield from self.of_trait()
 
     def of_curves(self) -> Iterator[Cause]:
-        if self.analysis.flexible or self.analysis.design == "triads":
+        if self.subjects is None or self.analysis.flexible or self.analysis.design == "triads":
             return
         for name, column in zip(self.subjects.covariate_names, self.subjects.covariates.T, strict=True):
             values = column[~np.isnan(column)]
@@ -159,7 +161,7 @@ class Causes:
 
     def of_deflation(self, method: str, scans: Iterable[str], has_interaction: bool) -> Iterator[Cause]:
         analysis, subjects = self.analysis, self.subjects
-        if subjects.time is not None and not self.is_robust:
+        if subjects and subjects.time is not None and not self.is_robust:
             events = subjects.time[subjects.outcome == 1]
             if (times := len(np.unique(events))) < TIED * len(events):
                 yield Cause(f"tied event times ({len(events):,} events at {times:,} times)", ROBUST)

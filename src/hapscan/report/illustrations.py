@@ -9,17 +9,16 @@ import pandas as pd
 from hapscan.config.analysis import Analysis
 from hapscan.report.closeups import Closeup, Snp
 from hapscan.report.figures.canvas import Gallery
-from hapscan.report.figures.components import draw_components
-from hapscan.report.figures.exposure import Exposure, draw_exposure
+from hapscan.report.figures.exposure import draw_exposure
 from hapscan.report.figures.forest import draw_forest
 from hapscan.report.figures.manhattan import draw_manhattan
 from hapscan.report.figures.qq import draw_qq
 from hapscan.report.figures.region import draw_region
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, CODINGS, TESTS, measure_of
+from hapscan.report.origin import Drawings, Origin
 from hapscan.report.survey import Survey
 from hapscan.report.units import UnitRows
-from hapscan.study.subjects import Subjects
 
 MEANINGS = {
     "main": "Is the SNP or window associated with the outcome, given the covariates?",
@@ -37,7 +36,7 @@ Picture = dict[str, Any]
 class Illustrator:
     gallery: Gallery
     analysis: Analysis
-    exposures: dict[str, Exposure]
+    origin: Origin
     survey: Survey
     genes: pd.DataFrame | None
     read: Callable[[pd.Series], UnitRows]
@@ -60,14 +59,8 @@ class Illustrator:
             section["qq"] = self.gallery.save(figure, f"qq_{test}", caption)
         return section
 
-    def components(self, subjects: Subjects, account: dict[str, Any] | None) -> Picture | None:
-        if not account:
-            return None
-        groups = ("No event", "Event") if self.analysis.design == "cohort" else ("Controls", "Cases")
-        figure, caption = draw_components(
-            subjects, account["variance"], groups * self.analysis.has_binary_outcome
-        )
-        return self.gallery.save(figure, "components", caption)
+    def saved(self, drawings: Drawings, prefix: str = "") -> list[Picture]:
+        return [self.gallery.save(figure, prefix + name, text) for name, (figure, text) in drawings.items()]
 
     def locus_figures(self, closeup: Closeup, ld: Mapping[Snp, float]) -> list[Picture]:
         locus, methods, measure = closeup.locus, self.analysis.chosen_methods, measure_of(self.analysis)
@@ -77,10 +70,7 @@ class Illustrator:
         if units := [unit for unit in units if len(unit.terms(method, "main"))]:
             drawn["forest"] = draw_forest(units, method, measure, CODINGS[self.analysis.mode])
         if locus.term and (
-            along := draw_exposure(locus.unit, locus.term, method, methods, self.exposures, measure)
+            along := draw_exposure(locus.unit, locus.term, method, methods, self.origin.exposures, measure)
         ):
             drawn["exposure"] = along
-        return [
-            self.gallery.save(figure, f"locus{locus.number}_{kind}", caption)
-            for kind, (figure, caption) in drawn.items()
-        ]
+        return self.saved(drawn | self.origin.locus_figures(locus), f"locus{locus.number}_")

@@ -1,7 +1,7 @@
 """The tables of an analysis's section of the page, as text."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -36,6 +36,7 @@ def locus_entry(
     figures: list[Any],
     methods: Sequence[str],
     traits: Sequence[TraitEffect],
+    facts: Iterable[str],
 ) -> dict[str, Any]:
     unit = locus.unit
     tests = [test for test in TESTS if test in set(unit.tests["test"])]
@@ -54,7 +55,7 @@ def locus_entry(
         "interaction": interval_text(row["interaction"], row["interaction_low"], row["interaction_high"]),
         "genes": ", ".join(locus.genes)
         + (f" ({locus.gene_distance / 1000:,.1f} kb)" if locus.gene_distance else ""),
-        "facts": list(_facts(locus, row)),
+        "facts": [*_facts(locus, row), *facts],
         "comparison": {
             "tests": [TESTS[test] for test in tests],
             "rows": [
