@@ -51,6 +51,8 @@ class _TextLoader(yaml.SafeLoader):
 
     def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
         text = str(super().construct_scalar(node)).strip()
+        if re.search("[\x00\ud800-\udfff]", text):  # No path or name can hold these.
+            raise yaml.MarkedYAMLError(problem="a backslash is read as an escape", problem_mark=node.start_mark)
         return text[1:-1] if text[:1] + text[-1:] in ("“”", "‘’", "„“") else text
 
 
@@ -100,7 +102,7 @@ def read_document(path: Path) -> object:
             f"{path}, line {number + 1}: {error.problem}, at {quoted(lines[number].strip())}. "
             + _remedy(lines[number])
         ) from None
-    except (yaml.YAMLError, RecursionError) as error:
+    except (yaml.YAMLError, RecursionError, ValueError, OverflowError) as error:
         raise InputError(f"{path}: is not YAML ({error}). Save it as plain text.") from None
     if len(documents) > 1:
         raise InputError(f"{path}: a `---` line splits it into {len(documents)} documents. Remove that line.")

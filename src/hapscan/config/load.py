@@ -1,6 +1,7 @@
 """Reading a configuration, with messages that say what to change."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -21,6 +22,7 @@ AnySection = TypeVar("AnySection", bound=Section)
 Place = tuple[str, ...]  # The keys that lead to a setting.
 
 _MOST_SHOWN = 50
+_LONGEST_NAME, _LONGEST_PATH = 255, 4095  # Bytes, beyond which the system will not even look.
 
 # Text, not paths, because they may be URLs.
 _REFERENCE_LOCATIONS = ("genotypes", "pedigree", "chain")
@@ -207,6 +209,9 @@ def _unknown_key(key: str, section: type[Section], place: Place) -> str:
 
 def _absolute(location: Path | str, folder: Path) -> Path:
     path = folder / os.path.expanduser(location)  # noqa: PTH111 (Path.expanduser raises on `~name`)
+    parts = re.split(rb"[/\\]", os.fsencode(path))
+    if max(map(len, parts)) > _LONGEST_NAME or len(os.fsencode(path)) > _LONGEST_PATH:
+        raise InputError(f"{quoted(location)} is too long for a path. Correct it in the configuration.")
     # A configuration written on Windows separates folders by backslashes.
     if "\\" in str(location) and not path.exists():
         return folder / str(location).replace("\\", "/")

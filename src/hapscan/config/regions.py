@@ -31,6 +31,8 @@ def parse_region(text: str, autosomes: int = HUMAN_AUTOSOMES) -> Region:
     start, end = (int(re.sub(r"\D", "", number)) for number in match.group(2, 3))
     if start > end:
         raise ValueError(f"the region {text!r} ends before it starts. Swap the two positions")
+    if end < 1 or start > MAX_POSITION:
+        raise ValueError(f"the region {text!r} has no position from 1 to {MAX_POSITION:,}. Correct it")
     return Region(chrom, max(start, 1), min(end, MAX_POSITION))
 
 

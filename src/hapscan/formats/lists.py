@@ -15,11 +15,13 @@ from hapscan.base.wording import listed, quoted
 from hapscan.formats.pedigree import match_samples, no_overlap
 from hapscan.formats.samples import heading_column
 
+_MARKED_HEADER = re.compile(r"#\s*(FID|IID|ID_1)\b|#(ID|sample\w*)([\t,;]|$)", re.IGNORECASE)
+
 
 def _rows(path: Path) -> Iterator[list[str]]:
     for _, line in read_lines(path):
-        if not line.startswith("#") and (fields := line.replace(",", " ").split()):
-            yield [unquote(field) for field in fields]
+        if not line.startswith("#") and (fields := _fields(line, None)):
+            yield fields
 
 
 def _fields(line: str, delimiter: str | None) -> list[str]:
@@ -32,48 +34,49 @@ def _header(lines: list[str], known: set[str]) -> int | None:
     first = next((place for place, line in enumerate(lines) if not line.startswith("#")), len(lines))
     if first < len(lines):
         fields = _fields(lines[first].replace(";", " "), None)
-        if known.isdisjoint(fields) and {"fid", "iid"} & set(map(heading_column, fields)):
+        if known.isdisjoint([*fields, " ".join(fields)]) and {"fid", "iid"} & set(
+            map(heading_column, fields)
+        ):
             return first
-    for place in reversed(range(first)):
-        if re.match(r"#\s*(FID|IID|ID_1)\b|#(ID|sample\w*)([\t,;]|$)", lines[place], re.IGNORECASE):
-            return place
-    return None
+    return next((place for place in reversed(range(first)) if _MARKED_HEADER.match(lines[place])), None)
 
 
-def _ids(path: Path, known: set[str]) -> tuple[list[list[str]], str, bool]:
-    """Each line's IID, or FID and IID. Then the first line, and whether it says where the IID is."""
+def _split(path: Path, known: set[str]) -> tuple[list[str], list[list[str]]]:
+    """A list's headings, if it has any, and its rows."""
     lines = [line for _, line in read_lines(path)]
     place = _header(lines, known)
-    body = [line for line in lines[0 if place is None else place + 1 :] if not line.startswith("#")]
     header = "" if place is None else lines[place].lstrip("# ")
+    body = [line for line in lines[0 if place is None else place + 1 :] if not line.startswith("#")]
     delimiter = next((mark for mark in "\t,;" if all(mark in line for line in (header, *body))), None)
-    headings = _fields(header, delimiter)
-    meanings = list(map(heading_column, headings))
-    rows = [_fields(line, delimiter) for line in body]
+    headings, rows = _fields(header, delimiter), [_fields(line, delimiter) for line in body]
     if headings[:1] == ["ID_1"] and rows and set(rows[0]) <= set("0DCPB"):
         del rows[0]  # The types of a .sample file's columns.
+    return headings, [[" ".join(row)] if " ".join(row) in known else row for row in rows if any(row)]
+
+
+def _id_cells(path: Path, headings: list[str], rows: list[list[str]], known: set[str]) -> list[list[str]]:
+    """Each row's IID, or FID and IID. Without a heading for the IID, they are taken to come first."""
+    meanings, spelt = list(map(heading_column, headings)), [heading.upper() for heading in headings]
     if "iid" not in meanings:
-        rows = [[" ".join(row)] if " ".join(row) in known else row for row in rows if row]
-        return rows, lines[place or 0] if lines else "", False
-    spelt = [heading.upper() for heading in headings]
+        return rows
     places = [spelt.index("IID") if "IID" in spelt else meanings.index("iid")]
     places = [meanings.index("fid"), *places] if "fid" in meanings else places
-
-    def cells(row: list[str], shift: int) -> list[str]:
-        if " ".join(row) in known:
-            return [" ".join(row)]
-        return [row[place + shift] for place in places if place + shift < len(row)]
-
-    # R's write.table puts the row's name first, under no heading.
-    shifts = (1, 0) if all(len(row) == len(headings) + 1 for row in rows) else (0,)
-    options = [[found for row in rows if (found := cells(row, shift))] for shift in shifts]
-    return max(options, key=lambda found: sum(row[-1] in known for row in found)), header, True
+    if rows and all(len(row) == len(headings) + 1 for row in rows):
+        # R's write.table puts each row's name first, under no heading.
+        as_headed, shifted = (len(known & {row[places[-1] + shift] for row in rows}) for shift in (0, 1))
+        if as_headed == shifted > 0 and any(row[places[-1]] != row[places[-1] + 1] for row in rows):
+            raise InputError(
+                f"{path}: has a column more than its headings, {listed(headings)}. Head each one."
+            )
+        places = [place + (shifted >= as_headed) for place in places]
+    return [[row[place] for place in places] if len(row) > max(places) else row for row in rows]
 
 
 def listed_samples(path: Path, samples: pd.DataFrame, must_match: bool) -> tuple[Bools, list[str]]:
     """The samples that a list names, by an ID or by FID and IID, and a warning of any it does not find."""
     known = set(samples["iid"])
-    rows, first_line, is_headed = _ids(path, known)
+    headings, whole_rows = _split(path, known)
+    rows = _id_cells(path, headings, whole_rows, known)
     singles, pairs = [row[0] for row in rows if len(row) == 1], [row for row in rows if len(row) > 1]
     by_pair, how = match_samples(samples, [row[0] for row in pairs], [row[1] for row in pairs])
     for row in pairs if how == "IID" else ():
@@ -83,17 +86,22 @@ def listed_samples(path: Path, samples: pd.DataFrame, must_match: bool) -> tuple
             )
     found = np.concatenate([match_samples(samples, None, singles)[0], by_pair])
     labels = singles + [" ".join(row[:2]) for row in pairs]
-    is_misread = len(known) == len(samples) and any(not known.isdisjoint(row) for row in pairs)
-    if (found < 0).all() and is_misread and not is_headed:
+    if (found < 0).all() and "IID" not in headings and _names_someone(whole_rows, samples):
         raise InputError(
-            f"{path}: names samples, but not as FID and IID, and its first line, {quoted(first_line)}, "
-            "is not a heading that is understood. Head the column of sample IDs IID."
+            f"{path}: names samples, but not as FID and IID, and its first line, "
+            f"{quoted(next(read_lines(path))[1])}, is not a heading that is understood. "
+            "Head the column of sample IDs IID."
         )
     if (found < 0).all() and (must_match or (singles and len(known) < len(samples))):
         raise no_overlap(path, labels, samples)
     absent = [label for label, row in zip(labels, found, strict=True) if row < 0]
     warning = f"{path}: {len(absent):,} of its {len(labels):,} IDs are not genotyped: {listed(absent, 3)}."
     return np.isin(np.arange(len(samples)), found), [warning] if absent else []
+
+
+def _names_someone(rows: list[list[str]], samples: pd.DataFrame) -> bool:
+    cells = {cell for row in rows for cell in row}
+    return samples["iid"].is_unique and not cells.isdisjoint(samples["iid"])
 
 
 def choose_samples(

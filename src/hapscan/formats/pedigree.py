@@ -1,6 +1,8 @@
 """Matching IDs from other files to the genotyped samples, and finding parents among them."""
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +11,12 @@ import pandas as pd
 from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines, unquote
-from hapscan.base.wording import listed
+from hapscan.base.wording import listed, quoted
 from hapscan.formats.samples import heading_column, read_sample_table, sample_labels
 
 Keys = Sequence[Hashable]
+
+_MOST_HEADINGS = 200  # Parents are not sought further to the right.
 
 
 def match_samples(samples: pd.DataFrame, fids: list[str] | None, iids: list[str] | None) -> tuple[Ints, str]:
@@ -67,7 +71,7 @@ def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
     try:
         return _with_pedigree(samples, path)
     except InputError as error:
-        if unread := unread_headings(path):
+        if unread := unread_headings(path)[0]:
             raise InputError(
                 f"{error} These of its headings are not understood: {listed(unread, 10)}. "
                 "Use FID, IID, father, mother and sex."
@@ -76,37 +80,48 @@ def with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _headed_columns(path: Path) -> dict[str, list[str]]:
-    """The cells under each heading. None, if the table has no header."""
+    """The cells under each heading, or nothing if the table has no header."""
     lines = [line for _, line in read_lines(path) if not line.startswith("##")] or [""]
     delimiter = next((mark for mark in "\t,;" if mark in lines[0]), None)
     header, *rows = ([unquote(cell.strip()) for cell in line.split(delimiter)] for line in lines)
-    if not {"fid", "iid"} & set(map(heading_column, header)):
+    has_digits = [bool(re.search(r"\d", line)) for line in lines]
+    is_in_words = bool(rows) and not has_digits[0] and all(has_digits[1:])
+    if not is_in_words and not {"fid", "iid"} & set(map(heading_column, header)):
         return {}
-    return {
-        name: [row[place] for row in rows if place < len(row)] for place, name in enumerate(header) if name
-    }
+    columns = zip_longest(header, *rows, fillvalue="")
+    return {name: cells for name, *cells in islice(columns, min(len(header), _MOST_HEADINGS)) if name}
 
 
-def unread_headings(path: Path) -> list[str]:
-    """The headings of a pedigree that stand for nothing known."""
-    return [name for name in _headed_columns(path) if heading_column(name) is None]
+def unread_headings(path: Path) -> tuple[list[str], bool]:
+    """A pedigree's headings that stand for nothing known, and whether parents or sex may be under them."""
+    meanings = {name: heading_column(name) for name in _headed_columns(path)}
+    unread = [name for name, meaning in meanings.items() if meaning is None]
+    return unread, not {"father", "mother", "sex"} <= set(meanings.values())
 
 
-def _check_parents_are_read(path: Path, table: pd.DataFrame) -> None:
+def _check_parents_are_read(path: Path) -> None:
     """Under an unknown heading, parents would be lost, and their children taken for unrelated."""
-    columns, people = _headed_columns(path), table["iid"].tolist()
-    roles, known = {"father", "mother"} & set(map(heading_column, columns)), set(people)
-    for name, cells in columns.items() if len(roles) < 2 else ():
-        others = [cell for cell, own in zip(cells, people, strict=False) if cell in known and cell != own]
+    columns = _headed_columns(path)
+    known = {heading_column(name): cells for name, cells in columns.items()}
+    roles = {"father", "mother"} & set(known)
+    if "iid" not in known or len(roles) == 2:
+        return
+    people = set(known["iid"]) - {"0", ""}
+    for name, cells in columns.items():
+        others = [
+            cell for cell, own in zip(cells, known["iid"], strict=True) if cell in people and cell != own
+        ]
         # Numbers may be ages or batches, but then few are 0, as the parents of founders are.
-        are_people = not all(map(str.isdigit, others)) or (bool(others) and 3 * cells.count("0") > len(cells))
-        if heading_column(name) is None and (are_people or roles):
-            raise InputError(f"{path}: seems to name parents under another heading than father and mother.")
+        are_people = bool(roles) or not all(map(str.isdigit, others)) or 3 * cells.count("0") > len(cells)
+        if heading_column(name) is None and others and are_people:
+            raise InputError(
+                f"{path}: column {quoted(name)} seems to name parents. If it does not, remove the column."
+            )
 
 
 def _with_pedigree(samples: pd.DataFrame, path: Path) -> pd.DataFrame:
     table = read_sample_table(path)
-    _check_parents_are_read(path, table)
+    _check_parents_are_read(path)
     fids = list(table["fid"]) if (table["fid"] != "").all() else None
     rows, _ = match_samples(samples, fids, list(table["iid"]))
     matched = rows >= 0

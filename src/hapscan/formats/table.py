@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from hapscan.base.errors import InputError
 from hapscan.base.text import first_bytes, read_text
 from hapscan.base.wording import listed, quoted, suggestion
 from hapscan.config.inputs import Table
-from hapscan.formats.workbook import read_workbook
+from hapscan.formats.workbook import MAX_CELLS, read_workbook
 
 # With its line number. Cells are kept as tuples, which the garbage collector learns to pass over.
 Row = tuple[int, Sequence[str]]
@@ -27,6 +28,7 @@ _NUMBERED |= dict.fromkeys((".phe", ".phen", ".pheno"), "PHENO")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 
 
+@lru_cache(maxsize=2**15)
 def folded(name: str) -> str:
     """A heading without what people vary: letter case, and spaces or underscores between words."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).casefold().lstrip("#").strip())
@@ -197,7 +199,7 @@ def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[s
     if _has_row_names(headings, body):
         headings = ["", *headings]
     width = max(place for place, heading in enumerate(headings) if heading) + 1
-    rows = []
+    rows, may_pad = [], width * len(body) <= MAX_CELLS
     for line, cells in body:
         if len(cells) == width:
             rows.append((line, cells))
@@ -205,7 +207,7 @@ def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[s
         if len(cells) < width or any(cells[len(headings) :]):
             if cells[0].startswith("#"):
                 continue
-            if any(cells[1:]):
+            if any(cells[1:]) or not may_pad:
                 raise InputError(
                     f"{path}, line {line}: has {len(cells)} cells under {len(headings)} headings "
                     f"({listed(cells, 8)}). Write NA in empty cells, and quote those that hold the separator."

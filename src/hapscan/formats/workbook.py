@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+import zlib
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,11 @@ from xml.etree.ElementTree import ParseError
 
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted, suggestion
+
+MAX_CELLS = 50_000_000
+
+# What zipfile and openpyxl raise on a damaged archive, and on a part with impossible content.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ParseError, LookupError, ValueError, TypeError, OverflowError)
 
 
 def read_workbook(path: Path, sheet: str | None) -> dict[str, list[tuple[int, list[str]]]]:
@@ -28,7 +34,9 @@ def read_workbook(path: Path, sheet: str | None) -> dict[str, list[tuple[int, li
                 return {
                     name: _rows(path, values[name], formulas[name]) for name in ([sheet] if sheet else names)
                 }
-    except (zipfile.BadZipFile, KeyError, ParseError, OSError) as error:
+    except InputError:
+        raise
+    except _DAMAGE as error:
         raise InputError(
             f"{path}: is not a complete .xlsx workbook ({error}). Save it as one, or as text."
         ) from None
@@ -46,8 +54,18 @@ def _rows(path: Path, values: Any, formulas: Any) -> list[tuple[int, list[str]]]
                     f"{path}, cell {source.coordinate}: the formula {quoted(source.value)} has no stored "
                     "value. Open the workbook in a spreadsheet and save it."
                 )
-        rows.append((number, [_text(cell) for cell in cells]))
+        # A cell that is only formatted may lie a million rows down, or thousands of columns along.
+        texts = [_text(cell) for cell in cells]
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts:
+            rows.append((number, texts))
     width = max((len(cells) for _, cells in rows), default=0)
+    if width * len(rows) > MAX_CELLS:
+        raise InputError(
+            f"{path}: a sheet spans {len(rows):,} rows and {width:,} columns, over the limit of {MAX_CELLS:,} "
+            "cells. Delete what lies beside the table, or save it as text."
+        )
     return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
 
@@ -55,7 +73,7 @@ def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
-    if isinstance(value, bool) or not isinstance(value, int | float) or value != int(value):
+    if isinstance(value, bool) or not isinstance(value, int | float) or value % 1 != 0:
         return str(value)
     # An ID that is shown as 001 is stored as 1, with the format 000.
     digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 1

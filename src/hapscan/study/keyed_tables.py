@@ -159,7 +159,8 @@ class TableReader:
             return best
         if max(overlaps) and fitting[0] == ROW_NAMES:
             names = table.column(ROW_NAMES)
-            if not all(map(str.isdecimal, names)) or (best == ROW_NAMES and not _may_count_rows(names)):
+            has_rival = 2 * max(overlaps[1:], default=0) > overlaps[0]
+            if not all(map(str.isdecimal, names)) or not (has_rival or _may_count_rows(names)):
                 return ROW_NAMES
             hint += f" The unheaded first column may only count rows: if it has the IDs, write {ROW_NAMES}."
         remedy = "Name the column of sample IDs with `id_column`"

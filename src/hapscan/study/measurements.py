@@ -15,7 +15,7 @@ from hapscan.formats.cells import DATE_ADVICE, Column
 from hapscan.study.coding import Covariate, code_covariate
 from hapscan.study.estimable import Unfittable, check_covariates, check_outcome
 from hapscan.study.missing_codes import code_warnings
-from hapscan.study.phenotypes import Phenotypes
+from hapscan.study.phenotypes import FAM, Phenotypes
 from hapscan.study.status import code_status
 from hapscan.study.subsets import unchosen_rows
 
@@ -58,10 +58,18 @@ def measure(
         found.unchosen = {reason: left_out[rows] for reason, left_out in unchosen.items()}
         if not analysis.repeated:
             phenotypes.check_unique(~np.any(list(unchosen.values()), axis=0) if unchosen else None)
+    found.remarks += [
+        f"{name} is not in `phenotypes`, and is taken from the genotypes' own list of samples."
+        for name in analysis.columns
+        if config.tables and name.casefold() != FAM and not phenotypes.files.holding(name)
+    ]
+    # A fault in a row that is not chosen does no harm. Triads need the status of all, to find the families.
+    chosen = np.where(np.any(list(found.unchosen.values()), axis=0), -1, rows)
+    rows, outcome_rows = chosen, rows if analysis.design == "triads" else chosen
     outcomes, times = [], {}
     for name in analysis.outcome_columns:
         with noting_errors():
-            outcomes.append(_outcome(found, analysis, phenotypes, phenotypes.column(name, rows)))
+            outcomes.append(_outcome(found, analysis, phenotypes, phenotypes.column(name, outcome_rows)))
     for name in filter(None, (analysis.time, analysis.entry)):
         with noting_errors():
             times[name] = _times(found, phenotypes.column(name, rows))

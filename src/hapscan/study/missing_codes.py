@@ -5,7 +5,7 @@ import numpy as np
 from hapscan.base.arrays import Floats
 
 # Refused, does not know and not asked, as surveys code them.
-_HIGH_CODES = [
+_HIGH_CODES = [7, 8, 9] + [
     int(code)
     for width in range(2, 7)
     for code in ("7" * width, "8" * width, *("9" * (width - 1) + last for last in "6789"))

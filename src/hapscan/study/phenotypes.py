@@ -70,6 +70,21 @@ class _Files:
                 return TableReader(self.config, self.samples).read(self.sample_file, self.expected)
         return None
 
+    @cached_property
+    def of_pedigree(self) -> tuple[list[str], list[str]]:
+        """Remarks and warnings on the headings of `pedigree`."""
+        if (path := self.config.pedigree) is None:
+            return [], []
+        unread, may_matter = unread_headings(path)
+        texts = (
+            [f"In {path.name}, these headings are not understood: {listed(unread, 10)}."] if unread else []
+        )
+        return (
+            ([], [f"{text} Use FID, IID, father, mother and sex." for text in texts])
+            if may_matter
+            else (texts, [])
+        )
+
     def holding(self, name: str) -> list[KeyedTable]:
         """The tables of `phenotypes` that have a column."""
         return [keyed for keyed in self.given if keyed.table.find(name) is not None]
@@ -132,6 +147,9 @@ class Phenotypes:
                 f"Rows are joined by ID alone, and {tables[0].table.path.name} repeats IDs too. "
                 "Put all repeated measurements in one table."
             )
+        holding = self.files.holding(analysis.outcome) if analysis.repeated else []
+        if holding and tables[0] not in holding:
+            tables[0].check_unique(f"It lacks {analysis.outcome}, so it can have only one row for each subject.")
         key = (tuple(tables), analysis.ungenotyped == "include")
         if key not in self._joins:
             self._joins[key] = replace(self, tables=key[0], has_ungenotyped=key[1], coded={})
@@ -174,22 +192,19 @@ class Phenotypes:
     def table(self) -> TextTable:
         return self.tables[0].table
 
-    @cached_property
+    @property
     def remarks(self) -> list[str]:
-        remarks = [remark for keyed in self.tables for remark in keyed.table.remarks]
-        pedigree = self.files.config.pedigree
-        if pedigree is not None and (unread := unread_headings(pedigree)):
-            remarks.append(f"In {pedigree.name}, these headings are not understood: {listed(unread, 10)}.")
-        return remarks
+        return [remark for keyed in self.tables for remark in keyed.table.remarks] + self.files.of_pedigree[0]
 
     @cached_property
     def warnings(self) -> list[str]:
         """Tables that differ in a column, though it is not used, may have their IDs mixed up."""
-        warnings, rows = [], np.arange(len(self.samples))
-        for pair in combinations(self.tables, 2):
-            for name in pair[0].data_headings:
-                with suppress(InputError):  # An unused column may be absent from the other, or unreadable.
-                    warnings += disagreement(*(self._column(keyed, name, rows) for keyed in pair))
+        warnings, rows = list(self.files.of_pedigree[1]), np.arange(len(self.samples))
+        for one, other in combinations(self.tables, 2):
+            shared = set(map(folded, other.data_headings))
+            for name in (name for name in one.data_headings if folded(name) in shared):
+                with suppress(InputError):  # A column that is not used need not be readable.
+                    warnings += disagreement(self._column(one, name, rows), self._column(other, name, rows))
         return warnings
 
     def check_unique(self, among: Bools | None = None) -> None:
@@ -201,7 +216,7 @@ class Phenotypes:
         )
 
     def column(self, name: str, rows: Ints) -> Column:
-        """Some rows of a column, from the tables that have it or else from beside the genotypes."""
+        """Some rows of a column, from its tables or else from beside the genotypes. Row -1 is missing."""
         if holding := self.files.holding(name):
             return merged([self._column(keyed, name, rows) for keyed in holding])
         return self._column(*self.files.beside_genotypes(name), rows)
@@ -210,7 +225,7 @@ class Phenotypes:
         if keyed is self.tables[0]:
             own = np.where(rows < len(keyed.people), rows, -1)
         else:
-            own = keyed.rows_of(self._rows[0][rows])
+            own = keyed.rows_of(np.append(self._rows[0], -1)[rows])
         return Column(keyed.table, name, own.tolist(), self.files.config.table)
 
     def is_from_plink(self, column: Column) -> bool:

@@ -1,6 +1,7 @@
 """A column of the phenotype table as a status or an event."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,6 +55,12 @@ def code_status(
     return np.array([meanings.get(label, np.nan) for label in labels]), f"{column.name} is read as {reading}."
 
 
+def _known_coding(labels: set[str], is_plinks: bool) -> tuple[str, set[str]] | None:
+    if is_plinks and labels <= _PLINK_CODES and labels != {"0", "1"}:
+        return "2", {"1"}
+    return next(((case, {control}) for control, case in _STATUS_WORDS if labels <= {control, case}), None)
+
+
 def _status_values(
     column: Column, analysis: Analysis, counts: Counter[str], is_from_plink: bool
 ) -> tuple[str, set[str]]:
@@ -69,11 +76,13 @@ def _status_values(
     )
     controls = set(map(spelling, analysis.control_values))
     if analysis.case_value is None:
-        if is_from_plink and seen <= _PLINK_CODES and may_be_plinks and seen != {"0", "1"}:
-            return "2", {"1"}
-        for control, case in _STATUS_WORDS:
-            if seen <= {control, case}:
-                return case, {control}
+        # The subjects alone may lack a value that tells the coding.
+        whole = replace(column, rows=list(range(len(column.table.rows))))
+        for labels in (set(map(spelling, whole.values)), seen):
+            if coding := _known_coding(labels, is_from_plink and may_be_plinks):
+                if controls - coding[1]:
+                    raise InputError(f"{found}. With `control_values`, set `case_value` too.")
+                return coding
         others = "" if len(seen) <= 2 else " and `control_values`"
         quantity = " For a quantity, use `design: cross-sectional`." if len(seen) > 6 else ""
         raise InputError(
