@@ -17,10 +17,14 @@ def rows_of(**columns):
 def configured(folder, tables, analysis, fam=None, **settings):
     """`tables` has the rows of each file, by its name."""
     fam = fam or unrelated(len(IDS))
-    genotypes = settings.pop("genotypes", None) or write_bed(from_calls([[0] * len(fam)], fam=fam), folder / "study")
+    genotypes = settings.pop("genotypes", None) or write_bed(
+        from_calls([[0] * len(fam)], fam=fam), folder / "study"
+    )
     for name, rows in tables.items():
         write_rows(folder / name, rows, "," if name.endswith(".csv") else " ")
-    return configure(folder, genotypes, **{"phenotypes": list(tables), "analyses": {"main": analysis}} | settings)
+    return configure(
+        folder, genotypes, **{"phenotypes": list(tables), "analyses": {"main": analysis}} | settings
+    )
 
 
 def chosen(folder, tables, analysis, fam=None, **settings):

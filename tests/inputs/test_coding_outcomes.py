@@ -85,9 +85,13 @@ def test_codes_are_warned_of_in_every_role(select):
     assert [text.split()[0] for text in account["warnings"]] == ["y", "age", "site"]
 
 
-@pytest.mark.parametrize("date", ["2010-07-17", "17/07/2010", "17.07.2010", "17JUL2010", "17-Jul-10", "20100717"])
+@pytest.mark.parametrize(
+    "date", ["2010-07-17", "17/07/2010", "17.07.2010", "17JUL2010", "17-Jul-10", "20100717"]
+)
 def test_a_date_is_not_a_time(date, select):
-    with pytest.raises(InputError, match=f"line 2: '{date}' in column 'age' is a date. Give a duration or an age"):
+    with pytest.raises(
+        InputError, match=f"line 2: '{date}' in column 'age' is a date. Give a duration or an age"
+    ):
         select(COHORT, y=CASE, age=[date] * 12)
 
 
@@ -99,7 +103,11 @@ def test_all_faulty_columns_and_levels_are_named_at_once(select):
 
 
 def test_ranks_are_among_the_final_subjects(select):
-    analysis = GAUSSIAN | {"transform": "rank-normal", "covariates": ["age"], "without": {"IID": ["s0", "s1"]}}
+    analysis = GAUSSIAN | {
+        "transform": "rank-normal",
+        "covariates": ["age"],
+        "without": {"IID": ["s0", "s1"]},
+    }
     values = [0, 99, -50, 5, 5, 1, 2, 3, 700, "NA", 9, 8]
     subjects, _ = select(analysis, y=values, age=[1, 2, "NA", *AGE[3:]])
     ranks = [4.5, 4.5, 1, 2, 3, 8, 7, 6]
@@ -115,10 +123,17 @@ def test_a_logarithm_needs_positive_values_in_the_subjects_only(select):
 
 
 def test_where_and_without_count_whom_they_leave_out(select):
-    columns = {"sex": ["F", "f", "M", "NA"] * 3, "drug": ["1.0", "NA", *[0] * 10], "y": [1, 2, "bad", *TRAIT[3:]]}
+    columns = {
+        "sex": ["F", "f", "M", "NA"] * 3,
+        "drug": ["1.0", "NA", *[0] * 10],
+        "y": [1, 2, "bad", *TRAIT[3:]],
+    }
     subjects, account = select(GAUSSIAN | {"where": {"sex": "F"}, "without": {"drug": [1]}}, **columns)
     assert subjects.samples.tolist() == [1, 4, 5, 8, 9]
-    assert left_out(account) == {"sex is not one of those in `where`": 6, "drug is one of those in `without`": 1}
+    assert left_out(account) == {
+        "sex is not one of those in `where`": 6,
+        "drug is one of those in `without`": 1,
+    }
     subjects, _ = select(GAUSSIAN | {"where": {"sex": ["F", "NA"]}, "without": {"drug": "NA"}}, **columns)
     assert subjects.samples.tolist() == [0, 3, 4, 5, 7, 8, 9, 11]
     with pytest.raises(InputError, match="holds 'F', 'M', 'f', but not 'male'. Correct `without`"):
@@ -132,7 +147,9 @@ def test_each_outcome_keeps_its_subjects_and_an_unfittable_one_stops_no_other(tm
     outcomes = {name: subjects.outcome.tolist() for name, subjects in found.subjects.items()}
     assert outcomes == {"main.a": CASE[1:], "main.b_c": CASE[::-1]}
     assert list(found.unfitted) == ["main.none", "main.empty"]
-    assert found.warnings[0].startswith("Analysis main.none is not fitted: by 'none', none of the 12 subjects")
+    assert found.warnings[0].startswith(
+        "Analysis main.none is not fitted: by 'none', none of the 12 subjects"
+    )
     for names, message in ((["none", "empty"], "no subject remains"), (["a", "typo"], "no column 'typo'")):
         with pytest.raises(InputError, match=message):
             validate(configured(tmp_path, tables, {"outcomes": names}))
@@ -143,7 +160,10 @@ def test_a_subject_may_lack_some_traits(select):
     subjects, account = select(analysis, y=["NA", "NA", *TRAIT[2:]], age=["NA", *AGE[1:]])
     np.testing.assert_allclose(np.exp(subjects.outcome).T, [[np.nan, *TRAIT[2:]], AGE[1:]])
     assert left_out(account) == {"no value of y or age": 1}
-    for age, message in (([2 * y for y in TRAIT], "linear combination"), ([*"..." , *AGE[3:]], "only 9 subjects")):
+    for age, message in (
+        ([2 * y for y in TRAIT], "linear combination"),
+        ([*"...", *AGE[3:]], "only 9 subjects"),
+    ):
         with pytest.raises(InputError, match=message):
             select(analysis, age=age)
 

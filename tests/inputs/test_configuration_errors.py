@@ -54,7 +54,10 @@ def test_what_only_follows_from_an_error_is_not_listed(analysis):
         (TRAITS | {"covariates": ["b"]}, "part of the outcome"),
         (TRAITS | {"methods": ["regression"]}, "Take regression out"),
         ({"outcome": "y", "design": "triads", "methods": ["regression"]}, "for unrelated subjects"),
-        ({"outcome": "y", "design": "cross-sectional", "repeated": True, "methods": ["regression"]}, "independent"),
+        (
+            {"outcome": "y", "design": "cross-sectional", "repeated": True, "methods": ["regression"]},
+            "independent",
+        ),
         ({"outcome": "y", "ungenotyped": "include", "components": 2}, "no values for `components`"),
         ({"outcome": "y", "transform": "log"}, "for a quantitative trait"),
         ({"outcome": "y", "where": {"sex": None}}, "no value for sex"),

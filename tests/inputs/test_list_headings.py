@@ -72,5 +72,7 @@ def test_parents_under_an_unknown_heading_are_not_lost(header, path):
 
 def test_another_unknown_heading_is_named(path):
     path.write_text("IID Geschlecht\ns0 1\ns1 2\n")
-    _, account = chosen(path.parent, {"a.csv": rows_of(IID=IDS, case=CASE)}, {"outcome": "case"}, pedigree=path)
+    _, account = chosen(
+        path.parent, {"a.csv": rows_of(IID=IDS, case=CASE)}, {"outcome": "case"}, pedigree=path
+    )
     assert "not understood: 'Geschlecht'" in account["warnings"][0]

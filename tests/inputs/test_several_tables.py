@@ -113,7 +113,9 @@ def test_row_names_that_may_count_rows_are_not_taken_for_ids(select):
     with pytest.raises(InputError, match="'patient' fits the genotypes best.*row.names"):
         select({"a.csv": rows}, {"outcome": "case"}, fam)
     for column, status in (("patient", CASE[::-1]), ("row.names", CASE)):
-        assert select({"a.csv": rows}, {"outcome": "case"}, fam, id_column=column)[0].outcome.tolist() == status
+        assert (
+            select({"a.csv": rows}, {"outcome": "case"}, fam, id_column=column)[0].outcome.tolist() == status
+        )
 
 
 def test_the_ungenotyped_are_one_person_in_all_tables(tmp_path):

@@ -52,7 +52,9 @@ class _TextLoader(yaml.SafeLoader):
     def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
         text = str(super().construct_scalar(node)).strip()
         if re.search("[\x00\ud800-\udfff]", text):  # No path or name can hold these.
-            raise yaml.MarkedYAMLError(problem="a backslash is read as an escape", problem_mark=node.start_mark)
+            raise yaml.MarkedYAMLError(
+                problem="a backslash is read as an escape", problem_mark=node.start_mark
+            )
         return text[1:-1] if text[:1] + text[-1:] in ("“”", "‘’", "„“") else text
 
 

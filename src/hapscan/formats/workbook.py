@@ -14,7 +14,18 @@ from hapscan.base.wording import quoted, suggestion
 MAX_CELLS = 50_000_000
 
 # What zipfile and openpyxl raise on a damaged archive, and on a part with impossible content.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ParseError, LookupError, ValueError, TypeError, OverflowError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ParseError,
+    LookupError,
+    ValueError,
+    TypeError,
+    OverflowError,
+)
 
 
 def read_workbook(path: Path, sheet: str | None) -> dict[str, list[tuple[int, list[str]]]]:

@@ -149,7 +149,9 @@ class Phenotypes:
             )
         holding = self.files.holding(analysis.outcome) if analysis.repeated else []
         if holding and tables[0] not in holding:
-            tables[0].check_unique(f"It lacks {analysis.outcome}, so it can have only one row for each subject.")
+            tables[0].check_unique(
+                f"It lacks {analysis.outcome}, so it can have only one row for each subject."
+            )
         key = (tuple(tables), analysis.ungenotyped == "include")
         if key not in self._joins:
             self._joins[key] = replace(self, tables=key[0], has_ungenotyped=key[1], coded={})
