@@ -118,6 +118,10 @@ class Analysis(Section):
         refuse(objections(self))
         return self
 
+    def __hash__(self) -> int:
+        """Caches go by the settings, and `where` and `without` cannot be hashed."""
+        return hash((self.design, self.outcome_columns, self.covariates))
+
     @property
     def outcome_columns(self) -> tuple[str, ...]:
         """`traits` or `outcomes`, or `outcome` alone."""

@@ -74,8 +74,8 @@ def _rows(path: Path, values: Any, formulas: Any) -> list[tuple[int, list[str]]]
     width = max((len(cells) for _, cells in rows), default=0)
     if width * len(rows) > MAX_CELLS:
         raise InputError(
-            f"{path}: a sheet spans {len(rows):,} rows and {width:,} columns, over the limit of {MAX_CELLS:,} "
-            "cells. Delete what lies beside the table, or save it as text."
+            f"{path}: a sheet spans {len(rows):,} rows and {width:,} columns, over the limit of "
+            f"{MAX_CELLS:,} cells. Delete what lies beside the table, or save it as text."
         )
     return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
