@@ -1,11 +1,12 @@
 """The aligned panel of a chromosome on disk, and stretches of it in memory."""
 
+import json
 import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ import pandas as pd
 from hapscan.base.arrays import MISSING, UNKNOWN_SEX, Bools, Calls, Ints
 from hapscan.formats.arrayfile import ArrayFile, write_arrays
 from hapscan.formats.packing import Packed, pack, packed_width
-from hapscan.formats.scratch import row_blocks, write_column
 from hapscan.formats.store import Store, blocks_of, slices_of, write_table
 from hapscan.panel.aligned import AlignedPanel
 from hapscan.study.calls import Faults, Pedigree, clean_calls
@@ -61,13 +61,21 @@ class AlignedSnps:
     def drop(self, places: Ints) -> None:
         self._database.executemany("INSERT INTO dropped VALUES (?)", places[:, None].tolist())
 
-    def select(self, columns: str, where: str = "TRUE") -> sqlite3.Cursor:
-        return self._run(f"SELECT {columns} FROM snps WHERE rowid NOT IN dropped AND {where} ORDER BY rowid")
+    def parts(self, column: str, where: str = "TRUE") -> Iterator[list[Any]]:
+        """A column, in parts. Each comes as one text, which is several times faster than a row at a time."""
+        query = (
+            f"SELECT json_group_array(value) FROM (SELECT {column} AS value FROM snps "
+            f"WHERE rowid > ? AND rowid <= ? AND rowid NOT IN dropped AND {where} ORDER BY rowid)"
+        )
+        for part in slices_of(self._run("SELECT count(*) FROM snps").fetchone()[0]):
+            if values := json.loads(self._run(query, (part.start, part.stop)).fetchone()[0]):
+                yield values
 
     def blocks(self, width: int) -> Iterator["_Block"]:
         """Runs of SNPs whose calls, `width` of each, take a few megabytes."""
-        for rows in row_blocks(self.select("rowid, row, swap, haploid_males, untyped")):
-            table = np.array(rows)
+        columns = ("rowid", "row", "swap", "haploid_males", "untyped")
+        for values in zip(*map(self.parts, columns), strict=True):
+            table = np.array(values).T
             for block in blocks_of(np.arange(len(table)), width):
                 places, panel_rows, *flags = table[block].T
                 yield _Block(places, panel_rows, *(flag > 0 for flag in flags))
@@ -131,8 +139,11 @@ def write_aligned(path: Path, panel: Store, snps: AlignedSnps) -> Written:
         writer.add_blocks("slots", slots, np.int64, ())
         writer.details["variants"] = [*_COLUMNS, "untyped"]
         for column, kind in (_COLUMNS | {"untyped": bool}).items():
-            write_column(writer, f"variants/{column}", snps.select(column), kind)
-        write_column(writer, _UNTYPED_POSITIONS, snps.select("pos", "untyped"), np.int64)
+            if kind is str:
+                writer.add_text(f"variants/{column}", snps.parts(column))
+            else:
+                writer.add_blocks(f"variants/{column}", map(np.array, snps.parts(column)), kind, ())
+        writer.add_blocks(_UNTYPED_POSITIONS, map(np.array, snps.parts("pos", "untyped")), np.int64, ())
         write_table(writer, "samples", people[used])
         writer.details.update(chrom=panel.chrom, origin=panel.origin, sample_digest="", account={})
 
