@@ -5,6 +5,7 @@ subjects whose calls or phases are in doubt.
 """
 
 import numpy as np
+from scipy.special import entr
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.genetics.patterns import ALONE
@@ -14,6 +15,7 @@ from hapscan.engine.model.sample import Sample
 from hapscan.engine.numerics.grouping import distinct_columns
 
 _MOST_UNEXPLAINED = 0.25  # Doubt about phases leaves less than this of a repeated SNP's variance.
+_MOST_SURPRISE, _SLACK = 1.5, 10.0  # Times the entropy of the diplotypes, and room for chance in it.
 _ROUNDS = 3
 _EXACT = 1e-6
 
@@ -63,16 +65,17 @@ class _Genotypes:
         pair = np.minimum(places, start[pattern + 1, None] - 1)
         chance = posterior[pair] * (pair == places)
         possible, copies = _columns(unit, mode)[pair], self.copies[genotype]
-        is_unlikely = chance < 0.1 / len(unit.pattern)
 
         columns = np.einsum("cp,cpk->ck", chance, possible)
         for _ in range(_ROUNDS):
             slopes, weights, unexplained = _closest_sums(columns, copies, subjects)
             if not unexplained < _MOST_UNEXPLAINED:
                 return False
-            gaps = np.where(is_unlikely, np.inf, np.abs(possible @ slopes - (copies @ weights)[:, None]))
+            gaps = np.where(chance == 0, np.inf, np.abs(possible @ slopes - (copies @ weights)[:, None]))
             if gaps.min(axis=1).max() < _EXACT:
-                return True
+                # Imputation leaves everything possible, so they must also be as likely as true ones would be.
+                surprise = -subjects @ np.log(np.sum(chance * (gaps < _EXACT), axis=1))
+                return bool(surprise < _MOST_SURPRISE * (subjects @ entr(chance).sum(axis=1) + _SLACK))
             columns = possible[np.arange(len(cells)), gaps.argmin(axis=1)]
         return False
 
