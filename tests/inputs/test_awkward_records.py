@@ -152,7 +152,7 @@ def test_a_panel_is_phased_only_if_all_of_it_is(second, tmp_path):
         ("7 1 a A G . GT 0/0 0/2 0/0", "line 4: sample 'b' has the call '0/2'"),
         ("7 1 a A G . GT 0/0 0/0 0/1/1", "sample 'c' has the call '0/1/1'"),
         ("7 1 a A G . GT 0/0 0/0", "11 fields where 12"),
-        ("7 1 a A G . DS 0.1 1 2", "without GT"),
+        ("7 1 a A G . DP 1 1 2", "without GT"),
         ("7 1.23E+08 a A G . GT 0/0 0/0 0/0", "'1.23E.08' is not a position"),
     ],
 )

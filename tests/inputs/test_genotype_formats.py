@@ -11,6 +11,7 @@ from input_files import from_calls, panel_store, random_study, study_store, writ
 
 from hapscan.base.errors import InputError
 from hapscan.formats.layout import source_files
+from hapscan.formats.screening import DOSAGES_IGNORED
 from hapscan.formats.source import GenotypeSource
 
 UNPHASED = {
@@ -168,7 +169,7 @@ def test_bgen_calls_need_the_stated_probability(tmp_path):
     path = files.write_bgen(from_calls([[0] * 4]), tmp_path / "study", probabilities)
     store = study_store(path)
     assert store.calls().tolist() == [[0, -1, 2, -1]]
-    assert store.account["remarks"] == {"uncertain calls, made missing": 2}
+    assert store.account["remarks"] == {"uncertain calls, made missing": 2, DOSAGES_IGNORED: 1}
     assert study_store(path, calls={"min_probability": 0.8}).calls().tolist() == [[0, 1, 2, -1]]
 
 

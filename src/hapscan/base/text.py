@@ -3,13 +3,15 @@
 import codecs
 import gzip
 import io
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 
 from hapscan.base.errors import InputError
 
@@ -17,8 +19,9 @@ MAX_LINE_LENGTH = 256 * 2**20
 MAX_WHOLE_FILE = 2**30
 
 _GZIP = b"\x1f\x8b"
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_OTHER_PACKING = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"\x28\xb5\x2f\xfd": "Zstandard"}
+_OTHER_PACKING = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,16 +54,25 @@ def is_gzipped(path: Path) -> bool:
     return first_bytes(path, 2) == _GZIP
 
 
+def zstandard() -> Any:
+    """The standard library's module, imported only where it is needed."""
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
 @contextmanager
 def open_bytes(path: Path) -> Iterator[BinaryIO]:
-    """The content of a plain or gzipped file."""
+    """The content of a file that is plain, or packed with gzip or Zstandard."""
     start = first_bytes(path, 4)
     if start in _OTHER_PACKING:
         raise InputError(f"{path}: is packed with {_OTHER_PACKING[start]}. Unpack it, or use gzip.")
+    opener: Any = gzip.open if start.startswith(_GZIP) else open
+    damage: tuple[type[Exception], ...] = (EOFError, zlib.error, gzip.BadGzipFile)
+    if start == _ZSTANDARD:
+        opener, damage = zstandard().open, (EOFError, zstandard().ZstdError)
     try:
-        with gzip.open(path) if start.startswith(_GZIP) else path.open("rb") as stream:
+        with opener(path, "rb") as stream:
             yield cast(BinaryIO, stream)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+    except damage as error:
         raise _damaged(path, str(error)) from None
 
 
@@ -73,7 +85,7 @@ def _damaged(path: Path, cause: str) -> InputError:
 
 def content_size(path: Path) -> int:
     """Bytes in a file once it is unpacked."""
-    if not is_gzipped(path):
+    if not first_bytes(path, 4).startswith((_GZIP, _ZSTANDARD)):
         return path.stat().st_size
     with open_bytes(path) as stream:
         return sum(map(len, iter(lambda: stream.read(2**22), b"")))
@@ -105,7 +117,7 @@ def _marked_encoding(start: bytes) -> str | None:
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, bool]:
     """A small file's text, and whether Windows-1252 had to be assumed."""
     with open_bytes(path) as stream:
-        content = stream.read(MAX_WHOLE_FILE + 1)
+        content = b"".join(islice(iter(partial(stream.read, 2**20), b""), MAX_WHOLE_FILE // 2**20 + 1))
     if len(content) > MAX_WHOLE_FILE:
         raise InputError(f"{path}: is over the limit of {MAX_WHOLE_FILE:,} bytes. Keep only what is needed.")
     encoding = _marked_encoding(content[:200]) or encoding

@@ -29,11 +29,13 @@ class CallRules(Section):
     """How records of the study and the panel become calls."""
 
     min_probability: float = Field(0.9, gt=0.5, le=1)
-    """BGEN: a genotype is called if it is at least this probable, and is missing otherwise."""
+    """Where calls are made from probabilities or dosages, the least probability of a call."""
     keep_filtered: bool = False
     """Keep records that failed their file's own filter (VCF and .pvar FILTER, HapMap's `QC-`)."""
     dosages: bool = False
     """Use the study's genotype probabilities or dosages where it has them. With `defaults: 2`, true."""
+    imputed_windows: bool = False
+    """Let windows and tags use imputed SNPs too, where the file marks which were genotyped."""
     indels: bool = False
     """Scan indels and each allele of a multi-allelic site as typed SNPs. With `defaults: 2`, true."""
 

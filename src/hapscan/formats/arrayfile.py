@@ -3,6 +3,7 @@
 import json
 import math
 import mmap
+import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -63,6 +64,13 @@ class ArrayWriter:
             starts = (np.frombuffer(part, np.int64) for part in iter(lambda: spool.read(_SPOOLED_BYTES), b""))
             self.add_blocks(f"{name}/starts", starts, np.int64, ())
 
+    def row(self, name: str, row: int) -> np.ndarray:
+        """One row of an array that has been added."""
+        start, dtype, shape = self._index[name]
+        size = math.prod(shape[1:]) * np.dtype(dtype).itemsize
+        self._stream.flush()
+        return np.frombuffer(os.pread(self._stream.fileno(), size, start + row * size), dtype)
+
     def finish(self) -> None:
         index = json.dumps({"arrays": self._index, "details": self.details}).encode()
         self._stream.write(index + len(index).to_bytes(_WORD, "little") + _MARK)
@@ -71,7 +79,7 @@ class ArrayWriter:
 @contextmanager
 def write_arrays(path: Path) -> Iterator[ArrayWriter]:
     """The file appears only if the block succeeds."""
-    with atomic_path(Path(path)) as temporary, temporary.open("wb") as stream:
+    with atomic_path(Path(path)) as temporary, temporary.open("w+b") as stream:
         writer = ArrayWriter(stream)
         yield writer
         writer.finish()
@@ -98,6 +106,9 @@ class ArrayFile:
         start, dtype, shape = self._index[name]
         size = math.prod(shape) * np.dtype(dtype).itemsize
         return self._bytes[start : start + size].view(dtype).reshape(shape)
+
+    def get(self, name: str) -> np.ndarray | None:
+        return self[name] if name in self._index else None
 
     def take(self, name: str, rows: slice | Ints) -> np.ndarray:
         """Some rows: a copy, unless they are a slice."""

@@ -88,9 +88,7 @@ class BedReader(Reader):
                 return Genotypes(unpack(np.frombuffer(packed(row), dtype=np.uint8)[None], count)[0])
 
             for row, chrom, name, position, alleles in self._bim.sites(wanted):
-                yield Record(
-                    chrom, name, position, alleles, partial(read, row), False, "", partial(packed, row)
-                )
+                yield Record(chrom, name, position, alleles, partial(read, row), "", "", partial(packed, row))
 
     def _check_fit(self, samples: int) -> None:
         bim, fam = self.files.companions["variants"], self.files.companions["samples"]

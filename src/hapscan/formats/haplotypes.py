@@ -129,8 +129,10 @@ class Phase3Reader(Reader):
             yield Record(chrom, fields[0], position, alleles, partial(self._decode, pairs, alleles))
 
     @staticmethod
-    def _decode(pairs: np.ndarray, alleles: tuple[str, ...]) -> Genotypes:
-        return from_alleles(from_letters(pairs, alleles, _MISSING_BASES), True, pairs[:, 1] == _ABSENT)
+    def _decode(pairs: np.ndarray, alleles: tuple[str, ...], allele: int = 1) -> Genotypes:
+        return from_alleles(
+            from_letters(pairs, alleles, _MISSING_BASES, allele), True, pairs[:, 1] == _ABSENT
+        )
 
 
 class ImputeReader(Reader):

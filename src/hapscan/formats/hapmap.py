@@ -67,14 +67,14 @@ class DumpReader(Reader):
                 parse_position(position, self.path, number),
                 tuple(allele.translate(COMPLEMENT) for allele in alleles) if reverse else alleles,
                 partial(self._decode, number, fields[-1], alleles),
-                filtered=fields[-2].startswith("QC-"),
+                filtered="QC-" if fields[-2].startswith("QC-") else "",
                 remark="SNPs turned from the - strand to the + strand" if reverse else "",
             )
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         return ((number, line) for number, line in read_lines(self.path) if not line.startswith("#"))
 
-    def _decode(self, number: int, text: str, alleles: tuple[str, ...]) -> Genotypes:
+    def _decode(self, number: int, text: str, alleles: tuple[str, ...], allele: int = 1) -> Genotypes:
         count = self.sample_count
         pairs = text.split()
         if len(pairs) != count:
@@ -89,4 +89,5 @@ class DumpReader(Reader):
                     )
         joined = "".join(pairs)
         letters = np.frombuffer(joined.encode("ascii", "replace"), dtype=np.uint8).reshape(count, 2)
-        return from_alleles(from_letters(letters, alleles, _MISSING), phased=False)
+        missing = _MISSING.replace(b"-", b"") if "-" in alleles else _MISSING  # A deletion.
+        return from_alleles(from_letters(letters, alleles, missing, allele), phased=False)

@@ -80,13 +80,16 @@ def file_sets(genotypes: Path | str, autosomes: int = HUMAN_AUTOSOMES) -> list[F
     return sorted(sets, key=lambda found: chromosome_key(found.chrom or ""))
 
 
+def sets_of(sets: list[FileSet], chrom: str | None) -> list[FileSet]:
+    """Those that may hold one chromosome, or all."""
+    return [found for found in sets if chrom is None or found.chrom in (None, chrom)]
+
+
 def source_files(
     genotypes: Path | str, chrom: str | None = None, autosomes: int = HUMAN_AUTOSOMES
 ) -> list[Path]:
     """The files that hold one chromosome, or all of them."""
-    sets = [
-        found for found in file_sets(genotypes, autosomes) if chrom is None or found.chrom in (None, chrom)
-    ]
+    sets = sets_of(file_sets(genotypes, autosomes), chrom)
     return list(dict.fromkeys(path for found in sets for path in found.files))
 
 

@@ -24,6 +24,9 @@ from hapscan.formats.samples import COLUMNS, sample_table
 _LEADING = 6
 _MISSING = b"0N.?"
 _BLOCK_LETTERS = 2**24
+_FIRST_LONG = 128  # A SNP's alleles of several letters get the codes from here to 255.
+
+_LongAlleles = dict[int, list[str]]
 
 
 class PedReader(Reader):
@@ -45,7 +48,7 @@ class PedReader(Reader):
         # The file has a line per sample, so it is turned round on disk and not in memory.
         with tempfile.TemporaryFile() as scratch:
             letters = np.memmap(scratch, dtype=np.uint8, mode="w+", shape=(count, len(sites), 2))
-            long_alleles: dict[int, str] = {}
+            long_alleles: _LongAlleles = {}
             for sample, (number, line) in enumerate(self._lines()):
                 letters[sample] = self._letters(number, line, total, long_alleles)[columns]
             step = max(1, _BLOCK_LETTERS // count)
@@ -53,9 +56,9 @@ class PedReader(Reader):
                 block = np.ascontiguousarray(letters[:, start : start + step].transpose(1, 0, 2))
                 for column, pairs in zip(columns[start : start + step].tolist(), block, strict=True):
                     alleles = observed_alleles(pairs, _MISSING)
-                    if column in long_alleles:
-                        alleles = (alleles[0], long_alleles[column])
-                    yield Record(*sites[column], alleles, partial(_decode, pairs, alleles))
+                    spelled = dict(enumerate(long_alleles.get(column, ()), _FIRST_LONG))
+                    names = tuple(spelled.get(ord(allele), allele) for allele in alleles)
+                    yield Record(*sites[column], names, partial(_decode, pairs, alleles))
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         return ((number, line) for number, line in read_lines(self.path) if not line.startswith("#"))
@@ -74,9 +77,9 @@ class PedReader(Reader):
             total += 1
         return sites, total
 
-    def _letters(self, number: int, line: str, snps: int, long_alleles: dict[int, str]) -> np.ndarray:
+    def _letters(self, number: int, line: str, snps: int, long_alleles: _LongAlleles) -> np.ndarray:
         """One sample's alleles, SNPs by 2. Those of several letters are noted in `long_alleles`."""
-        text = line.split(None, _LEADING)[_LEADING].upper()
+        text = line.split(None, _LEADING)[_LEADING].upper().encode("ascii", "replace").decode()
         if len(text) == 4 * snps - 1 and text[1::2].isspace() and len(text[::2].split()) == 1:
             joined = text[::2]
         else:
@@ -88,12 +91,16 @@ class PedReader(Reader):
                 raise wrong_field_count(self.path, number, _LEADING + len(text.split()), expected)
             for place, field in enumerate(fields):
                 if len(field) > 1:
-                    fields[place] = "0"
-                    if field not in ("-9", "NA"):
-                        long_alleles[place // 2] = field
+                    fields[place] = _code(field, long_alleles.setdefault(place // 2, []))
             joined = "".join(fields)
-        return np.frombuffer(joined.encode("ascii", "replace"), dtype=np.uint8).reshape(snps, 2)
+        return np.frombuffer(joined.encode("latin-1"), dtype=np.uint8).reshape(snps, 2)
 
 
-def _decode(pairs: np.ndarray, alleles: tuple[str, ...]) -> Genotypes:
-    return from_alleles(from_letters(pairs, alleles, _MISSING), phased=False)
+def _code(allele: str, known: list[str]) -> str:
+    if allele not in known and allele not in ("-9", "NA") and _FIRST_LONG + len(known) < 256:
+        known.append(allele)
+    return chr(_FIRST_LONG + known.index(allele)) if allele in known else "0"
+
+
+def _decode(pairs: np.ndarray, alleles: tuple[str, ...], allele: int = 1) -> Genotypes:
+    return from_alleles(from_letters(pairs, alleles, _MISSING, allele), phased=False)

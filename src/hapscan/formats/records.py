@@ -2,18 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING, Bools, Calls
+from hapscan.base.arrays import MISSING, Bools, Calls, Ints, Probabilities
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
 from hapscan.config.regions import MAX_POSITION
 from hapscan.formats.layout import FileSet
+from hapscan.formats.probabilities import Imputed, are_present, confident_calls
 
 UNKNOWN_ALLELE = "0"
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
@@ -29,21 +31,51 @@ class Genotypes(NamedTuple):
     haplotypes: Calls | None = None  # Samples by 2, if every heterozygous call is phased.
     haploid: Bools | None = None
     half_missing: int = 0
-    uncertain: int = 0  # Probabilities or dosages that make no hard call.
+    too_uncertain: Bools | None = None  # Samples with probabilities or a dosage, but no call.
     absent: int = 0  # Samples that this file lacks.
+    probabilities: Probabilities | None = None  # [copies, sample], if they are used and say more than calls.
+
+    @property
+    def uncertain(self) -> int:
+        return 0 if self.too_uncertain is None else int(np.count_nonzero(self.too_uncertain))
+
+    def lacking(self) -> Bools:
+        """The samples of which the file says nothing at all."""
+        return (
+            self.calls == MISSING
+            if self.too_uncertain is None
+            else (self.calls == MISSING) & ~self.too_uncertain
+        )
+
+
+class Mark(IntEnum):
+    """What the file says of a record's origin."""
+
+    NONE = 0
+    GENOTYPED = 1
+    IMPUTED = 2
 
 
 class Record(NamedTuple):
-    """A site. Its calls are decoded only by `read`, which is valid until the next record."""
+    """A site. Its genotypes are decoded only when they are read, which must be before the next record.
+
+    With more than two alleles, `read` and `read_imputed` take the `allele` whose copies to count.
+    """
 
     chrom: str
     id: str
     pos: int
     alleles: tuple[str, ...]  # The reference allele first.
-    read: Callable[[], Genotypes]
-    filtered: bool = False
+    read: Callable[..., Genotypes]
+    filtered: str = ""  # The filters that it failed.
     remark: str = ""
     read_packed: Callable[[], bytes] | None = None  # The same calls, where the file has them as `pack` does.
+    read_imputed: Callable[..., Imputed | None] | None = None
+    has_calls: bool = True  # Otherwise `read` makes them from the dosages.
+    mark: Mark = Mark.NONE
+    place: int | None = None  # In a file that can be read again from there.
+    file: int = 0  # Among those of the chromosome.
+    allele: int = 1
 
 
 class UndeclaredAlleleError(Exception):
@@ -54,6 +86,7 @@ class Reader(ABC):
     """One set of files in one format. Opening it checks whatever is cheap to check."""
 
     samples: pd.DataFrame
+    allele_counts: Ints | None = None  # Where the file cannot be opened without them.
 
     def __init__(self, files: FileSet, rules: CallRules) -> None:
         self.files = files
@@ -99,13 +132,22 @@ def from_alleles(alleles: Calls, phased: bool, haploid: Bools | None = None) -> 
     return Genotypes(calls, alleles if phased else None, haploid, half_missing)
 
 
-def from_letters(letters: np.ndarray, alleles: tuple[str, ...], missing: bytes) -> Calls:
-    """0, 1 or MISSING for each character code."""
+def from_probabilities(imputed: Imputed, least: float) -> Genotypes:
+    """The calls that are at least so probable."""
+    calls = confident_calls(imputed.probabilities, least)
+    uncertain = (calls == MISSING) & are_present(imputed.probabilities)
+    haploid = None if imputed.haploid is None else imputed.haploid & (calls != MISSING)
+    return Genotypes(calls, None, haploid, too_uncertain=uncertain, absent=imputed.absent)
+
+
+def from_letters(letters: np.ndarray, alleles: tuple[str, ...], missing: bytes, allele: int = 1) -> Calls:
+    """For each character code: 1 if it is that of `allele`, 0 if another's, or MISSING."""
     codes = np.full(256, 2, dtype=np.int8)
     codes[list(missing)] = MISSING
-    for index, allele in enumerate(alleles):
-        if len(allele) == 1 and allele.isascii() and ord(allele) not in missing:
-            codes[[ord(allele.upper()), ord(allele.lower())]] = index
+    for index, letter in enumerate(alleles):
+        if len(letter) == 1 and ord(letter) < 256 and ord(letter) not in missing:
+            code = letter.encode("latin-1")
+            codes[[*code.upper(), *code.lower()]] = index == allele
     coded = codes[letters]
     if coded.max(initial=0) > 1:
         raise UndeclaredAlleleError

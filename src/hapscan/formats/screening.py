@@ -1,29 +1,39 @@
-"""Which records are usable SNPs, and what they are called."""
+"""Which records are usable SNPs."""
 
 from collections import Counter
-from collections.abc import Sequence
 from functools import lru_cache
 
-from hapscan.formats.records import COMPLEMENT, UNKNOWN_ALLELE
+from hapscan.formats.records import UNKNOWN_ALLELE
 
 REASONS = {
     "not_in_keep_list": "The ID is not in `keep_snps`.",
     "in_exclude_list": "The ID is in `exclude_snps`.",
     "unplaced": "The position is 0 or negative.",
     "failed_filter": "The file's own filter failed it; see `calls.keep_filtered`.",
-    "multi_allelic": "There are more than two alleles.",
+    "multi_allelic": "There are more than two alleles; see `calls.indels`.",
     "symbolic_allele": "An allele is `<DEL>`, `*`, a breakend or the like.",
-    "indel": "It is an insertion or deletion.",
-    "indel_code": "The alleles are `I` and `D`.",
-    "multi_base": "Several bases are substituted.",
+    "indel": "It is an insertion or deletion; see `calls.indels`.",
+    "indel_code": "The alleles are `I` and `D`; see `calls.indels`.",
+    "multi_base": "Several bases are substituted; see `calls.indels`.",
+    "long_allele": "An allele has more than 1,000 bases.",
     "no_alleles": "Neither allele is known.",
     "identical_alleles": "Both alleles are the same.",
     "undeclared_allele": "A call holds an allele that the record does not list, or lists as `0`.",
-    "split_multi_allelic": "Another SNP at the position has other alleles.",
+    "split_multi_allelic": "Another SNP at the position has other alleles; see `calls.indels`.",
     "repeated_position": "Another record of the same SNP has at least as many calls.",
 }
 BY_CHOICE = ("not_in_keep_list", "in_exclude_list")
-NO_IDS = (".", "", "NA")
+
+# With `calls.indels` such records stay, as kinds that windows pass over.
+SCANNED_SINGLY = ("indel", "indel_code", "multi_base")
+KINDS = ("", *SCANNED_SINGLY, "multi_allelic", "split_multi_allelic", "repeated_position")
+MAX_ALLELE_LENGTH = 1000
+
+# The remarks of an account that the report looks for.
+DOSAGES_USED = "SNPs read as dosages or probabilities"
+DOSAGES_IGNORED = "imputed SNPs whose dosages and R² are ignored without `calls.dosages: true`"
+INDELS_USED = "indels and further alleles, for the typed scan only"
+NOT_IN_WINDOWS = "imputed SNPs that windows and tags pass over without `calls.imputed_windows`"
 
 _UNKNOWN = ("0", ".", "N", "-9", "?", "")
 
@@ -37,6 +47,8 @@ def screen_alleles(given: tuple[str, ...]) -> tuple[str, str, str]:
         reason = "symbolic_allele"
     elif len(alleles) > 2:
         reason = "multi_allelic"
+    elif ref == alt and ref != UNKNOWN_ALLELE:
+        reason = "identical_alleles"
     elif {ref, alt} & set("ID"):
         reason = "indel_code"
     elif len(ref) != len(alt) or {ref, alt} & set("-+"):
@@ -44,7 +56,7 @@ def screen_alleles(given: tuple[str, ...]) -> tuple[str, str, str]:
     elif len(ref) > 1:
         reason = "multi_base"
     elif ref == alt:
-        reason = "no_alleles" if ref == UNKNOWN_ALLELE else "identical_alleles"
+        reason = "no_alleles"
     elif not (ref + alt).isalnum():
         reason = "symbolic_allele"
     else:
@@ -66,17 +78,3 @@ def bases_of_digits(alleles: Counter[tuple[str, str]], remarks: Counter[str]) ->
         n for pair, n in alleles.items() if not set(pair) <= set("ACGT0")
     )
     return {}
-
-
-def reasons_at_one_position(alleles: Sequence[tuple[str, str]]) -> list[str]:
-    """Why each of the SNPs at a position must give way, or nothing. The one with the most calls is first."""
-    if _one_snp([set(pair) - {UNKNOWN_ALLELE} for pair in alleles]):
-        return ["", *["repeated_position"] * (len(alleles) - 1)]
-    return ["split_multi_allelic"] * len(alleles)
-
-
-def _one_snp(spellings: list[set[str]]) -> bool:
-    """Arrays often probe one SNP twice, and from both strands."""
-    fullest = max(spellings, key=len)
-    opposite = {allele.translate(COMPLEMENT) for allele in fullest}
-    return all(alleles <= fullest or alleles <= opposite for alleles in spellings)

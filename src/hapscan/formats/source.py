@@ -1,7 +1,7 @@
 """Genotypes in any format, in one file or in one per chromosome."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
@@ -22,8 +22,10 @@ from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines
 from hapscan.base.wording import listed, quoted
 from hapscan.config.inputs import CallRules
-from hapscan.formats.layout import FileSet, file_sets
+from hapscan.formats.imputed import InputFile, arranged
+from hapscan.formats.layout import FileSet, file_sets, sets_of
 from hapscan.formats.pedigree import with_pedigree
+from hapscan.formats.probabilities import Imputed
 from hapscan.formats.records import Genotypes, Reader, Record
 from hapscan.formats.samples import sample_labels
 
@@ -85,16 +87,27 @@ class GenotypeSource:
 
     def records(self, chrom: str | None = None) -> Iterator[Record]:
         """The records, or one chromosome's, in the order of the files, with calls in that of `samples`."""
-        for files in self.sets:
-            if chrom is not None and files.chrom not in (None, chrom):
-                continue
+        for number, files in enumerate(sets_of(self.sets, chrom)):
             reader = self._reader(files)
             order = self._sample_order(reader)
             for record in reader.records(partial(_is_wanted, files, chrom)):
-                if order is None:
-                    yield record
-                else:
-                    yield record._replace(read=partial(_reordered, record, order), read_packed=None)
+                if number:
+                    record = record._replace(file=number)
+                if order is not None:
+                    record = record._replace(
+                        read=partial(_reordered, record.read, order),
+                        read_packed=None,
+                        read_imputed=record.read_imputed and partial(_rearranged, record.read_imputed, order),
+                    )
+                yield record
+
+    def input_files(self, chrom: str) -> list[InputFile]:
+        """Those that the chromosome's records number as their `file`."""
+        readers = map(self._reader, sets_of(self.sets, chrom))
+        return [
+            InputFile(own.files.format, own.path, self._sample_order(own), own.allele_counts)
+            for own in readers
+        ]
 
     @cached_property
     def _chromosomes(self) -> set[str]:
@@ -166,18 +179,23 @@ def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:
     return True
 
 
-def _reordered(record: Record, order: Ints) -> Genotypes:
-    found = record.read()
+def _rearranged(read: Callable[..., Imputed | None], order: Ints, **which: int) -> Imputed | None:
+    return (found := read(**which)) and arranged(found, order)
+
+
+def _reordered(read: Callable[..., Genotypes], order: Ints, **which: int) -> Genotypes:
+    found = read(**which)
 
     def arrange(values: np.ndarray, absent: int) -> np.ndarray:
-        arranged = values[order]
-        arranged[order < 0] = absent
-        return arranged
+        ordered = values[order]
+        ordered[order < 0] = absent
+        return ordered
 
     return found._replace(
         calls=arrange(found.calls, MISSING),
         haplotypes=None if found.haplotypes is None else arrange(found.haplotypes, MISSING),
         haploid=None if found.haploid is None else arrange(found.haploid, False),
+        too_uncertain=None if found.too_uncertain is None else arrange(found.too_uncertain, False),
         absent=int(np.count_nonzero(order < 0)),
     )
 

@@ -1,10 +1,11 @@
 """VCF and BCF. The GT fields of a line are decoded at once: htslib's bindings go sample by sample."""
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,24 +14,40 @@ from hapscan.base.arrays import MISSING
 from hapscan.base.errors import InputError
 from hapscan.base.text import check_complete, is_gzipped, read_lines
 from hapscan.base.wording import quoted
+from hapscan.formats.probabilities import Imputed, are_present, from_calls
 from hapscan.formats.records import (
     Genotypes,
     Reader,
     Record,
     Wanted,
     from_alleles,
+    from_probabilities,
     parse_position,
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples
-
-PASSED = ("PASS", ".")
+from hapscan.formats.vcf_dosages import KEYS, BadValueError, SampleFields, read_imputed
+from hapscan.formats.vcf_marks import failed_filters, mark_of
 
 _FIXED = 9
 _TAB, _SLASH, _BAR, _COLON = b"\t/|:"
-_ALLELE = np.full(256, 2, dtype=np.int8)
-_ALLELE[list(b"01.")] = 0, 1, MISSING
-_ALLELE_BYTES = _ALLELE.tobytes()
+_DIGITS = 10
+_CALL = re.compile(r"(?:^|(?<=\t))[^\t:]*")
+
+
+class _Line(NamedTuple):
+    number: int | str
+    alleles: int
+    keys: list[str]
+    samples: str
+
+
+@cache
+def _copies_table(alleles: int, allele: int) -> bytes:
+    """For each character: 1 for the allele's digit, 0 for another allele's, MISSING, or 2 if it is none."""
+    table = np.full(256, 2, dtype=np.int8)
+    table[ord("0") : ord("0") + alleles], table[ord(str(allele))], table[ord(".")] = 0, 1, MISSING
+    return table.tobytes()
 
 
 class VcfReader(Reader):
@@ -50,14 +67,19 @@ class VcfReader(Reader):
             fields = line.split("\t", _FIXED)
             if len(fields) <= _FIXED:
                 raise wrong_field_count(self.path, number, len(fields), _FIXED + len(self.samples))
-            chrom, position, name, ref, alt, _, verdict, _, layout, samples = fields
+            chrom, position, name, ref, alt, _, verdict, info, layout, samples = fields
+            alleles, keys = (ref, *alt.split(",")), layout.split(":")
+            own = _Line(number, len(alleles), keys, samples)
             yield Record(
                 chrom,
                 name,
                 parse_position(position, self.path, number),
-                (ref, *alt.split(",")),
-                partial(self._decode, number, layout, samples),
-                filtered=verdict not in PASSED,
+                alleles,
+                partial(self._decode, own),
+                failed_filters(verdict),
+                read_imputed=None if set(keys).isdisjoint(KEYS) else partial(self._imputed, own),
+                has_calls=keys[0] == "GT",
+                mark=mark_of(verdict, info),
             )
 
     def chromosome_names(self) -> set[str]:
@@ -112,45 +134,90 @@ class VcfReader(Reader):
         finally:
             pysam.set_verbosity(verbosity)
 
-    def _decode(self, number: int | str, layout: str, text: str) -> Genotypes:
-        keys = layout.split(":")
-        if keys[0] != "GT":
-            raise InputError(
-                f"{self.path}, line {number}: FORMAT is {quoted(layout)}, without GT first. hapscan needs "
-                "called genotypes: make them from dosages with `plink2 --vcf FILE dosage=DS --make-pgen`."
-            )
-        found = _plain_diploid(text.encode(), self.sample_count) if layout == "GT" else None
-        return found or self._decode_any(number, text, "PS" in keys)
+    def _decode(self, line: _Line, allele: int = 1) -> Genotypes:
+        if line.keys[0] != "GT":
+            if set(line.keys).isdisjoint(KEYS):
+                raise InputError(
+                    f"{self.path}, line {line.number}: FORMAT is {quoted(':'.join(line.keys))}, without GT "
+                    "first and without DS, GP or HDS. Call or impute the genotypes first."
+                )
+            return from_probabilities(self._imputed(line, allele), self.rules.min_probability)
+        found = self._calls(line, allele)
+        if MISSING in found.calls and not set(line.keys).isdisjoint(KEYS):
+            with suppress(InputError):  # Dosages that are not used need not be readable.
+                is_present = are_present(self._imputed(line, allele).probabilities)
+                return found._replace(too_uncertain=(found.calls == MISSING) & is_present)
+        return found
 
-    def _decode_any(self, number: int | str, text: str, has_phase_sets: bool) -> Genotypes:
-        count = self.sample_count
-        codes = np.frombuffer(f"\t{text}\t\t\t\t".encode(), dtype=np.uint8)
-        tabs = np.flatnonzero(codes[:-4] == _TAB)
+    def _calls(self, line: _Line, allele: int) -> Genotypes:
+        text, table = line.samples, _copies_table(min(line.alleles, _DIGITS), allele % _DIGITS)
+        if line.alleles > _DIGITS:
+            text, table = _as_biallelic(line, allele), _copies_table(2, 1)
+        found = _plain_diploid(text.encode(), self.sample_count, table) if line.keys == ["GT"] else None
+        return found or self._decode_any(line, text, np.frombuffer(table, dtype=np.int8))
+
+    def _imputed(self, line: _Line, allele: int = 1) -> Imputed:
+        """A sample without a dosage has its call, as PLINK writes it."""
+        fields = SampleFields(line.samples, line.keys)
+        if fields.sample_count != self.sample_count:
+            raise wrong_field_count(
+                self.path, line.number, _FIXED + fields.sample_count, _FIXED + self.sample_count
+            )
+        called = self._calls(line, allele) if line.keys[0] == "GT" else None
+        try:
+            probabilities, haploid, _ = read_imputed(
+                fields, line.alleles, allele, called.haploid if called else None
+            )
+        except BadValueError as error:
+            sample, key, expected = error.args
+            value = line.samples.split("\t")[sample].split(":")[line.keys.index(key)]
+            raise InputError(
+                f"{self.path}, line {line.number}: sample {quoted(self.samples['iid'].iloc[sample])} has the "
+                f"{key} {quoted(value)}, which should be {expected}. Mend or remove the line."
+            ) from None
+        if called is not None and (lacking := ~probabilities.any(axis=0)).any():
+            probabilities[:, lacking] = from_calls(called.calls[lacking])
+            if haploid is not None and called.haploid is not None:
+                haploid |= lacking & called.haploid
+        return Imputed(probabilities, haploid)
+
+    def _decode_any(self, line: _Line, text: str, table: np.ndarray) -> Genotypes:
+        count, number = self.sample_count, line.number
+        codes = np.frombuffer(f"\t{text}\t\t\t\t\t".encode(), dtype=np.uint8)
+        tabs = np.flatnonzero(codes[:-5] == _TAB)
         if len(tabs) != count:
             raise wrong_field_count(self.path, number, _FIXED + len(tabs), _FIXED + count)
+        first = codes[1:].take(tabs)
+        tabs += (first == _SLASH) | (first == _BAR)  # Since VCF 4.4 the first allele too may have a phase.
         first, separator, second, end = (codes[offset:].take(tabs) for offset in (1, 2, 3, 4))
-        alleles = np.stack([_ALLELE.take(first), _ALLELE.take(second)], axis=1)
+        alleles = np.stack([table.take(first), table.take(second)], axis=1)
         haploid = (separator == _TAB) | (separator == _COLON)
         diploid = ((separator == _SLASH) | (separator == _BAR)) & ((end == _TAB) | (end == _COLON))
         valid = (alleles[:, 0] < 2) & (haploid | (diploid & (alleles[:, 1] < 2)))
         if not valid.all():
             sample = int(valid.argmin())
-            call = text.split("\t")[sample].split(":")[0]
+            call = line.samples.split("\t")[sample].split(":")[0]
             raise InputError(
                 f"{self.path}, line {number}: sample {quoted(self.samples['iid'].iloc[sample])} has the call "
                 f"{quoted(call)}, which is not one or two of this site's alleles. Mend or remove the line."
             )
         unphased = (separator == _SLASH) & (alleles[:, 0] + alleles[:, 1] == 1)
         # Phase sets hold only within a few reads, not along the chromosome.
-        phased = not unphased.any() and not has_phase_sets
+        phased = not unphased.any() and "PS" not in line.keys
         return from_alleles(alleles, phased, haploid if haploid.any() else None)
 
 
-def _plain_diploid(text: bytes, count: int) -> Genotypes | None:
+def _as_biallelic(line: _Line, allele: int) -> str:
+    """For sites whose alleles have numbers of several digits."""
+    digits = {str(number): str(int(number == allele)) for number in range(line.alleles)}
+    return _CALL.sub(lambda call: re.sub(r"\d+", lambda own: digits.get(own[0], "?"), call[0]), line.samples)
+
+
+def _plain_diploid(text: bytes, count: int, table: bytes) -> Genotypes | None:
     """A shortcut for lines of calls such as 0|1 and nothing else, all phased or all unphased."""
     if len(text) != 4 * count - 1 or text[3::4] != b"\t" * (count - 1):
         return None
-    separators, alleles = text[1::4], bytearray(text[::2].translate(_ALLELE_BYTES))
+    separators, alleles = text[1::4], bytearray(text[::2].translate(table))
     phased = separators == b"|" * count
     if 2 in alleles or not (phased or separators == b"/" * count):
         return None

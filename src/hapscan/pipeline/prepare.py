@@ -23,7 +23,7 @@ from hapscan.pipeline.divide import plan_jobs
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
 from hapscan.pipeline.saved_qc import save_qc
-from hapscan.study.genotypes import convert_study
+from hapscan.study.genotypes import convert_study, open_store
 from hapscan.study.qc import qc_blocks
 from hapscan.study.subjects import load_subjects
 
@@ -42,7 +42,7 @@ def prepare_lane(request: Request, lane: int) -> None:
     source = cache(partial(GenotypeSource, config.genotypes, config.calls, autosomes=config.autosomes))
     for chrom in study["chromosomes"][lane :: request.lanes]:
         chromosome = _Chromosome(request, study, chrom, references.get(chrom), source)
-        plans[chrom] = {name: chromosome.plan(name).model_dump() for name in config.analyses}
+        plans[chrom] = {name: chromosome.plan(name).model_dump() for name in study["subjects"]}
     write_json(request.planning(f"lane-{lane}"), plans)
 
 
@@ -101,6 +101,9 @@ class _Chromosome:
         """Stays the same when only other chromosomes of the genotype file change."""
         return keys.checksum(self.layout, self.layout.cached("store", self.store))
 
+    def _open_store(self) -> Store:
+        return open_store(self.config, self.chrom, self.layout.cached("store", self.store))
+
     def _qc(self, name: str) -> str:
         analysis, subjects = self.config.analyses[name], self.study["subjects"][name]
         settings = (self.config.qc.model_dump(), analysis.design, analysis.has_binary_outcome)
@@ -108,7 +111,7 @@ class _Chromosome:
         target = self.layout.cached("qc", key)
         if not target.exists():
             log.info("Chromosome %s: quality control for %s.", self.chrom, name)
-            store = Store(self.layout.cached("store", self.store))
+            store = self._open_store()
             people = load_subjects(self.layout.cached("subjects", subjects))
             with atomic_folder(target) as folder:
                 save_qc(folder, store, qc_blocks(store, people, self.config.qc, analysis))
@@ -132,14 +135,16 @@ class _Chromosome:
         if not panel.exists():
             log.info("Chromosome %s: reading the panel.", self.chrom)
             with atomic_path(panel) as temporary:
-                convert_panel(reference, self.chrom, temporary, config.calls, build)
+                convert_panel(
+                    reference, self.chrom, temporary, config.calls, build, autosomes=config.autosomes
+                )
                 keys.require_unchanged(self.layout, checksums)
         log.info("Chromosome %s: aligning the panel.", self.chrom)
         # Written among the logs, so that it outlives an alignment that is refused.
         report = self.layout.logs / "alignment" / f"{keys.plain_name(self.chrom)}.tsv"
         report.parent.mkdir(parents=True, exist_ok=True)
         with atomic_folder(self.layout.cached("aligned", key)) as folder:
-            study = Store(self.layout.cached("store", self.store))
+            study = self._open_store().snps()
             chain = Path(reference.chain) if reference.chain else None
             account = align_panel(study, Store(panel), folder / ALIGNED, report, config.alignment, chain)
             keys.require_unchanged(self.layout, checksums)

@@ -1,13 +1,17 @@
-"""Calls that contradict a person's sex or parents are made missing."""
+"""Genotypes that contradict a person's sex or parents are made missing."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX, Bools, Calls, Ints, Probabilities
 from hapscan.base.errors import InputError
+from hapscan.formats.probabilities import are_present, as_haploid, confident_calls, dosages_of, from_calls
 from hapscan.formats.store import Rows, Store, blocks_of
 from hapscan.study.subjects import Subjects
+
+_HETEROZYGOUS = 0.01  # A dosage this near to 1 is hardly that of an uncertain haploid.
 
 
 class Pedigree(NamedTuple):
@@ -44,16 +48,98 @@ def pedigree_of(subjects: Subjects, store: Store) -> Pedigree:
     return pedigree
 
 
+class ImputedBlock(NamedTuple):
+    """Some SNPs with probabilities, as an analysis sees them."""
+
+    places: Ints  # Among the rows that were asked for.
+    probabilities: Probabilities  # [SNP, copies, sample]
+    calls: Calls  # The confident ones.
+    faults: Faults
+
+
 def read_calls(store: Store, rows: Rows, subjects: Subjects) -> Calls:
-    """SNPs by all samples, as an analysis sees them."""
-    calls, haploid = store.calls(rows), store.column("haploid_males", rows)
-    pedigree = pedigree_of(subjects, store)
-    if not (haploid.any() or pedigree.has_parents()):
-        return calls
-    for block in blocks_of(np.arange(len(calls)), store.sample_count):
-        part = slice(block[0], block[-1] + 1)
-        clean_calls(calls[part], haploid[part], pedigree)
-    return calls
+    """SNPs by all samples, as an analysis sees them. Of a SNP with probabilities, the confident calls."""
+    return read_genotypes(store, rows, subjects, with_probabilities=False)[0]
+
+
+def read_genotypes(
+    store: Store, rows: Rows, subjects: Subjects, with_probabilities: bool
+) -> tuple[Calls, Probabilities | None]:
+    """The calls, and if any of the SNPs has probabilities, those of all as [SNP, sample, copies]."""
+    rows = np.arange(*rows.indices(len(store))) if isinstance(rows, slice) else rows
+    pedigree, imputed = pedigree_of(subjects, store), store.are_imputed(rows)
+    called, haploid = store.calls(rows[~imputed]), store.column("haploid_males", rows[~imputed])
+    if haploid.any() or pedigree.has_parents():
+        for block in blocks_of(np.arange(len(called)), store.sample_count):
+            part = slice(block[0], block[-1] + 1)
+            clean_calls(called[part], haploid[part], pedigree)
+    if not imputed.any():
+        return called, None
+    calls = np.empty((len(rows), store.sample_count), dtype=np.int8)
+    calls[~imputed] = called
+    probabilities = np.empty((*calls.shape, 3), dtype=np.float32) if with_probabilities else None
+    for found in imputed_blocks(store, rows, pedigree):
+        calls[found.places] = found.calls
+        if probabilities is not None:
+            _interleave(found.probabilities, probabilities, found.places)
+    if probabilities is not None:
+        _interleave(from_calls(called), probabilities, np.flatnonzero(~imputed))
+    return calls, probabilities
+
+
+def _interleave(by_copies: Probabilities, by_sample: Probabilities, places: Ints) -> None:
+    """A loop over the copies is several times faster than a transposition."""
+    for place, own in zip(places.tolist(), by_copies, strict=True):
+        for copies in range(3):
+            by_sample[place, :, copies] = own[copies]
+
+
+def imputed_blocks(store: Store, rows: Ints, pedigree: Pedigree) -> Iterator[ImputedBlock]:
+    """Those of the rows that have probabilities."""
+    haploid = store.column("haploid_males", rows)
+    halved = store.has_probabilities and counts_males_once(store.exceeds_one, pedigree.sex)
+    for places, probabilities in store.probabilities(rows):
+        calls, faults = clean_probabilities(
+            probabilities, haploid[places], pedigree, store.min_probability, halved
+        )
+        yield ImputedBlock(places, probabilities, calls, faults)
+
+
+def counts_males_once(exceeds_one: Bools, sex: Ints) -> bool:
+    """Whether a file that does not give ploidies has the males' dosages on X from 0 to 1, and not to 2."""
+    return not exceeds_one[sex == MALE].any() and (exceeds_one.any() or FEMALE not in sex)
+
+
+def clean_probabilities(
+    probabilities: Probabilities, haploid_males: Bools, pedigree: Pedigree, least: float, halved: bool
+) -> tuple[Calls, Faults]:
+    """As `clean_calls`, for [SNP, copies, sample]. A haploid male keeps his dosage, as 0 or 2 copies.
+
+    Returns the calls that have a probability of `least`, among which the Mendel errors are sought.
+    """
+    hets, errors = np.zeros((2, len(probabilities)), dtype=np.int64)
+    looks_diploid, males = np.zeros(len(probabilities), dtype=bool), np.flatnonzero(pedigree.sex == MALE)
+    for row in np.flatnonzero(haploid_males):
+        own = probabilities[row].take(males, axis=1)
+        dosages, is_present = dosages_of(own), are_present(own)
+        if halved:  # Those who have no share of one copy were given as haploid.
+            dosages = np.minimum(dosages + own[1], 2)
+        is_mixed = np.abs(dosages - 1) < _HETEROZYGOUS
+        counts = (np.count_nonzero(is_present & ~is_mixed & side) for side in (dosages < 1, dosages > 1))
+        looks_diploid[row] = _look_diploid(np.count_nonzero(is_mixed), min(counts), len(males))
+        probabilities[row][:, males] = as_haploid(dosages) * is_present
+        probabilities[row][:, pedigree.sex == UNKNOWN_SEX] = 0
+    calls = confident_calls(probabilities, least)
+    if pedigree.has_parents():
+        was_called = calls != MISSING
+        errors = blank_mendel_errors(calls, haploid_males, pedigree)
+        probabilities *= ~(was_called & (calls == MISSING))[:, None]
+    return calls, Faults(hets, looks_diploid, errors)
+
+
+def _look_diploid(mixed: Ints | int, rarer: Ints | int, males: int) -> Bools:
+    """From how many males are heterozygous, and how many have the rarer allele alone."""
+    return mixed > np.maximum(rarer, max(2, males / 100))
 
 
 def clean_calls(calls: Calls, haploid_males: Bools, pedigree: Pedigree) -> Faults:
@@ -66,9 +152,7 @@ def clean_calls(calls: Calls, haploid_males: Bools, pedigree: Pedigree) -> Fault
         part, males = calls[haploid_males], pedigree.sex == MALE
         lacking, mixed, carrying = (((part == copies) & males).sum(axis=1) for copies in range(3))
         hets[haploid_males] = mixed
-        looks_diploid[haploid_males] = mixed > np.maximum(
-            np.minimum(lacking, carrying), max(2, males.sum() / 100)
-        )
+        looks_diploid[haploid_males] = _look_diploid(mixed, np.minimum(lacking, carrying), int(males.sum()))
         part[((part == 1) & males) | (pedigree.sex == UNKNOWN_SEX)] = MISSING
         calls[haploid_males] = part
     return Faults(hets, looks_diploid, blank_mendel_errors(calls, haploid_males, pedigree))

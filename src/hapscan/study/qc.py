@@ -1,18 +1,21 @@
 """Which SNPs of a chromosome an analysis uses."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Ints
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Floats, Ints, Probabilities
 from hapscan.base.statuses import OK
 from hapscan.config.analysis import Analysis
 from hapscan.config.inputs import Qc
-from hapscan.formats.packing import GroupCounter, pack, unpack
+from hapscan.formats.packing import GroupCounter, Packed, pack, unpack
+from hapscan.formats.probabilities import are_present, dosages_of
 from hapscan.formats.store import Store, blocks_of, slices_of
-from hapscan.study.calls import Faults, clean_calls, pedigree_of
+from hapscan.study.calls import Faults, clean_calls, imputed_blocks, pedigree_of
 from hapscan.study.hardy_weinberg import hardy_weinberg_p
+from hapscan.study.snp_tests import hardy_weinberg_given_ancestry, missingness_p
 from hapscan.study.subjects import Subjects
 
 REASONS = {
@@ -20,7 +23,9 @@ REASONS = {
     "heterozygous_males": "Many males are heterozygous on X: a pseudo-autosomal SNP, or wrong sexes.",
     "low_call_rate": "The call rate is below `qc.min_call_rate`.",
     "low_maf": "The minor allele frequency is below `qc.min_maf`.",
+    "low_r2": "The imputation R² is below `qc.min_imputation_r2`.",
     "hwe": "The Hardy-Weinberg p-value is below `qc.min_hwe_p`.",
+    "missingness": "Cases' and controls' call rates differ, with a p-value below `qc.min_missingness_p`.",
 }
 
 # These are never fitted. They pass, so that each gets a row that says so.
@@ -46,65 +51,130 @@ def run_qc(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -
 
 def qc_blocks(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -> Iterator[pd.DataFrame]:
     """The table of `run_qc` in parts, so that memory does not grow with the chromosome."""
-    counter = _Counter(store, subjects, analysis)
-    is_scanned = store.chrom not in _NOT_SCANNED
-    for part in slices_of(len(store)):
-        table = store.variants(part)
-        haploid = table["haploid_males"].to_numpy()
-        called, alleles, genotypes, faults = counter.count(np.arange(part.start, part.stop), haploid)
-        call_rate = called / np.where(haploid, max(1, counter.sexed), counter.people)
-        total = alleles.sum(axis=1)
-        maf = alleles.min(axis=1) / np.maximum(total, 1)
-        hwe_p = hardy_weinberg_p(genotypes) if is_scanned else np.full(len(table), np.nan)
+    checker = SnpChecker(store, subjects, settings, analysis)
+    return (checker.table(np.arange(part.start, part.stop)) for part in slices_of(len(store)))
+
+
+class _Counts(NamedTuple):
+    """One value or row for each SNP."""
+
+    called: Ints  # Everyone with a call, which of a SNP with probabilities is a confident one.
+    present: Ints  # Everyone with a call or probabilities.
+    alleles: Floats  # The founders' expected copies of each.
+    genotypes: Ints  # The calls that the Hardy-Weinberg test takes.
+    r2: Floats
+    faults: Faults
+
+
+class SnpChecker:
+    """Judges SNPs after blanking the genotypes that the analysis blanks."""
+
+    def __init__(self, store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -> None:
+        self._store, self._subjects, self._settings, self._analysis = store, subjects, settings, analysis
+        self._pedigree = pedigree_of(subjects, store)
+        sex = self._pedigree.sex
+        everyone, founders, self._tested = _groups(subjects, analysis, store.sample_count)
+        self._people, self._sexed = int(everyone.sum()), int((everyone & (sex != UNKNOWN_SEX)).sum())
+        self._has_parents = self._pedigree.has_parents()
+        self._count = GroupCounter([everyone, founders, self._tested])
+        self._count_on_x = GroupCounter([founders & (sex == MALE), self._tested & (sex == FEMALE)])
+        self._groups = np.array([everyone, founders, founders & (sex == MALE)], dtype=np.float64).T
+
+    def table(self, rows: Ints) -> pd.DataFrame:
+        """`status` is for the typed scan. Windows and tags take the SNPs that are also `in_windows`."""
+        store, settings = self._store, self._settings
+        table, imputed = store.variants(rows), store.are_imputed(rows)
+        haploid, is_scanned = table["haploid_males"].to_numpy(), store.chrom not in _NOT_SCANNED
+        counts = self._counts(rows, haploid, imputed)
+        people = np.where(haploid, max(1, self._sexed), self._people)
+        has_calls = counts.called / people >= settings.min_call_rate
+        # Transmissions are counted from calls.
+        call_rate = (counts.called if self._analysis.design == "triads" else counts.present) / people
+        total = counts.alleles.sum(axis=1)
+        maf = counts.alleles.min(axis=1) / np.maximum(total, 1)
+        hwe_p, missing_p = np.full((2, len(rows)), np.nan)
+        if is_scanned:
+            hwe_p[~imputed | has_calls] = self._hardy_weinberg(rows, counts.genotypes, ~imputed | has_calls)
+            if settings.min_missingness_p:
+                missing_p[~imputed] = missingness_p(store, rows[~imputed], self._subjects, self._analysis)
+        is_out_of_equilibrium = hwe_p < settings.min_hwe_p
         failures = {
-            "unknown_sex": haploid & (not counter.sexed),
-            "heterozygous_males": faults.looks_diploid,
+            "unknown_sex": haploid & (not self._sexed),
+            "heterozygous_males": counts.faults.looks_diploid,
             "low_call_rate": call_rate < settings.min_call_rate,
             "low_maf": maf < settings.min_maf,
-            "hwe": hwe_p < settings.min_hwe_p,
+            "low_r2": counts.r2 < settings.min_imputation_r2,
+            # The test is for faulty assays. An imputed SNP would fail it for lack of confident heterozygotes.
+            "hwe": is_out_of_equilibrium & (~imputed | store.are_genotyped(rows)),
+            "missingness": missing_p < settings.min_missingness_p,
         }
+        status = np.select([failed & is_scanned for failed in failures.values()], list(failures), OK)
+        has_sound_calls = has_calls & ~is_out_of_equilibrium | (not is_scanned)
         table.insert(0, "chrom", store.chrom)
-        yield table.assign(
+        return table.assign(
             call_rate=call_rate,
-            frequency=np.where(total > 0, alleles[:, 1] / np.maximum(total, 1), np.nan),
+            frequency=np.where(total > 0, counts.alleles[:, 1] / np.maximum(total, 1), np.nan),
             maf=maf,
             hwe_p=hwe_p,
-            haploid_hets=faults.haploid_hets,
-            mendel_errors=faults.mendel_errors,
-            status=np.select([failed & is_scanned for failed in failures.values()], list(failures), OK),
+            haploid_hets=counts.faults.haploid_hets,
+            mendel_errors=counts.faults.mendel_errors,
+            status=status,
+            missingness_p=missing_p,
+            imputation_r2=counts.r2,
+            in_windows=(status == OK) & store.suit_windows(rows) & has_sound_calls,
         )
 
+    def _hardy_weinberg(self, rows: Ints, genotypes: Ints, chosen: Bools) -> Floats:
+        own, least = genotypes[chosen], self._settings.min_hwe_p
+        return hardy_weinberg_given_ancestry(
+            self._store, rows[chosen], self._subjects, self._tested, own, hardy_weinberg_p(own), least
+        )
 
-class _Counter:
-    """Counts what QC needs of each SNP, after blanking the calls that an analysis blanks."""
-
-    def __init__(self, store: Store, subjects: Subjects, analysis: Analysis) -> None:
-        self._store, self._pedigree = store, pedigree_of(subjects, store)
-        sex = self._pedigree.sex
-        everyone, founders, controls = _groups(subjects, analysis, store.sample_count)
-        self.people, self.sexed = int(everyone.sum()), int((everyone & (sex != UNKNOWN_SEX)).sum())
-        self._has_parents = self._pedigree.has_parents()
-        self._count = GroupCounter([everyone, founders, controls])
-        self._count_on_x = GroupCounter([founders & (sex == MALE), controls & (sex == FEMALE)])
-
-    def count(self, rows: Ints, haploid: Bools) -> tuple[Ints, Ints, Ints, Faults]:
-        """Everyone's calls, the founders' two alleles, the controls' three genotypes, and the faults."""
-        called, hets, errors = np.zeros((3, len(rows)), dtype=np.int64)
-        looks_diploid = np.zeros(len(rows), dtype=bool)
-        alleles, genotypes = (np.zeros((len(rows), width), dtype=np.int64) for width in (2, 3))
-        for own in blocks_of(np.arange(len(rows)), self._store.sample_count):
-            packed, on_x = self._store.packed_calls(rows[own]), haploid[own]
-            if self._has_parents or on_x.any():
-                calls = unpack(packed, self._store.sample_count)
-                hets[own], looks_diploid[own], errors[own] = clean_calls(calls, on_x, self._pedigree)
+    def _counts(self, rows: Ints, haploid: Bools, imputed: Bools) -> _Counts:
+        size, samples = len(rows), self._store.sample_count
+        called, present, hets, errors = np.zeros((4, size), dtype=np.int64)
+        faults = Faults(hets, np.zeros(size, dtype=bool), errors)
+        counts = _Counts(
+            called, present, np.zeros((size, 2)), np.zeros((size, 3), np.int64), np.full(size, np.nan), faults
+        )
+        for own in blocks_of(np.flatnonzero(~imputed), samples):
+            packed = self._store.packed_calls(rows[own])
+            if self._has_parents or haploid[own].any():
+                calls = unpack(packed, samples)
+                hets[own], faults.looks_diploid[own], errors[own] = clean_calls(
+                    calls, haploid[own], self._pedigree
+                )
                 packed = pack(calls)
-            of_everyone, of_founders, genotypes[own] = self._count(packed)
-            called[own] = of_everyone.sum(axis=1)
-            alleles[own] = 2 * of_founders[:, [0, 2]] + of_founders[:, [1]]
-            if on_x.any():
-                of_males, genotypes[own[on_x]] = self._count_on_x(packed[on_x])
-                alleles[own[on_x]] -= of_males[:, [0, 2]]  # A haploid male gives one allele.
-        return called, alleles, genotypes, Faults(hets, looks_diploid, errors)
+            self._count_calls(packed, own, haploid[own], counts)
+        present[:] = called
+        for own, probabilities, calls, found in imputed_blocks(self._store, rows, self._pedigree):
+            hets[own], faults.looks_diploid[own], errors[own] = found
+            self._count_calls(pack(calls), own, haploid[own], counts)
+            self._count_dosages(probabilities, own, haploid[own], counts)
+        return counts
+
+    def _count_calls(self, packed: Packed, own: Ints, on_x: Bools, counts: _Counts) -> None:
+        of_everyone, of_founders, counts.genotypes[own] = self._count(packed)
+        counts.called[own] = of_everyone.sum(axis=1)
+        counts.alleles[own] = 2 * of_founders[:, [0, 2]] + of_founders[:, [1]]
+        if on_x.any():
+            of_males, counts.genotypes[own[on_x]] = self._count_on_x(packed[on_x])
+            counts.alleles[own[on_x]] -= of_males[:, [0, 2]]  # A haploid male gives one allele.
+
+    def _count_dosages(self, probabilities: Probabilities, own: Ints, on_x: Bools, counts: _Counts) -> None:
+        """R² is MaCH's: the variance of the dosages over that of genotypes in equilibrium, 2pq.
+
+        A haploid male's 0 or 2 copies have twice that variance.
+        """
+        dosages = dosages_of(probabilities).astype(np.float64)
+        counts.present[own], founders, males = (are_present(probabilities) @ self._groups).T
+        _, total, of_males = (dosages @ self._groups).T
+        alleles, copies = 2 * founders - males * on_x, total - of_males * on_x / 2
+        counts.alleles[own] = np.column_stack([alleles - copies, copies]).clip(min=0)
+        mean = 2 * copies / np.maximum(alleles, 1)
+        observed = np.square(dosages) @ self._groups[:, 1] - 2 * mean * total + founders * mean**2
+        expected = mean * (1 - mean / 2) * (founders + males * on_x)
+        counts.r2[own] = np.divide(observed, expected, out=np.zeros(len(own)), where=expected > 0).clip(0, 1)
 
 
 def _groups(subjects: Subjects, analysis: Analysis, count: int) -> tuple[Bools, Bools, Bools]:

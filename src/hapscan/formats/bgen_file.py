@@ -1,0 +1,243 @@
+"""The bytes of BGEN 1.1 to 1.3. Libraries reach a record only through all before it, or by an index."""
+
+import os
+import struct
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import deflate
+import numpy as np
+
+from hapscan.base.arrays import Bools, Ints
+from hapscan.base.errors import InputError
+from hapscan.base.text import zstandard
+from hapscan.formats.probabilities import Imputed, from_haplotypes
+
+_ZLIB, _ZSTANDARD = 1, 2
+_MISSING_BIT, _PLOIDY_BITS = 128, 63
+_MOST_UNPACKED = 2**30
+
+
+class Site(NamedTuple):
+    chrom: str
+    id: str
+    pos: int
+    alleles: tuple[str, ...]
+    end: int  # Where the next record starts.
+    packed_size: int
+
+
+class Block(NamedTuple):
+    """A record's genotypes, for one allele against the others."""
+
+    imputed: Imputed
+    first_haplotype: np.ndarray | None  # If phased: the probability that it has the allele.
+
+
+class BgenFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._stream = path.open("rb")
+        self._size = os.fstat(self._stream.fileno()).st_size
+        self._last: tuple[tuple[int, int], Block] | None = None
+        try:
+            self._read_header()
+        except InputError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _read_header(self) -> None:
+        offset, length, self.site_count, self.sample_count, magic = struct.unpack("<IIII4s", self._take(20))
+        if magic not in (b"bgen", bytes(4)) or not 20 <= length <= offset:
+            raise self._damaged("its header is not BGEN's")
+        self._stream.seek(length)
+        flags = self._number(4)
+        self._compression, self._layout, self._has_names = flags & 3, flags >> 2 & 15, bool(flags >> 31)
+        if self._layout not in (1, 2) or self._compression > _ZSTANDARD:
+            raise self._damaged(f"its header has layout {self._layout} and compression {self._compression}")
+        self.start, self._names_start = offset + 4, length + 4
+
+    def sample_names(self) -> list[str] | None:
+        if not self._has_names:
+            return None
+        self._stream.seek(self._names_start + 4)
+        if self._number(4) != self.sample_count:
+            raise self._damaged("its header has two numbers of samples")
+        return [self._text(2) for _ in range(self.sample_count)]
+
+    def site(self, offset: int) -> Site:
+        """The record that starts there. The stream is left at its genotypes."""
+        self._stream.seek(offset)
+        if self._layout == 1 and self._number(4) != self.sample_count:
+            raise self._damaged(f"the record at byte {offset:,} has another number of samples")
+        variant, rsid, chrom, position = self._text(2), self._text(2), self._text(2), self._number(4)
+        count = 2 if self._layout == 1 else self._number(2)
+        alleles = tuple([self._text(4) for _ in range(count)])
+        size = self._number(4) if self._layout == 2 or self._compression else 6 * self.sample_count
+        if (end := self._stream.tell() + size) > self._size or not alleles:
+            raise self._damaged(f"the record at byte {offset:,} is incomplete")
+        return Site(chrom, rsid if rsid not in ("", ".") else variant, position, alleles, end, size)
+
+    def imputed(self, offset: int, allele: int = 1) -> Imputed:
+        """Layout 1's probabilities need not add up to one, and are scaled so that they do."""
+        imputed = self.block(offset, allele).imputed
+        if self._layout == 2:
+            return imputed
+        totals = imputed.probabilities.sum(axis=0)
+        return Imputed(imputed.probabilities / np.where(totals > 0, totals, 1))
+
+    def block(self, offset: int, allele: int) -> Block:
+        """The last is kept, for a reader that wants both the probabilities and the calls."""
+        if self._last is None or self._last[0] != (offset, allele):
+            self._last = (offset, allele), self._decode(offset, allele)
+        return self._last[1]
+
+    def _decode(self, offset: int, allele: int) -> Block:
+        site = self.site(offset)
+        content = self._unpacked(self._take(site.packed_size), site)
+        if self._layout == 1:
+            return self._first_layout(content)
+        count = self.sample_count
+        if len(content) < 10 + count or struct.unpack_from("<IH", content) != (count, len(site.alleles)):
+            raise self._damaged(f"the genotypes at position {site.pos:,} do not fit their record")
+        codes = np.frombuffer(content, np.uint8, count, 8)
+        phased, bits = content[8 + count : 10 + count]
+        ploidy = codes & _PLOIDY_BITS
+        if ploidy.max() > 2:
+            raise InputError(f"{self.path}: {site.id} has a ploidy of {ploidy.max()}. Remove that SNP.")
+        if phased > 1 or not 1 <= bits <= 32:
+            raise self._damaged(f"the genotypes at position {site.pos:,} have no known coding")
+        haploid = ploidy == 1 if ploidy.min() < 2 else None
+        decoder = _Decoder(memoryview(content)[10 + count :], bits, len(site.alleles), allele)
+        try:
+            probabilities, first = decoder.decode(ploidy, haploid, bool(phased))
+        except ValueError as error:
+            raise self._damaged(f"the probabilities at position {site.pos:,} {error}") from None
+        if haploid is not None or codes.max() >= _MISSING_BIT:
+            probabilities[:, (codes >= _MISSING_BIT) | (ploidy == 0)] = 0
+        return Block(Imputed(probabilities, haploid), first)
+
+    def _first_layout(self, content: bytes) -> Block:
+        given = np.frombuffer(content, "<u2").reshape(-1, 3).T.astype(np.float32, order="C")
+        return Block(Imputed(given / np.float32(2**15)), None)
+
+    def _unpacked(self, packed: bytes, site: Site) -> bytes:
+        if not self._compression:
+            return packed
+        size = 6 * self.sample_count
+        if self._layout == 2:
+            size, packed = int.from_bytes(packed[:4], "little"), packed[4:]
+        count = len(site.alleles)
+        most = min(10 + self.sample_count * (1 + 2 * count * (count + 1)), _MOST_UNPACKED)
+        content = b""
+        if 0 < size <= most:
+            content = (_inflate if self._compression == _ZLIB else _unzstd)(packed, size)
+        if not content or len(content) != size:
+            raise self._damaged(f"the genotypes at position {site.pos:,} cannot be unpacked")
+        return content
+
+    def _take(self, count: int) -> bytes:
+        if count > self._size or len(content := self._stream.read(count)) < count:
+            raise self._damaged(f"it ends too soon, at byte {self._size:,}")
+        return content
+
+    def _number(self, width: int) -> int:
+        return int.from_bytes(self._take(width), "little")
+
+    def _text(self, width: int) -> str:
+        text = self._take(self._number(width)).decode(errors="replace")
+        if not text.isprintable():
+            raise self._damaged(f"a name before byte {self._stream.tell():,} is not text")
+        return text
+
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: is truncated or is not BGEN ({cause}). Copy or export it again.")
+
+
+def _inflate(packed: bytes, size: int) -> bytes:
+    try:
+        return deflate.zlib_decompress(packed, size)  # type: ignore[no-any-return]
+    except deflate.DeflateError:
+        return b""
+
+
+def _unzstd(packed: bytes, size: int) -> bytes:
+    zstd = zstandard()
+    try:
+        return zstd.ZstdDecompressor().decompress(packed, size + 1)  # type: ignore[no-any-return]
+    except zstd.ZstdError:
+        return b""
+
+
+class _Decoder:
+    """Layout 2 has whole numbers of `bits` bits. Each set of probabilities lacks its last, the remainder."""
+
+    def __init__(self, content: memoryview, bits: int, alleles: int, allele: int) -> None:
+        self._content, self._bits, self._alleles, self._allele = content, bits, alleles, allele
+        self._whole = 2**bits - 1
+        self._exact = np.float32 if bits <= 16 else np.float64
+
+    def decode(
+        self, ploidy: Ints, haploid: Bools | None, phased: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        alone = self._alleles - 1
+        paired = 2 * alone if phased else self._alleles * (self._alleles + 1) // 2 - 1
+        if haploid is None:
+            return self._diploid(self._numbers(len(ploidy) * paired).reshape(-1, paired).T, phased)
+        sizes = np.array([0, alone, paired])[ploidy]
+        numbers, starts = self._numbers(int(sizes.sum())), np.cumsum(sizes) - sizes
+        probabilities, first = np.zeros((3, len(ploidy)), np.float32), np.zeros(len(ploidy), np.float32)
+        if (diploid := ploidy == 2).any():
+            own = numbers[starts[diploid] + np.arange(paired)[:, None]]
+            probabilities[:, diploid], of_diploid = self._diploid(own, phased)
+            first[diploid] = 0 if of_diploid is None else of_diploid
+        if haploid.any():
+            first[haploid] = self._completed(numbers[starts[haploid] + np.arange(alone)[:, None]])[
+                self._allele
+            ]
+            probabilities[0, haploid], probabilities[2, haploid] = 1 - first[haploid], first[haploid]
+        return probabilities, first if phased else None
+
+    def _diploid(self, numbers: np.ndarray, phased: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        if phased:
+            half = len(numbers) // 2
+            first, second = (self._completed(own)[self._allele] for own in (numbers[:half], numbers[half:]))
+            return from_haplotypes(first, second), first
+        genotypes = self._completed(numbers)
+        if self._alleles == 2:
+            return genotypes, None
+        copies = _copies(self._alleles, self._allele)
+        return np.array([genotypes[copies == count].sum(axis=0) for count in range(3)]), None
+
+    def _completed(self, numbers: np.ndarray) -> np.ndarray:
+        """Probabilities, with the remainder. Writers that round each by itself exceed one a little."""
+        values = np.empty((len(numbers) + 1, numbers.shape[1]), dtype=self._exact)
+        values[:-1] = numbers
+        np.subtract(self._whole, values[:-1].sum(axis=0), out=values[-1])
+        if (least := values[-1].min()) < 0:
+            if least < -max(len(numbers), self._whole / 50):
+                raise ValueError("add up to more than one")
+            np.maximum(values[-1], 0, out=values[-1])
+        values /= self._whole
+        return values.astype(np.float32, copy=False)
+
+    def _numbers(self, count: int) -> np.ndarray:
+        bits = self._bits
+        if len(self._content) < (count * bits + 7) // 8:
+            raise ValueError("are too few")
+        if bits in (8, 16, 32):
+            return np.frombuffer(self._content, f"<u{bits // 8}", count)
+        padded, starts = bytes(self._content) + bytes(8), np.arange(count) * bits
+        words = np.ndarray(len(padded) - 7, "<i8", padded, strides=(1,))
+        return words[starts >> 3] >> (starts & 7) & self._whole
+
+
+@cache
+def _copies(alleles: int, allele: int) -> Ints:
+    """Of the allele in each genotype, in the order 0/0, 0/1, 1/1, 0/2, 1/2 and so on."""
+    larger, smaller = np.tril_indices(alleles)
+    return (larger == allele).astype(np.int64) + (smaller == allele)

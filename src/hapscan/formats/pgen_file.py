@@ -1,0 +1,87 @@
+"""The calls and dosages of a .pgen, by row."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pgenlib
+
+from hapscan.base.arrays import MISSING, Ints
+from hapscan.base.errors import InputError
+from hapscan.formats.probabilities import Imputed, from_dosages, from_haplotypes
+from hapscan.formats.records import Genotypes, from_alleles
+
+
+class PgenFile:
+    def __init__(self, path: Path, allele_counts: Ints | None, shape: tuple[int, int] | None = None) -> None:
+        """`allele_counts` is needed if any is over two. `shape` is what the .pvar and the .psam list."""
+        self._path, self._shape, self._allele_counts = path, shape, allele_counts
+        offsets = None if allele_counts is None else np.append(0, np.cumsum(allele_counts)).astype(np.uintp)
+        snps, samples = shape or (None if allele_counts is None else len(allele_counts), None)
+        try:
+            self._reader = pgenlib.PgenReader(os.fsencode(path), samples, snps, allele_idx_offsets=offsets)
+        except RuntimeError as error:
+            raise self._unreadable(error) from None
+        self.shape = self._reader.get_variant_ct(), self._reader.get_raw_sample_ct()
+        self._has_phase = self._reader.hardcall_phase_present()
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def genotypes(self, row: int, allele: int = 1) -> Genotypes:
+        """The hard calls, as PLINK made them."""
+        try:
+            found = self._hard_calls(row, allele)
+            if MISSING not in found.calls or not self._is_biallelic(row):
+                return found
+            return found._replace(too_uncertain=(found.calls == MISSING) & (self._dosages(row) >= 0))
+        except RuntimeError as error:
+            raise self._unreadable(error) from None
+
+    def _hard_calls(self, row: int, allele: int) -> Genotypes:
+        count = self.shape[1]
+        if not self._has_phase:
+            calls = np.empty(count, dtype=np.int8)
+            self._reader.read(row, calls, allele)
+            return Genotypes(np.maximum(calls, MISSING))
+        codes, phased = np.empty(2 * count, dtype=np.int32), np.empty(count, dtype=np.uint8)
+        self._reader.read_alleles_and_phasepresent(row, codes, phased)
+        alleles = ((codes == allele).view(np.int8) - (codes < 0)).reshape(count, 2)
+        return from_alleles(alleles, phased=bool(phased[alleles[:, 0] != alleles[:, 1]].all()))
+
+    def _dosages(self, row: int) -> np.ndarray:
+        dosages = np.empty(self.shape[1], dtype=np.float32)
+        self._reader.read_dosages(row, dosages)
+        return dosages
+
+    def _is_biallelic(self, row: int) -> bool:
+        return self._allele_counts is None or self._allele_counts[row] == 2
+
+    def imputed(self, row: int, allele: int = 1) -> Imputed | None:
+        """None if the SNP has only calls. The format has no dosages for more than two alleles."""
+        if not self._is_biallelic(row):
+            return None
+        try:
+            dosages = self._dosages(row)
+            if not (dosages != np.rint(dosages)).any():
+                return None
+            if self._has_phase:
+                halves = np.empty(2 * len(dosages), dtype=np.float32)
+                self._reader.read_phased_dosages(row, halves)
+                first, second = halves.reshape(-1, 2).T.copy()
+                # A lone dosage comes in equal halves, or with one haplotype certain.
+                is_split = (
+                    (first != second) & (np.minimum(first, second) > 0) & (np.maximum(first, second) < 1)
+                )
+                if is_split.any():
+                    return Imputed(from_haplotypes(first, second))
+        except RuntimeError as error:
+            raise self._unreadable(error) from None
+        return Imputed(from_dosages(dosages))
+
+    def _unreadable(self, error: RuntimeError) -> InputError:
+        size = " as {:,} SNPs by {:,} samples".format(*self._shape) if self._shape else ""
+        return InputError(
+            f"{self._path}: cannot be read{size} ({str(error).strip()}). It is truncated, or the three files "
+            "do not belong together: copy or export them again."
+        )
