@@ -143,6 +143,7 @@ class ImputeReader(Reader):
             return read_sample_table(self.files.companions["samples"])
         fields = len(next(read_lines(self.path), (0, ""))[1].split())
         count = (fields - (0 if "variants" in self.files.companions else 5)) // 2
+        self.is_nameless = True
         return named_samples((f"sample{number + 1}" for number in range(count)), self.path)
 
     def records(self, wanted: Wanted) -> Iterator[Record]:

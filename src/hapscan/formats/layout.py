@@ -1,12 +1,15 @@
-"""Which files make up a set of genotypes. Only names are looked at, so nothing heavy is imported."""
+"""Which files make up a set of genotypes. Only names and first bytes are looked at."""
 
+import codecs
 import glob
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hapscan.base.chromosomes import HUMAN_AUTOSOMES, chromosome_key, normalise_chromosome
 from hapscan.base.errors import InputError
+from hapscan.base.text import open_bytes
 from hapscan.base.wording import listed
 
 PLACEHOLDER = "{chrom}"
@@ -27,7 +30,20 @@ _LAYOUTS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
 }
 _OPTIONAL = {("bgen", "samples"), ("impute", "variants"), ("impute", "samples")}
 _COMPANION_ENDINGS = (".bim", ".fam", ".map", ".pvar", ".psam", ".sample", ".legend", "_legend.txt")
-_CHROM_IN_NAME = re.compile(r"(?<![a-z])chr(?:om)?[_.]?(\d{1,2}|XY|X|Y|MT|M)(?![a-z0-9])", re.IGNORECASE)
+_CHROM_IN_NAME = re.compile(
+    r"[._-]?(?<![a-z])chr(?:om)?[_.]?(\d{1,2}|X[._-]?(?:NON?[._-]?PAR|PAR[12]?)|XY|X|Y|MT|M)(?![a-z0-9])",
+    re.IGNORECASE,
+)
+# How files start. These of "text" are HapMap's, which `source` tells apart.
+_STARTS = {
+    "vcf": re.compile(rb"\s*(##fileformat=VCF|#CHROM\t)"),
+    "bcf": re.compile(rb"BCF\x02"),
+    "bed": re.compile(rb"\x6c\x1b[\x00\x01]"),
+    "pgen": re.compile(rb"\x6c\x1b[\x02-\x04\x10\x11]"),
+    "bgen": re.compile(rb".{16}bgen.{0,65536}\x00", re.DOTALL),
+    "text": re.compile(rb"\s*(#[^\n]*\n)*rs(#|id)?[ \t]+(\w*alleles|pos\w*[ \t]+\S+_A)\s", re.IGNORECASE),
+}
+_BYTES_GLANCED_AT = 4096
 
 
 @dataclass(frozen=True)
@@ -112,9 +128,12 @@ def _file_set(path: Path) -> FileSet:
         near = sorted(other.name for other in path.parent.glob(glob.escape(name) + ".*"))
         remedy = f"Name one of {listed(near)}." if near else "Check the path."
         raise InputError(f"{path}: there is no such file. {remedy}")
-    if name.lower().endswith(_COMPANION_ENDINGS):
-        raise InputError(f"{path}: holds no genotypes. Name the file that it describes, such as the .bed.")
     layout, options = _layout_of(name)
+    content = _format_by_content(path)
+    if content is None and name.lower().endswith(_COMPANION_ENDINGS):
+        raise InputError(f"{path}: holds no genotypes. Name the file that it describes, such as the .bed.")
+    if content is not None and content != layout and (layout, content) != ("pgen", "bed"):
+        layout, options = content, _companions(content, Path(name).stem, str.lower)
     companions = {}
     for role, names in options.items():
         if found := [path.with_name(other) for other in names if path.with_name(other).is_file()]:
@@ -133,16 +152,39 @@ def companion_names(name: str) -> list[list[str]]:
 
 
 def _unpacked(name: str) -> str:
-    return re.sub(r"\.b?gz$", "", name, flags=re.IGNORECASE)
+    return re.sub(r"\.(b?gz|zst)$", "", name, flags=re.IGNORECASE)
+
+
+def _format_by_content(path: Path) -> str | None:
+    """Where the first bytes tell. A file that cannot be read is left for its reader to explain."""
+    try:
+        with open_bytes(path) as stream:
+            start = stream.read(_BYTES_GLANCED_AT).removeprefix(codecs.BOM_UTF8)
+    except InputError:
+        return None
+    layout = next((layout for layout, pattern in _STARTS.items() if pattern.match(start)), None)
+    return None if layout == "vcf" and ".pvar" in path.suffixes else layout
 
 
 def _layout_of(name: str) -> tuple[str, dict[str, list[str]]]:
-    for layout, (endings, companions) in _LAYOUTS.items():
+    for layout, (endings, _) in _LAYOUTS.items():
         for ending in endings:
             if name.lower().endswith(ending):
-                stem, case = name[: -len(ending)], str.upper if name[-1].isupper() else str.lower
-                return layout, {
-                    role: [stem + case(option) + packing for option in options for packing in ("", ".gz")]
-                    for role, options in companions.items()
-                }
+                case = str.upper if name[-1].isupper() else str.lower
+                return layout, _companions(layout, name[: -len(ending)], case)
     return "text", {}
+
+
+def _companions(layout: str, stem: str, case: Callable[[str], str]) -> dict[str, list[str]]:
+    """IMPUTE's panels have one table of samples for all chromosomes."""
+    options = {}
+    for role, endings in _LAYOUTS[layout][1].items() if layout in _LAYOUTS else ():
+        stems = [stem]
+        if (layout, role) == ("impute", "samples") and (
+            shared := _CHROM_IN_NAME.sub("", stem).lstrip("._-")
+        ) not in (stem, ""):
+            stems.append(shared)
+        options[role] = [
+            own + case(ending) + packing for own in stems for ending in endings for packing in ("", ".gz")
+        ]
+    return options

@@ -86,6 +86,7 @@ class Reader(ABC):
     """One set of files in one format. Opening it checks whatever is cheap to check."""
 
     samples: pd.DataFrame
+    is_nameless = False  # Whether the samples' names are made up.
     allele_counts: Ints | None = None  # Where the file cannot be opened without them.
 
     def __init__(self, files: FileSet, rules: CallRules) -> None:

@@ -21,12 +21,14 @@ _NOBODY = ("0", "NA", ".", "-9")
 _HEADINGS = {
     heading: column
     for column, headings in {
-        "fid": "fid familyid famid family id1 pedigree ped",
-        "iid": "iid individualid individual sampleid sample samplename id id2",
-        "father": "father fatherid dad pat paternalid pid",
-        "mother": "mother motherid mom mum mat maternalid mid",
+        "fid": "fid familyid famid family id1 pedigree ped pedid pedigreeid fam kindred",
+        "iid": "iid individualid individual sampleid sample samplename id id2 indid ind indiv personid "
+        "person subjectid subject participantid eid",
+        "father": "father fatherid dad pat paternalid pid fatid fa faid dadid fath paternal sire sireid",
+        "mother": "mother motherid mom mum mat maternalid mid matid mo moid momid mumid moth maternal "
+        "dam damid",
         "sex": "sex gender",
-        "phenotype": "phenotype pheno pheno1 plinkpheno",
+        "phenotype": "phenotype pheno pheno1 plinkpheno aff affection affected",
         "population": "population pop populationcode",
         "group": "group superpop superpopulation superpopulationcode",
     }.items()
@@ -49,6 +51,8 @@ def sample_table(rows: Iterable[Sequence[str]], columns: Sequence[str], path: Pa
     for parent in ("father", "mother"):
         table[parent] = table[parent].mask(table[parent].isin(_NOBODY), "")
     table["family"] = table["fid"]
+    for column in ("population", "group"):  # bcftools fills both with the sample's name.
+        table[column] = table[column].mask(table[column] == table["iid"], "")
     repeated = table[table.duplicated(["fid", "iid"])]
     if len(repeated):
         raise InputError(
@@ -73,14 +77,20 @@ def sample_labels(samples: pd.DataFrame) -> list[str]:
 
 def read_fam(path: Path) -> pd.DataFrame:
     """A .fam file. Every line counts, since the genotypes are matched to it by order."""
-    rows = []
+    rows, width = [], 0
     for number, line in read_lines(path):
         fields = line.split()
-        if len(fields) != len(_FAM) and line.count("\t") == len(_FAM) - 1:
+        if len(fields) != len(_FAM) and line.count("\t") >= len(_FAM) - 1:
             fields = [field.strip() for field in line.split("\t")]
-        if len(fields) != len(_FAM):
-            raise wrong_field_count(path, number, len(fields), "6 (FID, IID, father, mother, sex, phenotype)")
-        rows.append(tuple(map(unquote, fields) if '"' in line else fields))
+        width = width or max(len(fields), len(_FAM))
+        # Further phenotypes may follow, but a space inside an ID would shift the columns.
+        is_shifted = width > len(_FAM) and len(fields) == width and rows and not _is_sex(unquote(fields[4]))
+        if len(fields) != width or is_shifted:
+            expected = width if width > len(_FAM) and not is_shifted else 6
+            raise wrong_field_count(
+                path, number, len(fields), f"{expected} (FID, IID, father, mother, sex, phenotype)"
+            )
+        rows.append(tuple(map(unquote, fields[:6]) if '"' in line else fields[:6]))
     if (
         rows
         and [heading_column(field) for field in rows[0][:2]] == ["fid", "iid"]
@@ -90,6 +100,26 @@ def read_fam(path: Path) -> pd.DataFrame:
     return sample_table(rows, _FAM, path)
 
 
+def _is_sex(code: str) -> bool:
+    return code.lower() in SEXES or code.upper() in (*_NOBODY, "U", "UNKNOWN", "OTHER", "")
+
+
+def _columns_of(headings: list[str]) -> list[str | None]:
+    """PLINK's own heading wins over another for the same column. `patid` may also be a patient's ID."""
+    spelled = [re.sub(r"[\W_]", "", heading.casefold()) for heading in headings]
+    columns = [
+        _HEADINGS.get(name, "father" if name == "patid" and "matid" in spelled else None) for name in spelled
+    ]
+    firsts = {"iid": ("iid", "id2"), "fid": ("fid", "id1")}
+    for column, preferred in firsts.items():
+        if any(name in preferred for name in spelled):
+            columns = [
+                None if own == column and name not in preferred else own
+                for own, name in zip(columns, spelled, strict=True)
+            ]
+    return columns
+
+
 def read_sample_table(path: Path) -> pd.DataFrame:
     """A table of samples in any of the known layouts, told apart by its first line."""
     lines = [(number, line) for number, line in read_lines(path) if not line.startswith("##")]
@@ -97,7 +127,7 @@ def read_sample_table(path: Path) -> pd.DataFrame:
         return named_samples([], path)
     first = lines[0][1]
     delimiter = next((mark for mark in "\t,;" if mark in first), None)
-    header = [heading_column(unquote(field.strip())) for field in first.split(delimiter)]
+    header = _columns_of([unquote(field.strip()) for field in first.split(delimiter)])
     if "iid" not in header and "fid" not in header:
         return _without_header(path, lines, None if delimiter == "\t" else delimiter)
     if "iid" not in header:
@@ -133,6 +163,8 @@ def _without_header(path: Path, lines: list[tuple[int, str]], delimiter: str | N
         )
     if width == 1:
         return sample_table(rows, ["iid"], path)
+    if width > 7 and all(_is_sex(row[4]) for row in rows):  # A .fam with further phenotypes.
+        return sample_table((row[:6] for row in rows), _FAM, path)
     if 4 <= width <= 7:
         return sample_table(rows, COLUMNS[:width], path)
     raise InputError(

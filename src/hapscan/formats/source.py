@@ -11,6 +11,7 @@ import pandas as pd
 
 from hapscan.base.arrays import MISSING, Ints
 from hapscan.base.chromosomes import (
+    HUMAN,
     HUMAN_AUTOSOMES,
     UNPLACED,
     chromosome_code,
@@ -27,7 +28,7 @@ from hapscan.formats.layout import FileSet, file_sets, sets_of
 from hapscan.formats.pedigree import with_pedigree
 from hapscan.formats.probabilities import Imputed
 from hapscan.formats.records import Genotypes, Reader, Record
-from hapscan.formats.samples import sample_labels
+from hapscan.formats.samples import read_sample_table, sample_labels
 
 # By name, so that a format's library is imported only for its own files.
 _READERS = {
@@ -62,6 +63,8 @@ class GenotypeSource:
         self._readers: dict[Path, Reader] = {}
         self.samples = self._reader(self.sets[0]).samples
         if pedigree is not None:
+            if self._reader(self.sets[0]).is_nameless:
+                self.samples = _named_by_order(self.samples, self.sets[0].path, Path(pedigree))
             self.samples = with_pedigree(self.samples, Path(pedigree))
 
     @cached_property
@@ -81,6 +84,8 @@ class GenotypeSource:
         """Open every file, which refuses those whose sizes or samples do not fit."""
         for files in self.sets:
             self._sample_order(self._reader(files))
+            if files.chrom is not None and not (files.chrom.isdigit() or files.chrom in HUMAN):
+                next(self.records(files.chrom), None)  # A stray file that happens to fit {chrom}.
 
     def chromosome_of(self, record: Record) -> str:
         return normalise_chromosome(record.chrom, self.autosomes)
@@ -149,7 +154,7 @@ class GenotypeSource:
         """Where each of `samples` is in this file, or -1; None if they are in place."""
         if reader is self._reader(self.sets[0]):
             return None
-        names = [table[["fid", "iid"]] for table in (self.samples, reader.samples)]
+        names = [table[["fid", "iid"]] for table in (self._reader(self.sets[0]).samples, reader.samples)]
         if np.array_equal(names[0], names[1]):
             return None
         known, own = map(pd.MultiIndex.from_frame, names)
@@ -165,6 +170,19 @@ class GenotypeSource:
 def sample_digest(samples: pd.DataFrame) -> str:
     """A fingerprint of the samples' IDs and order."""
     return hashlib.sha256("\n".join((samples["fid"] + "\t" + samples["iid"]).tolist()).encode()).hexdigest()
+
+
+def _named_by_order(samples: pd.DataFrame, genotypes: Path, pedigree: Path) -> pd.DataFrame:
+    """For a file that names no samples, unless the table uses the names that hapscan made up."""
+    table = read_sample_table(pedigree)
+    if table["iid"].isin(samples["iid"]).any():
+        return samples
+    if len(table) != len(samples):
+        raise InputError(
+            f"{pedigree}: lists {len(table):,} samples, but {genotypes.name} holds {len(samples):,} and "
+            "does not name them. List exactly its samples, in its order."
+        )
+    return table
 
 
 def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:

@@ -15,8 +15,7 @@ from hapscan.config.analysis import Analysis
 from hapscan.config.reference import Reference
 from hapscan.config.root import Config
 from hapscan.formats.naming import names_of
-from hapscan.formats.screening import REASONS
-from hapscan.formats.source import GenotypeSource
+from hapscan.formats.screening import DOSAGES_IGNORED, REASONS
 from hapscan.formats.store import Store, slices_of
 from hapscan.panel.align import align_panel
 from hapscan.panel.extract import extract_panel
@@ -107,9 +106,11 @@ def _typed_chunk(
         for snp in snps
         if snp not in found.values()
     }
+    has_dosages = DOSAGES_IGNORED in study.account["remarks"]
+    remedy = "Use the file's dosages with `calls.dosages: true`, relax `qc`" if has_dosages else "Relax `qc`"
     for row, status, in_windows in zip(rows.tolist(), table["status"], table["in_windows"], strict=True):
         if status != OK:
-            faults[found[row]] = f"fails QC ({status}). Relax `qc`"
+            faults[found[row]] = f"fails QC ({status}). {remedy}"
         elif len(snps) > 1 and not in_windows:
             faults[found[row]] = why_not_in_windows(study, row)
     for snp, fault in faults.items():
@@ -154,7 +155,7 @@ def find_chunk(
     config: Config, analysis: Analysis, subjects: Subjects, snps: Sequence[str], chromosome: str | None
 ) -> Chunk:
     """The chunk that owns the unit of `snps`, typed or untyped."""
-    source = GenotypeSource(config.genotypes, config.calls, autosomes=config.autosomes)
+    source = open_study(config)
     chromosomes = [chrom for chrom in source.chromosomes() if chromosome in (None, chrom)]
     with tempfile.TemporaryDirectory(prefix="hapscan-") as name:
         stores = []

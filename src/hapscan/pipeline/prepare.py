@@ -23,7 +23,7 @@ from hapscan.pipeline.divide import plan_jobs
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
 from hapscan.pipeline.saved_qc import save_qc
-from hapscan.study.genotypes import convert_study, open_store
+from hapscan.study.genotypes import convert_study, open_store, open_study
 from hapscan.study.qc import qc_blocks
 from hapscan.study.subjects import load_subjects
 
@@ -39,7 +39,7 @@ def prepare_lane(request: Request, lane: int) -> None:
         references = {chrom: Reference(**local) for chrom, local in download["references"].items()}
     config, plans = request.configuration, {}
     # Opening a file may read through its list of SNPs, so the chromosomes share the opened one.
-    source = cache(partial(GenotypeSource, config.genotypes, config.calls, autosomes=config.autosomes))
+    source = cache(partial(open_study, config))
     for chrom in study["chromosomes"][lane :: request.lanes]:
         chromosome = _Chromosome(request, study, chrom, references.get(chrom), source)
         plans[chrom] = {name: chromosome.plan(name).model_dump() for name in study["subjects"]}

@@ -51,8 +51,7 @@ def convert_study(
     config: Config, chrom: str, path: Path, source: GenotypeSource | None = None, effort: int | None = None
 ) -> None:
     """Write one chromosome's store. It holds every sample, whatever the analysis."""
-    source = source or GenotypeSource(config.genotypes, config.calls, autosomes=config.autosomes)
-    convert(source, study_screen(config, chrom), path, effort=effort)
+    convert(source or open_study(config), study_screen(config, chrom), path, effort=effort)
 
 
 def open_store(config: Config, chrom: str, path: Path) -> Store:
