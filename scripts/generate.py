@@ -57,6 +57,8 @@ def values(field: Schema) -> str:
         return f"list of {len(field['prefixItems'])}: {values(field['prefixItems'][0])}"
     if field["type"] == "array":
         return f"list: {values(field['items'])}"
+    if field["type"] == "object":
+        return f"for each column, {values(field['additionalProperties'])}"
     if field.get("format") == "path":
         return "path"
     bounds = " and ".join(f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if key in field)
@@ -73,7 +75,11 @@ def settings_tables(block: Schema, schema_blocks: Schema) -> str:
         if key in block.get("required", ()):
             required.append([*row, meaning])
         else:
-            shown = "" if is_block or default in (None, []) else "`" + json.dumps(default).strip('"') + "`"
+            shown = (
+                ""
+                if is_block or default in (None, [], {}, "")
+                else "`" + json.dumps(default).strip('"') + "`"
+            )
             optional.append([*row, shown, meaning])
     tables = [table(["Required", "Values", "Meaning"], required)] if required else []
     return "\n".join([*tables, table(["Optional", "Values", "Default", "Meaning"], optional)])

@@ -10,7 +10,7 @@ _UNIT = {
 }
 
 TEST_COLUMNS = _UNIT | {
-    "test": "`main`, `interaction`, `joint`, `dependence` or `heterogeneity`.",
+    "test": "`main`, `interaction`, `joint`, `dependence`, `exposure` or `heterogeneity`.",
     "statistic": "Chi-squared statistic.",
     "df": "Its degrees of freedom.",
     "p": "P-value. It underflows to 0 below about 1e-308.",
@@ -42,4 +42,13 @@ EFFECT_COLUMNS = _UNIT | {
     "cov_main": "Interaction terms: covariance with the same haplotype's main term in that model.",
     "weight": "Shrinkage methods: the weight put on the model-based estimate.",
     "fit": "`exact`, or `score` for a one-step estimate.",
+}
+
+COVARIANCE_COLUMNS = _UNIT | {
+    "model": "`main` or `interaction`.",
+    "baseline": "What the terms are compared with.",
+    "snps": "`POSITION:REF:ALT` of each SNP of the unit, separated by commas.",
+    "terms": "The model's genetic terms, separated by commas.",
+    "betas": "Their estimates.",
+    "covariance": "The lower triangle of their covariance matrix, row by row.",
 }

@@ -10,6 +10,7 @@ FORMAT_VERSION = 1
 
 TESTS = "tests.tsv.gz"
 EFFECTS = "effects.tsv.gz"
+COVARIANCES = "covariances.tsv.gz"
 UNITS = "units.tsv"
 QC = "qc.tsv.gz"
 ACCOUNTS = "accounts.json"

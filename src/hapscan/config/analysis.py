@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from hapscan.config.combinations import objections
+from hapscan.config.combinations import LIKELIHOOD_METHODS, SCREENED_METHODS, objections
 from hapscan.config.section import Section, refuse
 
 DesignName = Literal["case-control", "cross-sectional", "cohort", "triads"]
@@ -86,6 +86,10 @@ class Analysis(Section):
     """`robust` ones hold whatever the distribution of outcome and genotypes. With `defaults: 2`, `robust`."""
     flexible: bool = False
     """Adjust for each numeric exposure as a curve, and not as a line. With `defaults: 2`, true."""
+    two_step: bool = False
+    """Also rank the units by other evidence, and test interactions with thresholds that favour the first."""
+    covariances: bool = False
+    """Write the covariance of each unit's effects, which `hapscan meta` needs to pool windows."""
     relatives: Literal["ignore", "adjust", "exclude"] = "ignore"
     """Whether the tests allow for relatives, or leave them out. With `defaults: 2`, `adjust`."""
     ungenotyped: Literal["exclude", "include"] = "exclude"
@@ -111,7 +115,7 @@ class Analysis(Section):
     imputations: int = Field(10, ge=0, le=1000)
     """Triads: imputations of a missing parent. 0 uses complete triads only."""
     seed: int = Field(1, ge=0)
-    """Triads: seed of the random draws."""
+    """Seed of the random draws, for triads and for `significance: empirical`."""
 
     @model_validator(mode="after")
     def _has_a_meaning(self) -> Self:
@@ -154,6 +158,21 @@ class Analysis(Section):
         if has_reference and self.design != "triads":
             return ("windows", "typed", "untyped")
         return ("windows", "typed")
+
+    @property
+    def two_step_methods(self) -> tuple[Method, ...]:
+        """Those whose test of interaction does not assume what the ranking tests, and so is free of it."""
+        is_free = self.correlated is None or set(self.interactions) <= {*self.correlated, *self.condition}
+        return tuple(
+            method
+            for method in self.chosen_methods
+            if method in SCREENED_METHODS
+            and (
+                self.design != "case-control"
+                or method not in LIKELIHOOD_METHODS
+                or (is_free and method != "independent")
+            )
+        )
 
     @property
     def seeks_relatives(self) -> bool:

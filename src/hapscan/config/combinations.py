@@ -179,6 +179,20 @@ def _missing_data(analysis: "Analysis") -> Iterator[str]:
             yield f"`missing_covariates: model` cannot be fitted with `{key}`. Remove one of them."
 
 
+def _two_step(analysis: "Analysis") -> Iterator[str]:
+    if not analysis.two_step:
+        return
+    if not analysis.interactions:
+        yield "`two_step` tests interactions, and there are none. Name the exposure in `interactions`."
+    if not analysis.two_step_methods:
+        yield (
+            "`two_step` needs a method whose test of interaction is independent of the ranking, such as "
+            "stratified with the exposures among `correlated`. Add one, or remove `two_step`."
+        )
+    if analysis.missing_covariates == "model" or analysis.ungenotyped == "include":
+        yield "The steps of `two_step` are not independent when missing data are modelled. Remove one."
+
+
 def _units(analysis: "Analysis") -> Iterator[str]:
     scans = analysis.chosen_scans(has_reference=False)
     if analysis.population == "free" and scans != ("typed",):
@@ -205,5 +219,5 @@ def _units(analysis: "Analysis") -> Iterator[str]:
 
 def objections(analysis: "Analysis") -> Iterator[str]:
     """Each reason why the analysis cannot be fitted, with what to do about it."""
-    for rules in (_outcome, _columns, _design, _methods, _missing_data, _units):
+    for rules in (_outcome, _columns, _design, _methods, _missing_data, _two_step, _units):
         yield from rules(analysis)

@@ -7,14 +7,16 @@ from pydantic import Field
 
 from hapscan.config.section import Section
 
+FAMILY_WISE_ERROR = 0.05
+
 Threshold = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Report(Section):
     """Thresholds, loci, figures and exports."""
 
-    significance: Threshold | Literal["bonferroni"] = 5e-8
-    """A smaller p-value is significant. `bonferroni` is 0.05 over the number of tests."""
+    significance: Threshold | Literal["bonferroni", "empirical"] = 5e-8
+    """A smaller p-value is significant. `bonferroni` is 0.05 over the tests; `empirical` allows for LD."""
     suggestive: Threshold | Literal["auto"] = "auto"
     """A smaller p-value is a hit and makes a locus. `auto` is 1e-5, or Bonferroni's level if larger."""
     merge_distance: int = Field(250_000, ge=0)

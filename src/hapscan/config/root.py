@@ -143,6 +143,11 @@ class Config(Section):
         problems = list(unsafe_names([name for name, _ in expanded]))
         for name, analysis in analyses.items():
             problems += [f"in {name!r}, with `defaults: 2`: {text}" for text in objections(analysis)]
+            if analysis.two_step and analysis.p_values != "robust":
+                problems.append(
+                    f"analysis {name!r} has `two_step`, which puts first the units that a wrong model would "
+                    "mislead most. Set `p_values: robust`, or `defaults: 2`"
+                )
             # A reference that is itself at fault is not among the fields.
             if "untyped" in (analysis.scans or ()) and fields.data.get("reference", True) is None:
                 problems.append(

@@ -35,7 +35,7 @@ def plan_jobs(
     wanted = config.spans(sources.chrom)
     indexes = {index for scan in scan_keys for index in _occupied(reader.starts(scan), size)}
 
-    jobs = []
+    jobs, is_empirical = [], config.report.significance == "empirical"
     for index in sorted(indexes):
         spans = _clip(wanted, index * size + 1, (index + 1) * size)
         counts = {scan: _count(reader, scan, spans, key) for scan, key in scan_keys.items() if spans}
@@ -44,9 +44,10 @@ def plan_jobs(
             scan: {method: keys.key_of(scan_keys[scan], spans, method) for method in analysis.chosen_methods}
             for scan in units
         }
+        nulls = {scan: keys.key_of(scan_keys[scan], spans) for scan in units if is_empirical}
         if units:
-            label = f"{keys.plain_name(sources.chrom)}-{index * size + 1}-{keys.key_of(pieces)[:12]}"
-            jobs.append(Job(name=label, spans=spans, units=units, pieces=pieces))
+            label = f"{keys.plain_name(sources.chrom)}-{index * size + 1}-{keys.key_of(pieces, nulls)[:12]}"
+            jobs.append(Job(name=label, spans=spans, units=units, pieces=pieces, nulls=nulls))
     return jobs, len(reader.window_positions) > 0
 
 

@@ -4,6 +4,7 @@ import logging
 import time
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 
 from hapscan.base.layout import Layout
 from hapscan.config.analysis import Method, Scan
@@ -38,7 +39,11 @@ def fit_job(layout: Layout, name: str, job_name: str) -> None:
 def _fit_chunk(layout: Layout, reader: ChunkReader, subjects: Subjects, job: Job) -> None:
     for scan, pieces in job.pieces.items():
         missing = [method for method, key in pieces.items() if not layout.cached("pieces", key).exists()]
-        if not missing:
+        null = job.nulls.get(scan)
+        null_piece = (
+            layout.cached("pieces", null) if null and not layout.cached("pieces", null).exists() else None
+        )
+        if not (missing or null_piece):
             continue
         compile_kernels(layout.work)
         log.info("Fitting %s, %s: %d units by %s.", job.name, scan, job.units[scan], ", ".join(missing))
@@ -47,7 +52,7 @@ def _fit_chunk(layout: Layout, reader: ChunkReader, subjects: Subjects, job: Job
                 method: stack.enter_context(write_piece(layout.cached("pieces", pieces[method])))
                 for method in missing
             }
-            _fit_scan(reader, subjects, job, scan, writers)
+            _fit_scan(reader, subjects, job, scan, writers, null_piece)
             for method, writer in writers.items():
                 account_for(writer.statuses, job.units[scan])
                 counts = outcomes(writer.statuses).items()
@@ -55,29 +60,40 @@ def _fit_chunk(layout: Layout, reader: ChunkReader, subjects: Subjects, job: Job
 
 
 def _fit_scan(
-    reader: ChunkReader, subjects: Subjects, job: Job, scan: Scan, writers: dict[Method, PieceWriter]
+    reader: ChunkReader,
+    subjects: Subjects,
+    job: Job,
+    scan: Scan,
+    writers: dict[Method, PieceWriter],
+    null_piece: Path | None,
 ) -> None:
     # Imported only now that numba has been told where its cache is.
+    from hapscan.engine.inference.family_wise import NullMaxima
     from hapscan.scan.fit import fit_chunk
 
-    config = reader.config
+    config, analysis = reader.config, reader.analysis
+    null = NullMaxima(analysis.mode, len(analysis.traits) or 1, analysis.seed) if null_piece else None
     progress = _Progress(scan, job.units[scan])
     for chunk in reader.chunks(scan, job.spans, subjects):
         result = fit_chunk(
             chunk,
             subjects,
-            reader.analysis,
+            analysis,
             scan,
             list(writers),
             windows=config.windows,
             untyped=config.untyped,
             min_maf=config.qc.min_maf,
             progress=partial(progress.show, progress.done),
+            null=null,
         )
         for method, writer in writers.items():
             writer.statuses += result.statuses(method)
             for table in TABLES:
                 writer.add(table, result.lines(table, method))
+    if null and null_piece:
+        with write_piece(null_piece) as piece:
+            piece.add("null", "".join(f"{p:.6g}\n" for p in null.least_p()).encode())
 
 
 class _Progress:

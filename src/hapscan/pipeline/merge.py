@@ -7,13 +7,16 @@ from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
-from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+import numpy as np
+
+from hapscan.base.columns import COVARIANCE_COLUMNS, EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.base.errors import InputError
-from hapscan.base.layout import ACCOUNTS, EFFECTS, QC, TESTS, UNITS, Layout
+from hapscan.base.layout import ACCOUNTS, COVARIANCES, EFFECTS, QC, TESTS, UNITS, Layout
+from hapscan.config.report import FAMILY_WISE_ERROR
 from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.lines import runs_by_position
-from hapscan.formats.tabix import write_table
+from hapscan.formats.tabix import index_path, write_table
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.pieces import (
     DAMAGE,
@@ -33,7 +36,12 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
     """Returns an account of the units."""
     plan = AnalysisPlan.read(layout.analysis_plan(name))
     statuses = _count_units(layout, name, batches_of(plan))
-    for file, table, columns in ((EFFECTS, "effects", EFFECT_COLUMNS), (TESTS, "tests", TEST_COLUMNS)):
+    tables = [(EFFECTS, "effects", EFFECT_COLUMNS), (TESTS, "tests", TEST_COLUMNS)]
+    for stale in (layout.result(name, COVARIANCES), index_path(layout.result(name, COVARIANCES))):
+        stale.unlink(missing_ok=True)
+    if plan.analysis.covariances:
+        tables.insert(0, (COVARIANCES, "covariances", COVARIANCE_COLUMNS))
+    for file, table, columns in tables:
         lines = (line for job in plan.jobs for line in _rows_in_order(layout, job, table))
         try:
             write_table(layout.result(name, file), columns, lines)
@@ -48,11 +56,11 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
     )
     write_text(layout.result(name, UNITS), "".join(lines_of_units))
     stack_tables([layout.cached("qc", part.sources.qc) for part in plan.chromosomes], layout.result(name, QC))
-    write_json(layout.result(name, ACCOUNTS), _accounts(plan))
+    write_json(layout.result(name, ACCOUNTS), _accounts(plan) | _empirical(layout, name, plan))
 
     units = outcomes(sum(statuses.values(), Counter()))
     planned = sum(job.fits for job in plan.jobs)
-    checksums = {file: file_sha256(layout.result(name, file)) for file in (TESTS, EFFECTS)}
+    checksums = {file: file_sha256(layout.result(name, file)) for file, *_ in tables[::-1]}
     write_json(
         layout.merged(name), {"plan": plan.key, "units": {"planned": planned} | units, "sha256": checksums}
     )
@@ -101,6 +109,23 @@ def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[bytes]:
     merged = map(itemgetter(1), heapq.merge(*runs, key=itemgetter(0)))
     while block := b"".join(islice(merged, _STARTS_AT_ONCE)):
         yield block
+
+
+def _empirical(layout: Layout, name: str, plan: AnalysisPlan) -> dict[str, Any]:
+    """The p-value under which one null scan in twenty has any test, if the draws were made."""
+    least = np.ones(1)
+    for batch in batches_of(plan):
+        for path in [layout.cached("pieces", key) for job in batch.jobs for key in job.nulls.values()]:
+            try:
+                least = np.minimum(least, np.array(b"".join(read_blocks(path, "null")).split(), dtype=float))
+            except DAMAGE as error:
+                path.unlink(missing_ok=True)
+                layout.fitted(name, batch.name).unlink(missing_ok=True)
+                raise InputError(
+                    f"{name}: not merged, because a cached result is lost or damaged ({error}). Run again."
+                ) from None
+    threshold = float(f"{min(np.quantile(least, FAMILY_WISE_ERROR), FAMILY_WISE_ERROR):.3g}")
+    return {"empirical": {"threshold": threshold, "draws": len(least)}} if len(least) > 1 else {}
 
 
 def _accounts(plan: AnalysisPlan) -> dict[str, Any]:

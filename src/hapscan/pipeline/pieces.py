@@ -18,7 +18,7 @@ from hapscan.base.statuses import FAILED, OK, SKIPPED
 from hapscan.formats.atomic import atomic_path
 from hapscan.formats.bgzf import LEVEL
 
-TABLES = ("tests", "effects")
+TABLES = ("tests", "effects", "covariances", "null")  # The last has a least p-value for each draw.
 
 _COUNTS = "counts"
 _MEMBER_BYTES = 2**19

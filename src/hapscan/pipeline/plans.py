@@ -28,6 +28,7 @@ class Job(BaseModel):
     spans: Spans
     units: dict[Scan, int]
     pieces: dict[Scan, dict[Method, str]]
+    nulls: dict[Scan, str] = {}  # The pieces with the least p-values by chance, for an empirical threshold.
 
     @property
     def fits(self) -> int:
@@ -36,7 +37,7 @@ class Job(BaseModel):
 
     @property
     def piece_keys(self) -> list[str]:
-        return [key for by_method in self.pieces.values() for key in by_method.values()]
+        return [key for by_name in (*self.pieces.values(), self.nulls) for key in by_name.values()]
 
 
 class ChromosomePlan(BaseModel):

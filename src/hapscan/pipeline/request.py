@@ -56,7 +56,12 @@ class Request(BaseModel):
             configuration=config,
             version=VERSION,
             code=keys.scan_code(),
-            scan_key=keys.key_of(config.model_dump(exclude={"report"}), stamps, keys.scan_code()),
+            scan_key=keys.key_of(
+                config.model_dump(exclude={"report"}),
+                config.report.significance == "empirical",
+                stamps,
+                keys.scan_code(),
+            ),
             report_key=keys.key_of(
                 config.report.model_dump(),
                 [keys.stamp_or_none(path) for path in listed_files(config.report)],

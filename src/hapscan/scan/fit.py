@@ -8,6 +8,8 @@ from hapscan.config.units import Untyped, Windows
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.genetics.snps import SnpBlock
 from hapscan.engine.genetics.unit import NoUnit, Unit
+from hapscan.engine.inference.family_wise import NullMaxima
+from hapscan.engine.model.sample import Sample
 from hapscan.scan.chunk import Chunk
 from hapscan.scan.rows import ChunkResult, Labels
 from hapscan.scan.setup import columns_of, design_of, remedies_of
@@ -26,8 +28,12 @@ def fit_chunk(
     untyped: Untyped,
     min_maf: float,
     progress: Callable[[int, int], None] | None = None,
+    null: NullMaxima | None = None,
 ) -> ChunkResult:
-    """Fit each method to each unit of `scan`. A unit without a result gets rows that say why."""
+    """Fit each method to each unit of `scan`. A unit without a result gets rows that say why.
+
+    Each unit also enters `null`, if the threshold is to be found from them.
+    """
     source, design = ChunkUnits(chunk, subjects, analysis), design_of(analysis)
     sites = source.sites(scan, windows, untyped, min_maf)
     exposures = [
@@ -37,16 +43,27 @@ def fit_chunk(
     labels = Labels(
         chunk.chrom, scan, exposures, len(subjects.samples), subjects.outcome.sum() if has_cases else None, []
     )
+    if analysis.covariances:
+        labels = labels._replace(snps=source.snps(scan, windows, min_maf))
 
-    def units(stretch: Iterator[Site]) -> Iterator[Unit | NoUnit | SnpBlock]:
+    def units(sample: Sample, stretch: Iterator[Site]) -> Iterator[Unit | NoUnit | SnpBlock]:
         for found, labelled in source.find_all(list(stretch)):
             labels.units.extend(labelled)
             if progress:
                 progress(len(labels.units), len(sites))
+            if null is not None and not isinstance(found, NoUnit):
+                null.add(sample, found)
             yield found
 
     results = [
-        fit_units(maker.sample, design, units(stretch), methods, remedies_of(analysis))
+        fit_units(
+            maker.sample,
+            design,
+            units(maker.sample, stretch),
+            methods,
+            remedies_of(analysis),
+            with_covariances=analysis.covariances,
+        )
         for maker, stretch in groupby(sites, source.maker)
     ]
     return ChunkResult(labels, results)

@@ -2,20 +2,23 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import Ints
-from hapscan.base.columns import EFFECT_COLUMNS, TEST_COLUMNS
+from hapscan.base.arrays import Floats, Ints
+from hapscan.base.columns import COVARIANCE_COLUMNS, EFFECT_COLUMNS, TEST_COLUMNS
 from hapscan.engine.analysis.results import Results
-from hapscan.formats.results import Column, format_columns
-from hapscan.formats.spelling import Repeated
+from hapscan.formats.results import SIGNIFICANT_DIGITS, Column, format_columns
+from hapscan.formats.spelling import Repeated, join_cells, number_cells
 from hapscan.scan.units import Labelled
 
 Table = dict[str, Column]
+
+_triangle = cache(np.tril_indices)
 
 
 class Labels(NamedTuple):
@@ -27,6 +30,7 @@ class Labels(NamedTuple):
     subjects: int  # Those of the analysis, which a row without a unit reports.
     cases: float | None
     units: Labelled
+    snps: Sequence[str] = ()  # Those of each unit, where covariances are written.
 
 
 class ChunkResult:
@@ -39,6 +43,9 @@ class ChunkResult:
             of_fits = _fit_columns(labels._replace(units=labels.units[first:stop]), stretch)
             with np.errstate(all="ignore"):
                 tables = {"tests": _tests(of_fits, stretch), "effects": _effects(of_fits, stretch, labels)}
+            if stretch.covariances is not None:
+                snps = Repeated(labels.snps[first:stop], stretch.fits.unit)
+                tables["covariances"] = _covariances(of_fits | {"snps": snps}, stretch, tables["effects"])
             self._tables.append(tables)
             first = stop
 
@@ -52,8 +59,9 @@ class ChunkResult:
         return self._frame("effects")
 
     def lines(self, table: str, method: str) -> bytes:
-        """One method's lines of `tests` or `effects`."""
-        return b"".join([format_columns(_of_method(tables[table], method)) for tables in self._tables])
+        """One method's lines of `tests`, `effects` or `covariances`."""
+        parts = [tables[table] for tables in self._tables if table in tables]
+        return b"".join([format_columns(_of_method(part, method)) for part in parts])
 
     def statuses(self, method: str) -> Counter[str]:
         """The units, counted by the status of that method's main test."""
@@ -137,6 +145,31 @@ def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
         "weight": effects.weight,
     }
     return {name: columns[name] for name in EFFECT_COLUMNS}
+
+
+def _covariances(of_fits: Table, results: Results, effects: Table) -> Table:
+    models = results.models
+    fit, sizes, each = results.terms.fit[models.first_term], models.size.tolist(), np.arange(len(models.size))
+    triangles = [matrix[_triangle(len(matrix))] for matrix in results.covariances or ()]
+    columns: Table = {name: _repeat(of_fits[name], fit) for name in COVARIANCE_COLUMNS if name in of_fits}
+    lists = {
+        "terms": _joined(_in_full(effects["term"]), sizes),
+        "betas": _joined(_spelled(results.effects.beta), sizes),
+        "covariance": _joined(_spelled(np.concatenate([[], *triangles])), list(map(len, triangles))),
+    }
+    columns |= {"model": _coded(models.model)} | {
+        name: Repeated(texts, each) for name, texts in lists.items()
+    }
+    return {name: columns[name] for name in COVARIANCE_COLUMNS}
+
+
+def _spelled(numbers: Floats) -> list[str]:
+    return join_cells([number_cells(numbers, SIGNIFICANT_DIGITS)]).decode().split()
+
+
+def _joined(texts: Sequence[str], sizes: Sequence[int]) -> list[str]:
+    remaining = iter(texts)
+    return [",".join(islice(remaining, size)) for size in sizes]
 
 
 def _of_method(table: Table, method: str) -> Table:

@@ -71,6 +71,18 @@ class ChunkUnits:
             return self._untyped(untyped, min_maf)
         return self._typed() if scan == "typed" else self._windows(windows)
 
+    def snps(self, scan: Scan, windows: Windows, min_maf: float) -> list[str]:
+        """For each of the `sites`, the position and the alleles of its SNPs."""
+        chunk = self.chunk
+        if scan == "untyped" and chunk.panel is not None:
+            variants, rows = chunk.panel.variants, untyped_rows(chunk, min_maf)[:, None]
+        elif scan == "windows":
+            variants, rows = chunk.variants, window_rows(chunk, self.analysis, windows)
+        else:
+            variants, rows = chunk.variants, typed_rows(chunk)[:, None]
+        spelled = list(map("{}:{}:{}".format, *(variants[name].tolist() for name in ("pos", "ref", "alt"))))
+        return [",".join([spelled[row] for row in own]) for own in rows.tolist()]
+
     def maker(self, site: Site) -> UnitMaker:
         """The one whose sample the site's unit is of."""
         return self._maker(site.haploid_males and not self._lacks_sexes)

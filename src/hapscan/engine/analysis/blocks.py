@@ -18,14 +18,15 @@ SettledSnp = tuple[list[float], tuple[tuple[str, Any], ...]]
 
 
 def _numbers(scored: ScoredSnps) -> Iterator[Any]:
-    """For each SNP: its tests by name, its models' sizes, β, the variances, and the covariances with β₀."""
+    """By SNP: its tests, its models' sizes, β, its variances, its covariances with β₀, and the matrices."""
     tests = zip(*(zip(repeat(name), test.tolist()) for name, test in scored.tests.items()), strict=True)
     models = scored.effects.values()
     sizes = [(model, fitted.shape[2]) for model, fitted in scored.effects.items()]
     beta = np.hstack([fitted[:, 0] for fitted in models])
     variance = np.hstack([fitted[:, 1:].diagonal(axis1=1, axis2=2) for fitted in models])
     with_main = np.hstack([np.insert(fitted[:, 2:, 0], 0, np.nan, axis=1) for fitted in models])
-    return zip(tests, repeat(sizes), beta.tolist(), variance.tolist(), with_main.tolist())
+    matrices = zip(*(fitted[:, 1:] for fitted in models), strict=True)
+    return zip(tests, repeat(sizes), beta.tolist(), variance.tolist(), with_main.tolist(), matrices)
 
 
 def settle(

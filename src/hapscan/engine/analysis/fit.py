@@ -33,6 +33,7 @@ def fit_units(
     remedies: Remedies | None,
     *,
     with_details: bool = False,
+    with_covariances: bool = False,
 ) -> Results:
     """Fit each method to each unit. A unit without a result gets tests that say why.
 
@@ -40,7 +41,10 @@ def fit_units(
     """
     status = status_or_zeros(sample, design)
     results = Results(
-        sample.size, None if design.status(sample) is None else int(status.sum()), design.settings.mode
+        sample.size,
+        None if design.status(sample) is None else int(status.sum()),
+        design.settings.mode,
+        with_covariances,
     )
     with np.errstate(all="ignore"):  # The solver tests for values that are not finite.
         shared = _prepare(sample, design)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hapscan.base.arrays import Floats
 from hapscan.base.statuses import OK
 from hapscan.engine.analysis.blocks import SettledSnp
 from hapscan.engine.analysis.carriers import Carriers
@@ -36,11 +37,12 @@ def _columns(names: str, rows: Sequence[tuple[Any, ...]]) -> SimpleNamespace:
 
 
 class Results:
-    """Collects estimates in the order given. It keeps copies of their numbers, and none of their matrices."""
+    """Collects estimates in the order given. It keeps copies of their numbers, and matrices only if asked."""
 
-    def __init__(self, subjects: int, cases: int | None, mode: str) -> None:
+    def __init__(self, subjects: int, cases: int | None, mode: str, with_covariances: bool = False) -> None:
         self._everyone, self._mode, self._units = (subjects, cases), mode, 0
         self.details: dict[int, Details] = {}  # By fit, where they were asked for.
+        self.covariances: list[Floats] | None = [] if with_covariances else None  # By row of `models`.
         self._fits: list[tuple[Any, ...]] = []
         self._tests: list[tuple[Any, ...]] = []
         self._terms: list[tuple[int, str, float, float, float]] = []
@@ -85,7 +87,7 @@ class Results:
         """As `add` does, for a SNP that the screen has settled."""
         (frequency, fewest, cases, others), by_method = snp
         estimate, variance, with_main, weights = self._coefficients
-        for method, (tests, models, beta, variances, covariances) in by_method:
+        for method, (tests, models, beta, variances, covariances, matrices) in by_method:
             fit = len(self._fits)
             self._fits.append(
                 (self._units, method, "score", alleles[0], (), *self._everyone, frequency, fewest)
@@ -97,6 +99,8 @@ class Results:
             variance += variances
             with_main += covariances
             weights += [NAN] * len(beta)
+            if self.covariances is not None:
+                self.covariances += matrices
         self._units += 1
 
     def _add_effects(
@@ -113,6 +117,8 @@ class Results:
         estimate, variance, with_main, weights = self._coefficients
         for model, (beta, covariance, weight) in estimates.effects.items():
             self._models.append((model, first_term, count, len(beta)))
+            if self.covariances is not None:
+                self.covariances.append(covariance.copy())
             estimate += beta.tolist()
             variance += covariance.diagonal().tolist()
             weights += [NAN] * len(beta) if weight is None else weight.tolist()
@@ -138,9 +144,14 @@ class Results:
         return _columns(_TERMS, self._terms)
 
     @cached_property
+    def models(self) -> SimpleNamespace:
+        """A row for each fitted model, whose `size` coefficients are consecutive rows of `effects`."""
+        return _columns(_MODELS, self._models)
+
+    @cached_property
     def effects(self) -> SimpleNamespace:
         """A row for each coefficient: of row `term` of `terms`, times a `modifier`, in `models[of_model]`."""
-        models = _columns(_MODELS, self._models)
+        models = self.models
         of_model = np.repeat(np.arange(len(models.size)), models.size)
         place = np.arange(len(of_model)) - (np.cumsum(models.size) - models.size)[of_model]
         modifier, column = np.divmod(place, models.terms[of_model])

@@ -95,13 +95,23 @@ class Columns:
         return columns - self._fixed @ (self._fixed.T @ columns)
 
     def _dependence(self, columns: Floats, products: Floats) -> tuple[Floats, Floats]:
-        """Its rows are the dependent columns of one ploidy, given the signal, and of variance 1."""
-        sample, found = self._sample, self._found
-        count = found.dependent.shape[1]
+        """The rows of the test of dependence, and then any of the test of the exposures."""
+        found = self._found
+        parts = [self._rows(columns, products, found.signal, found.dependent)]
+        if found.exposures is not None:
+            parts.append(self._rows(columns, products, found.signal[:, :0], found.exposures))
+        maps, exists = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
+        return maps, exists
+
+    def _rows(
+        self, columns: Floats, products: Floats, fixed: Floats, tested: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each is one of `tested` in one ploidy, given the `fixed` columns, and of variance 1."""
+        sample, count = self._sample, tested.shape[1]
         maps, exists = np.zeros((len(self._groups), count, columns.shape[1])), np.zeros((2, count))
         for kind in sample.ploidies if count else ():
             is_of = (sample.haploid == kind)[:, None]
-            wanted = orthonormal(np.hstack([is_of, found.signal, found.dependent]) * is_of)[:, -count:]
+            wanted = orthonormal(np.hstack([is_of, fixed, tested]) * is_of)[:, -count:]
             own = [g for g, rows in enumerate(self._groups) if is_of[rows.argmax(), 0]]
             for g in own:
                 rows, scale = self._groups[g], np.sqrt(np.maximum(products[g].diagonal(), 1e-300))

@@ -43,7 +43,7 @@ class RobustScreen(ScoreTests):
             sizes = np.abs(self._scores_given(np.hstack([main, products.reshape(len(main), -1)])).plain[:, 0])
             parts = (sizes > np.quantile(sizes, _LARGE_RESIDUALS)).astype(np.int64)
         scores = self._scores_given(main)
-        found = self.found._replace(scores=scores, dependent=self.found.dependent[:, :0])
+        found = self.found._replace(scores=scores, dependent=self.found.dependent[:, :0], exposures=None)
         return ScoreTests(self.shared, found, parts).score(unit, pools).tests["interaction"]
 
     def _scores_given(self, columns: Floats) -> Scores:

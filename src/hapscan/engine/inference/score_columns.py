@@ -39,6 +39,8 @@ class ScoreColumns(NamedTuple):
     dependent: Floats  # Those of the test of dependence, the principal components first.
     components: int
     signal: Floats  # A term with an effect goes with these, even where it goes with no covariate.
+    # For the test `exposure`: the exposures, less what the other covariates explain.
+    exposures: Floats | None = None
 
 
 def _by_subject(sample: Sample, columns: Floats) -> Floats:
@@ -112,10 +114,26 @@ def robust_scores(null: NullModel, assumption: str | None) -> Scores:
     return Scores(tested, plain, regression.genetic_information(), is_signal, regression.has_limit)
 
 
+def _exposures(null: NullModel) -> Floats | None:
+    """Where cases are oversampled, an interaction makes a term go with the exposure (Murcray 2009).
+
+    The tested columns are adjusted for these, so their tests are independent of this one.
+    """
+    sample = null.sample
+    if not (null.design.settings.two_step and null.design.is_retrospective):
+        return None
+    own, values = {sample.sources[k] for k in sample.interacting}, sample.standardised.values
+    others = values[:, [source not in own for source in sample.sources]]
+    return given(np.column_stack([np.ones(sample.size), others]), values[:, sample.interacting])
+
+
 def robust_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     """Those whose tests are adjusted for every covariate, and ask nothing of the outcome's distribution."""
     sample, scores, independent = null.sample, robust_scores(null, assumption), _independent(null, assumption)
     kept = [k for k, source in enumerate(sample.sources) if source not in independent]
     adjusted = _by_subject(sample, sample.standardised.values[sample.merged.first][:, kept].T)
     stratum = find_strata(_ploidy(sample), adjusted, given(np.ones((sample.size, 1)), scores.tested))
-    return ScoreColumns(scores, adjusted, stratum, *_dependent(sample, assumption), null.genetic_scores)
+    exposures = None if independent else _exposures(null)
+    return ScoreColumns(
+        scores, adjusted, stratum, *_dependent(sample, assumption), null.genetic_scores, exposures
+    )

@@ -29,6 +29,7 @@ from hapscan.engine.numerics.memory import remembering
 _FAR_TAIL = 0.005  # Below this p-value, the χ² tail gives way to the saddlepoint's.
 _LEAST_SQUARE = 0.01  # Summed over the subjects. A column with less has next to no carriers of its own.
 _DOSAGE_STEP = 0.1
+_TRIGGER = "dependence on the covariates that are no components"
 _critical = cache(lambda df, p: float(chdtri(df, p)))
 _unpooled = cache(np.eye)
 
@@ -50,6 +51,10 @@ class ScoreTests(Estimator):
         self._boxed, self._bins = box(self.columns.basis), remembering(self._binned)
         self._sizes = [self.columns.effective_size(own) for own in (slice(1), slice(1, None), slice(None))]
         self._has_interactions = found.scores.tested.shape[1] > 1
+        # Nearly every unit goes with ancestry, which is no finding, and calls for no exact fit.
+        stop, rows = found.dependent.shape[1], self.columns.basis.rows.shape[1]
+        spans = {"dependence": (0, stop), _TRIGGER: (found.components, stop), "exposure": (stop, rows)}
+        self._of_rows = {name: slice(first, last) for name, (first, last) in spans.items() if first < last}
 
     def _to_user_scale(self) -> Floats:
         regression, first = self.null.regression, len(self.null.regression.columns)
@@ -99,11 +104,10 @@ class ScoreTests(Estimator):
                 if name in effects and tests[name].status == OK:  # The standard errors follow the p-value.
                     effects[name].covariance[:] *= tests[name].correction
         triggers = self._triggers(unit, found, terms, genetic)
-        if found.dependence.size:
-            values, dfs = found.dependence.tolist()
-            tests["dependence"], first = _test(sum(values), int(sum(dfs))), self.found.components
-            # Nearly every unit goes with ancestry, which is no finding.
-            triggers += [_test(sum(values[first:]), int(sum(dfs[first:])))] if first < len(dfs) else []
+        values, dfs = found.dependence.tolist()
+        of_rows = {name: _test(sum(values[own]), int(sum(dfs[own]))) for name, own in self._of_rows.items()}
+        triggers += [of_rows.pop(_TRIGGER)] if _TRIGGER in of_rows else []
+        tests |= of_rows
         return Estimates(tests, effects, unit, triggers=triggers)
 
     def score_snps(self, snps: Expected, least_p: float) -> ScoredSnps:
@@ -118,12 +122,13 @@ class ScoreTests(Estimator):
             tests[name] = np.column_stack([np.maximum(value, 0), np.full(len(value), df), correction])
             is_settled &= value <= correction * _critical(df, _FAR_TAIL)
             is_settled &= value <= np.minimum(correction, 1) * _critical(df, least_p)
-        if scored.dependence.size:
-            value, df = scored.dependence.cumsum(axis=2)[:, :, -1].T
-            tests["dependence"] = np.column_stack([np.maximum(value, 0), df, np.ones(len(df))])
+        for name, own in self._of_rows.items():
+            value, df = scored.dependence[:, :, own].cumsum(axis=2)[:, :, -1].T
+            tests[name] = np.column_stack([np.maximum(value, 0), df, np.ones(len(df))])
             is_settled &= (df > 0) & np.isfinite(value)
-            value, df = scored.dependence[:, :, self.found.components :].sum(axis=2).T
-            is_settled &= (df == 0) | (chdtrc(df, np.maximum(value, 0)) >= least_p)
+        if _TRIGGER in tests:
+            value, df, _ = tests.pop(_TRIGGER).T
+            is_settled &= chdtrc(df, value) >= least_p
         effects = {MAIN: scored.main} | ({INTERACTION: scored.interaction} if modifiers > 1 else {})
         return ScoredSnps(is_settled, tests, effects)
 

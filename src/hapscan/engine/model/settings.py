@@ -20,4 +20,5 @@ class ModelSettings:
     r: float = 0.0  # Of the cohort's transformation.
     p_values: str = "model"
     flexible: bool = False
+    two_step: bool = False
     imputations: int = 10  # Of a triad's missing parent.
