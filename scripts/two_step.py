@@ -95,14 +95,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for method in METHODS[design]:
             steps = null_steps(random, design, method, options.studies)
             correlation = np.corrcoef(np.log(steps).reshape(2, -1))[0, 1]
-            print(
-                f"{design}, {method}: correlation {correlation:.3f}, family-wise error {family_wise_error(steps):.3f}"
-            )
-        print(
-            "{}: power {:.2f} in one step, {:.2f} in two".format(
-                design, *power(random, design, effect, options.studies)
-            )
-        )
+            error = family_wise_error(steps)
+            print(f"{design}, {method}: correlation {correlation:.3f}, family-wise error {error:.3f}")
+        one, two = power(random, design, effect, options.studies)
+        print(f"{design}: power {one:.2f} in one step, {two:.2f} in two")
 
 
 if __name__ == "__main__":

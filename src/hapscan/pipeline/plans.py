@@ -37,7 +37,10 @@ class Job(BaseModel):
 
     @property
     def piece_keys(self) -> list[str]:
-        return [key for by_name in (*self.pieces.values(), self.nulls) for key in by_name.values()]
+        return [
+            *(key for by_method in self.pieces.values() for key in by_method.values()),
+            *self.nulls.values(),
+        ]
 
 
 class ChromosomePlan(BaseModel):
