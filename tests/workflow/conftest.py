@@ -26,7 +26,9 @@ def first_run(tmp_path_factory):
     project = Project.simulate(root / 'it\'s a "projé" $(touch injected) {x}')
     jobs = project.run()
     shutil.copytree(project.folder, root / "copy")
-    return SimpleNamespace(project=project, jobs=jobs, copy=root / "copy", tables=project.tables())
+    return SimpleNamespace(
+        project=project, jobs=jobs, printed=project.printed, copy=root / "copy", tables=project.tables()
+    )
 
 
 @pytest.fixture

@@ -103,7 +103,7 @@ class Project:
     def run(self, *options, **settings):
         """Returns how many jobs of each rule ran."""
         before = self._logs()
-        self.hapscan("run", "--cores", "2", *options, **settings)
+        self.printed = self.hapscan("run", "--cores", "2", *options, **settings).stdout
         return dict(Counter(path.relative_to(self.output).parts[1] for path, _ in self._logs() - before))
 
     def _logs(self):

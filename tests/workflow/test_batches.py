@@ -14,6 +14,7 @@ from hapscan.pipeline.status import describe_status
 @pytest.fixture
 def in_small_chunks(finished, monkeypatch):
     monkeypatch.setattr("hapscan.config.execution.AUTO_CHUNK_BASES", 100_000)
+    monkeypatch.setattr("hapscan.pipeline.batches.SECONDS_WORTH_SHARING", 0)
     request = finished.plan()
     return request, AnalysisPlan.read(request.layout.analysis_plan(NAME))
 
@@ -49,6 +50,12 @@ def test_a_genome_is_cut_into_equal_batches_of_every_chunk(in_small_chunks):
     assert [job for batch in batches for job in batch.jobs] == jobs
     assert len({batch.name for batch in batches}) == len(batches) in (4, 8, 16, 32)
     assert 0.9 * BATCH_SECONDS < min(seconds) <= max(seconds) < min(1.2 * min(seconds), 2.2 * BATCH_SECONDS)
+
+
+def test_a_tiny_scan_is_one_batch(in_small_chunks, monkeypatch):
+    _, plan = in_small_chunks
+    monkeypatch.undo()
+    assert [batch.jobs for batch in batches_of(plan)] == [plan.jobs]
 
 
 def test_a_stored_chunk_size_keeps_its_meaning(finished):

@@ -1,6 +1,7 @@
 """The command line, as a user meets it."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -29,9 +30,9 @@ def test_no_name_acted_as_shell(first_run):
 def test_bad_input_ends_on_its_message_before_any_fitting(tmp_path):
     project = Project.simulate(tmp_path / "study", analyses={"a": {"outcome": "csae"}})
     done = project.hapscan("run", "--cores", "1", check=False)
-    assert done.returncode != 0
-    assert "Traceback" not in done.stdout
-    assert "csae" in done.stdout.rpartition("\nError: ")[2]
+    assert done.returncode == 1
+    # A slow machine may have time to say that it is checking the inputs.
+    assert re.fullmatch(r"(Checking .*\n)*Error: .*csae.*\n", done.stdout)
     assert not (project.output / "logs" / "fit").exists()
     assert "csae" in "\n".join(describe_status(project.request()))
 

@@ -107,6 +107,23 @@ def test_the_workflow_as_a_module(first_run, tmp_path):
     assert (tmp_path / "copy.gz").read_bytes() == first_run.tables["tests.tsv.gz"]
 
 
+@pytest.mark.slow
+def test_an_importing_workflow_keeps_its_target_and_sees_why_a_job_failed(tmp_path):
+    project = Project.simulate(tmp_path, analyses={"a": {"outcome": "csae"}})
+    (tmp_path / "Snakefile").write_text(
+        "rule mine:\n    output: touch('mine.txt')\n"
+        f"module hapscan:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {project.settings()!r}\n"
+        "use rule * from hapscan as hapscan_*\n"
+        "onstart:\n    hapscan.onstart()\n"
+        "onerror:\n    hapscan.onerror()\n"
+    )
+    snakemake = (sys.executable, "-m", "snakemake", "-c1")
+    assert job_table(execute(*snakemake, "-n", cwd=tmp_path).stdout) == {"mine": 1}
+    failed = execute(*snakemake, "hapscan_all", cwd=tmp_path, check=False).stdout
+    # Once from the job, which needs no handler, and once at the end.
+    assert len(re.findall(r"^Error: .*csae", failed, re.MULTILINE)) == 2
+
+
 def serve_as_hapmap(mirror, project, shift):
     """The project's panel as the preset's files, on a build that is `shift` bases off the study's."""
     header, *rows = gzip.decompress((project.folder / "panel.txt.gz").read_bytes()).decode().splitlines()

@@ -35,7 +35,15 @@ wildcard_constraints:
 
 
 def for_each_analysis(patterns):
-    return expand([str(pattern) for pattern in patterns], analysis=scan.names)
+    """Which of several `outcomes` can be fitted is known only once there is a plan."""
+    patterns = [str(pattern) for pattern in patterns]
+
+    def of_outcomes(wildcards):
+        checkpoints.plan.get()
+        return expand(patterns, analysis=scan.fitted_outcomes())
+
+    certain = expand(patterns, analysis=scan.certain_names)
+    return certain if scan.certain_names == scan.names else [*certain, of_outcomes]
 
 
 def fits_of_analysis(wildcards):

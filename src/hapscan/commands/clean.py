@@ -12,6 +12,8 @@ def clean(
     """Delete the cached work that this configuration no longer uses."""
     from hapscan.config.load import load_config
     from hapscan.pipeline.clean import clean_cache
+    from hapscan.pipeline.conda import as_planned
     from hapscan.pipeline.request import Request
 
-    typer.echo(f"Freed {clean_cache(Request.of(load_config(config_file))) / 1e6:,.1f} MB.")
+    freed = clean_cache(as_planned(Request.of(load_config(config_file))))
+    typer.echo(f"Freed {freed / 1e6:,.1f} MB.")

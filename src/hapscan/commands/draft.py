@@ -58,7 +58,7 @@ def draft_configuration(folder: Path, genotypes: Path, tables: list[Path]) -> st
         lines.append(f"id_column: {as_yaml(config.id_column)}")
     matched = len(np.unique(phenotypes.samples[phenotypes.samples >= 0]))
     lines += ["", f"# The columns, for {matched:,} of the {len(samples):,} genotyped samples:"]
-    columns = dict(_columns(config, phenotypes, samples))
+    columns = dict(_columns(phenotypes, samples))
     width = max(map(len, columns), default=0)
     lines += [f"#   {name:{width}}  {content}".rstrip() for name, content in columns.items()]
     return "\n".join([*lines, "", _ANALYSIS])
@@ -107,31 +107,26 @@ def _id_column(tables: list[Path], samples: pd.DataFrame) -> str | None:
     return None
 
 
-def _columns(config: Config, phenotypes: Phenotypes, samples: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    table, rows = phenotypes.table, np.flatnonzero(phenotypes.samples >= 0).tolist()
-    headings = [
-        heading
-        for heading in dict.fromkeys(table.headings)
-        if heading and heading != config.id_column and heading.upper().lstrip("#") not in ("FID", "IID")
-    ]
+def _columns(phenotypes: Phenotypes, samples: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    headings, rows = phenotypes.headings, np.flatnonzero(phenotypes.samples >= 0)
     for heading in headings[:MOST_COLUMNS]:
-        yield as_yaml(heading), _content(Column(table, heading, rows, config.table))
+        try:
+            yield as_yaml(heading), _content(phenotypes.column(heading, rows))
+        except InputError:
+            yield as_yaml(heading), "unclear: if you use it, `hapscan check` says why"
     if len(headings) > MOST_COLUMNS:
         yield "...", f"and {len(headings) - MOST_COLUMNS:,} more"
-    if table.find(FAM) is None and len(set(samples["phenotype"]) - {"", "-9", "NA"}) > 1:
+    if FAM not in map(str.casefold, headings) and len(set(samples["phenotype"]) - {"", "-9", "NA"}) > 1:
         yield FAM, "the genotype file's own phenotype, as an outcome"
 
 
 def _content(column: Column) -> str:
-    try:
-        values, missing = column.values, int((~column.present).sum())
-        if len(values) <= MOST_LEVELS:
-            content = listed(sorted(values), MOST_LEVELS)
-        elif all(map(looks_numeric, values)):
-            numbers = column.numbers()
-            content = f"numbers from {np.nanmin(numbers):.4g} to {np.nanmax(numbers):.4g}"
-        else:
-            content = f"text, {len(values):,} different"
-    except InputError:
-        return "`hapscan check` has a question on it, if you use it"
-    return f"{content or 'empty'}; {missing:,} missing" if missing else content
+    values, missing = column.values, int((~column.present).sum())
+    if len(values) <= MOST_LEVELS:
+        content = listed(sorted(values), MOST_LEVELS) or "empty"
+    elif all(map(looks_numeric, values)):
+        numbers = column.numbers()
+        content = f"numbers from {np.nanmin(numbers):.4g} to {np.nanmax(numbers):.4g}"
+    else:
+        content = f"text, {len(values):,} different"
+    return f"{content}; {missing:,} missing" if missing else content

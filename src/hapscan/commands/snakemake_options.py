@@ -10,6 +10,7 @@ from pathlib import Path
 
 from snakemake import cli
 from snakemake.exceptions import CliException, WorkflowError
+from snakemake.settings.types import DeploymentMethod
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from hapscan.base.errors import InputError
@@ -78,6 +79,10 @@ def runs_jobs(options: Namespace) -> bool:
 
 def asks_for_the_log(options: Namespace) -> bool:
     return any(getattr(options, name, None) for name in ABOUT_THE_LOG)
+
+
+def uses_conda(options: Namespace) -> bool:
+    return bool(options.use_conda) or DeploymentMethod.CONDA in options.software_deployment_method
 
 
 def is_on_cluster(options: Namespace) -> bool:

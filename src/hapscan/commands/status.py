@@ -11,7 +11,8 @@ def status(
 ) -> None:
     """Show what is done, running, pending and failed."""
     from hapscan.config.load import load_config
+    from hapscan.pipeline.conda import as_planned
     from hapscan.pipeline.request import Request
     from hapscan.pipeline.status import describe_status
 
-    typer.echo("\n".join(describe_status(Request.of(load_config(config_file)))))
+    typer.echo("\n".join(describe_status(as_planned(Request.of(load_config(config_file))))))

@@ -17,9 +17,10 @@ from snakemake.logging import logger
 from hapscan.base.layout import Layout
 from hapscan.base.wording import duration
 from hapscan.commands.display import Display, streams_sent_to
-from hapscan.commands.snakemake_options import asks_for_the_log, is_on_cluster, runs_jobs
+from hapscan.commands.snakemake_options import asks_for_the_log, is_on_cluster, runs_jobs, uses_conda
 from hapscan.formats.atomic import PARTIAL_PREFIX
 from hapscan.pipeline.attempts import claim, explain_failures
+from hapscan.pipeline.conda import in_conda
 from hapscan.pipeline.dag import notice_interrupts
 from hapscan.pipeline.request import Request
 from hapscan.pipeline.status import STOPPED
@@ -32,6 +33,7 @@ _WITHOUT_A_CAUSE = ("Exiting because a job execution failed", "At least one job 
 
 def supervise(request: Request, parser: ArgumentParser, options: Namespace) -> int:
     """Returns the exit code."""
+    request = in_conda(request) if uses_conda(options) else request
     layout = request.layout
 
     def snakemake() -> int:

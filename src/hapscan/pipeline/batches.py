@@ -12,6 +12,8 @@ from hapscan.pipeline.plans import AnalysisPlan, Job
 
 # A batch is expected to take between this and twice as long.
 BATCH_SECONDS = 30
+# A second job would spend longer on loading the kernels than it takes off a shorter scan.
+SECONDS_WORTH_SHARING = 1
 
 # Seconds for a unit, and more for each subject.
 _SCREEN = {"windows": (5e-4, 3e-8), "typed": (1e-4, 1.5e-8), "untyped": (1e-3, 3e-8)}
@@ -56,6 +58,8 @@ def batches_of(plan: AnalysisPlan) -> list[Batch]:
         return [_batch([job]) for job in jobs]
     seconds = [expected_seconds(plan, job) for job in jobs]
     total = sum(seconds)
+    if total < SECONDS_WORTH_SHARING:
+        return [_batch(jobs)]
     # Equal batches in a power of two leave none of the usual numbers of cores idle.
     count = 2 ** max(1, math.floor(math.log2(total / BATCH_SECONDS)))
     places = [

@@ -22,7 +22,7 @@ def clean_cache(request: Request) -> int:
         )
     with sole_run(layout):
         used = set()
-        for name in request.configuration.analyses:
+        for name in request.fitted_configuration().analyses:
             plan = AnalysisPlan.read(layout.analysis_plan(name))
             used |= {plan.subjects, *(key for job in plan.jobs for key in job.piece_keys)}
             for part in plan.chromosomes:

@@ -17,6 +17,7 @@ from hapscan.config.load import load_config, parse_config
 from hapscan.pipeline import attempts, handover, keys, resources
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.bundle import EXAMPLE
+from hapscan.pipeline.conda import in_conda
 from hapscan.pipeline.fork_server import has_server, offer_server, stop_forks
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
@@ -71,9 +72,13 @@ class Run:
     """One request, with its paths as the rules spell them."""
 
     def __init__(self, request: Request, uses_conda: bool) -> None:
+        request = in_conda(request) if uses_conda else request
         request.save()
         self.request, self.uses_conda = request, uses_conda
         self.names = list(request.configuration.analyses)
+        self.certain_names = [
+            name for name, analysis in request.configuration.analyses.items() if not analysis.listed_under
+        ]
         self.layout = Layout(Path(os.path.relpath(request.layout.output.resolve())))
         if re.search("[{}]", str(self.layout.output)):
             raise InputError(
@@ -89,9 +94,15 @@ class Run:
     def planning(self, name: str) -> Path:
         return self.layout.planning(self.request.scan_key, name)
 
+    def fitted_outcomes(self) -> list[str]:
+        return [
+            name for name in self.request.fitted_configuration().analyses if name not in self.certain_names
+        ]
+
     def tables_of_relatives(self) -> list[Path]:
         analyses = self.request.configuration.analyses
-        return [self.layout.result(name, RELATIVES) for name in analyses if analyses[name].seeks_relatives]
+        seeking = [name for name in self.certain_names if analyses[name].seeks_relatives]
+        return [self.layout.result(name, RELATIVES) for name in seeking]
 
     def _read(self, name: str) -> tuple[AnalysisPlan, dict[str, Batch]] | None:
         path = self.request.layout.analysis_plan(name)

@@ -1,8 +1,6 @@
 """The last steps: each analysis's figures, then the page and the provenance."""
 
 import platform
-import re
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,7 @@ from hapscan.base.layout import FORMAT_VERSION, Layout, read_json
 from hapscan.config.report import Report
 from hapscan.formats.atomic import PARTIAL_PREFIX, write_json, write_text
 from hapscan.pipeline.keys import checksum
+from hapscan.pipeline.libraries import package_versions
 from hapscan.pipeline.plan import is_merged
 from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request, listed_files, scans_of
@@ -32,7 +31,7 @@ def finish_run(request: Request) -> list[str]:
     """Returns what was found, and where to look."""
     from hapscan.report.page import write_page
 
-    config, layout = request.configuration, request.layout
+    config, layout = request.fitted_configuration(), request.layout
     plans = {name: AnalysisPlan.read(layout.analysis_plan(name)) for name in config.analyses}
     for name, plan in plans.items():
         if not is_merged(layout, name, plan):
@@ -47,7 +46,8 @@ def finish_run(request: Request) -> list[str]:
     if folders := [layout.cached("aligned", key) for key in dict.fromkeys(aligned) if key]:
         stack_tables(folders, layout.alignment)
     write_json(layout.provenance, _provenance(request))
-    summary = [*write_page(config), f"Open {layout.output / PAGE}"]
+    unfitted = [f"Warning: {name} was not fitted. {reason}" for name, reason in request.unfitted().items()]
+    summary = [*write_page(config), *unfitted, f"Open {layout.output / PAGE}"]
     write_text(layout.finished(request.key), "".join(f"{line}\n" for line in summary))
     return summary
 
@@ -56,14 +56,6 @@ def _remove_stamps(pattern: Path) -> None:
     """Only the newest stamp may stand, or going back to older settings would find their work done."""
     for stamp in pattern.parent.glob(pattern.name):
         stamp.unlink()
-
-
-def _name_and_version(package: metadata.Distribution) -> tuple[str, str]:
-    """Parsing each package's whole description would take longer than the rest of the step."""
-    text = package.read_text("METADATA") or package.read_text("PKG-INFO") or ""
-    found = (re.search(rf"^{field}: *(.*)", text, re.MULTILINE) for field in ("Name", "Version"))
-    name, version = (match[1].strip() if match else "" for match in found)
-    return name, version
 
 
 def _provenance(request: Request) -> dict[str, Any]:
@@ -83,17 +75,20 @@ def _provenance(request: Request) -> dict[str, Any]:
             {"url": url, "sha256": download["checksums"][path]} for path, url in download["urls"].items()
         ]
 
-    merged = {name: read_json(request.layout.merged(name)) for name in config.analyses}
+    merged = {
+        name: read_json(request.layout.merged(name)) for name in request.fitted_configuration().analyses
+    }
     return {
         "results_format": FORMAT_VERSION,
         "hapscan": {"version": request.version, "code": request.code},
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "packages": dict(sorted(map(_name_and_version, metadata.distributions()))),
+        "packages": package_versions(),
         "configuration": resolved,
         "inputs": inputs,
         "seeds": {name: analysis.seed for name, analysis in config.analyses.items()},
         "results": {
             name: {"units": found["units"], "sha256": found["sha256"]} for name, found in merged.items()
         },
+        "not_fitted": request.unfitted(),
     }

@@ -24,10 +24,16 @@ def write_plan(request: Request) -> list[str]:
     by_chromosome: dict[str, Any] = {}
     for lane in range(request.lanes):
         by_chromosome |= read_json(request.planning(f"lane-{lane}"))
-    plans = {name: _gather(request, name, study, by_chromosome) for name in request.configuration.analyses}
+    names = request.fitted_configuration().analyses
+    plans = {name: _gather(request, name, study, by_chromosome) for name in names}
 
     for stamp in layout.work.glob(layout.finished("*").name):
         stamp.unlink()
+    for name in request.unfitted():
+        if layout.analysis_plan(name).exists():
+            _retire(layout, name)
+            _place_tables(layout, name, study)
+            layout.analysis_plan(name).unlink()
     lines = []
     for name, plan in plans.items():
         if not is_merged(layout, name, plan):

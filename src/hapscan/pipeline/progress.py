@@ -87,7 +87,7 @@ class Watch:
 
     def _read_plans(self) -> dict[str, _Batch]:
         layout, found = self.request.layout, {}
-        for name in self.request.configuration.analyses:
+        for name in self.request.fitted_configuration().analyses:
             plan = AnalysisPlan.read(layout.analysis_plan(name))
             for batch in batches_of(plan):
                 units = sum(count for job in batch.jobs for count in job.units.values())

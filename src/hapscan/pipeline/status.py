@@ -21,8 +21,9 @@ def describe_status(request: Request) -> list[str]:
     states = {(job.step, job.job): "failed" if job.error else unended for job in attempts}
 
     if request.planning("plan").exists():
-        names = request.configuration.analyses
+        names = request.fitted_configuration().analyses
         lines = [line for name in names for line in _analysis(request, name, states, is_stopped)]
+        lines += [f"{name}\n  not fitted" for name in request.unfitted()]
     elif (layout.work / "analyses").exists():
         lines = [
             "Planning is pending: the settings, an input or hapscan may have changed since the last plan."
