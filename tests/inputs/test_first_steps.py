@@ -38,7 +38,7 @@ def write_table(path, headings, heading_of_ids="IID"):
         (name, *((row * (place + 1) + row // 3) % (2 + 9 * place) for place in range(len(headings))))
         for row, name in enumerate(STUDY.names)
     ]
-    write_rows(path, [(heading_of_ids, *headings), *rows])
+    write_rows(path, [(heading_of_ids, *headings), *rows], "\t")
 
 
 @pytest.mark.parametrize(

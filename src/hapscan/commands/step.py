@@ -27,7 +27,7 @@ _LIBRARIES = {
     "prepare": ("hapscan.pipeline.prepare",),
     "fit": ("hapscan.pipeline.fit", "hapscan.scan.fit"),
     "merge": ("hapscan.pipeline.merge",),
-    "figures": ("hapscan.pipeline.finish", "hapscan.report.analysis"),
+    "figures": ("hapscan.pipeline.finish", "hapscan.pipeline.follow_up", "hapscan.report.analysis"),
 }
 
 

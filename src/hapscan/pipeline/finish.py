@@ -1,6 +1,7 @@
 """The last steps: each analysis's figures, then the page and the provenance."""
 
 import platform
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,14 @@ from hapscan.report.outputs import PAGE
 
 
 def report_on(layout: Layout, name: str, report_key: str) -> None:
+    from hapscan.pipeline.follow_up import follow_up
     from hapscan.report.analysis import report_analysis
 
     settings = Report.model_validate_json(layout.request(report_key).read_bytes())
-    config = AnalysisPlan.read(layout.analysis_plan(name)).configuration
+    plan = AnalysisPlan.read(layout.analysis_plan(name))
+    config = plan.configuration.model_copy(update={"report": settings})
     _remove_stamps(layout.reported(name, "*"))
-    report_analysis(config.model_copy(update={"report": settings}), name)
+    report_analysis(config, name, partial(follow_up, plan, name))
     write_text(layout.reported(name, report_key), "")
 
 
