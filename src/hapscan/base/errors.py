@@ -1,6 +1,7 @@
 """The error that users see without a traceback."""
 
 INPUT_ERROR_EXIT = 2
+STOPPED_EXIT = 130  # As a shell reports Ctrl-C.
 
 
 class InputError(ValueError):

@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from hapscan.base.errors import INPUT_ERROR_EXIT, InputError
+from hapscan.base.errors import INPUT_ERROR_EXIT, STOPPED_EXIT, InputError
 from hapscan.base.version import VERSION
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -29,6 +29,8 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(INPUT_ERROR_EXIT)
+    except KeyboardInterrupt:
+        sys.exit(STOPPED_EXIT)
 
 
 def _collect_garbage_rarely() -> None:

@@ -54,8 +54,9 @@ class Display:
 
     def say(self, text: str, is_error: bool = False) -> None:
         """Above the bar."""
-        self._write(self.errors, _CLEAR_LINE * self.is_terminal)
-        self._write(self.errors if is_error else self.output, f"{text}\n")
+        with self._lock:
+            self._write(self.errors, _CLEAR_LINE * self.is_terminal)
+            self._write(self.errors if is_error else self.output, f"{text}\n")
 
     def _write(self, stream: TextIO, text: str) -> None:
         # A run outlives its reader: a closed terminal, or `head`.

@@ -14,6 +14,7 @@ from snakemake import cli
 from snakemake.exceptions import print_exception
 from snakemake.logging import logger
 
+from hapscan.base.errors import STOPPED_EXIT
 from hapscan.base.layout import Layout
 from hapscan.base.wording import duration
 from hapscan.commands.display import Display, streams_sent_to
@@ -24,7 +25,6 @@ from hapscan.pipeline.conda import in_conda
 from hapscan.pipeline.dag import notice_interrupts
 from hapscan.pipeline.request import Request
 from hapscan.pipeline.status import STOPPED
-from hapscan.pipeline.stopping import STOPPED_EXIT
 
 _ROUTINE_EVENTS = ("workflow_started", "resources_info", "job_info", "job_started", "job_finished")
 # Snakemake ends every failed run with these.

@@ -13,7 +13,7 @@ from _thread import start_new_thread
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-STOPPED_EXIT = 128 + signal.SIGINT
+from hapscan.base.errors import STOPPED_EXIT
 
 
 def _may_handle(number: signal.Signals) -> bool:
