@@ -47,7 +47,8 @@ def survey(forecast: Forecast, effort: int | None = EFFORT) -> Iterator[str]:
             yield from _qc(config, stores[0], qc)
             aligned = folder / f"aligned-{done}"
             if reference is not None and not reference.needs_download:
-                convert_panel(reference, chrom, folder / "panel", config.calls, config.genome_build, effort)
+                rules, build = config.calls, config.genome_build
+                convert_panel(reference, chrom, folder / "panel", rules, build, effort, config.autosomes)
                 stores.append(Store(folder / "panel"))
                 yield from (f"  {line}" for line in _records("panel", stores[1]))
                 yield from _alignment(config, stores[0], stores[1], aligned)
