@@ -53,7 +53,7 @@ def align_panel(
     The report is written even when the overlap is so low that this raises. The panel is read a part at
     a time, so memory does not grow with it.
     """
-    settings = settings or Alignment.model_validate({})
+    study, settings = study.snps(), settings or Alignment.model_validate({})
     matches = match_snps(study, panel, None if chain is None else Path(chain))
     typed = orient(study, panel, matches, settings)
     with scratch_database(study.chrom) as database:

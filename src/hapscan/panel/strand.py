@@ -71,8 +71,12 @@ class Frequencies:
     def verdicts(self, settled: Ints) -> Ints:
         """From the odds of the two readings, given how far the settled SNPs lie apart."""
         excess = self.excess(settled)
-        drift = max(_LEAST_DRIFT, excess.mean() if len(excess) else 0)
-        log_odds = (self.gap(-1) ** 2 - self.gap(1) ** 2) / (2 * (self.noise + drift))
+        return self.verdicts_given(excess.mean() if len(excess) else 0)
+
+    def verdicts_given(self, drift: Floats | float) -> Ints:
+        """The same, given the mean `excess`."""
+        variance = self.noise + np.maximum(drift, _LEAST_DRIFT)
+        log_odds = (self.gap(-1) ** 2 - self.gap(1) ** 2) / (2 * variance)
         return np.where(np.abs(log_odds) >= _LEAST_LOG_ODDS, np.sign(log_odds), 0).astype(np.int64)
 
     def differ_grossly(self, verdicts: Ints) -> np.ndarray:
