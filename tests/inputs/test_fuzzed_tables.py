@@ -15,8 +15,7 @@ from hapscan.formats.lists import SnpLists, listed_samples
 from hapscan.formats.pedigree import parent_rows, unread_headings, with_pedigree
 from hapscan.formats.table import read_table
 from hapscan.study.genotypes import open_study
-from hapscan.study.kinship import Kinship
-from hapscan.study.selection import select
+from hapscan.study.selection import select_subjects
 
 # For a longer search: FUZZ_CASES=2000 FUZZ_SEED=7 pytest tests/inputs/test_fuzzed_tables.py
 CASES, SEED = int(os.environ.get("FUZZ_CASES", "25")), int(os.environ.get("FUZZ_SEED", "1"))
@@ -103,7 +102,7 @@ def test_tables(name, analysis, config, tmp_path):
     tables = sorted({"table.csv", "study.eigenvec", name})
     config = configure(tmp_path, config.genotypes, phenotypes=tables, analyses=ANALYSES)
     source = open_study(config)
-    read = partial(select, config, analysis, source, None, Kinship(config, source))
+    read = partial(select_subjects, config, analysis, source)
     assert survives(read, tmp_path / name, contents[name], CASES, SEED)
 
 

@@ -99,7 +99,7 @@ def test_the_genotypes_own_psam_gives_its_named_columns(select, tmp_path):
     for outcome in ("fam", "ill"):
         subjects, _ = select({}, {"outcome": outcome}, genotypes=genotypes)
         assert subjects.outcome.tolist() == CASE[1:]
-    write_rows(tmp_path / "study.psam", rows_of(**columns, site=["NONE", *"aabb" * 2, *"abb"]))
+    write_rows(tmp_path / "study.psam", rows_of(**columns, site=["NONE", *"aaaaabbaaaa"]))
     analysis = {"outcome": "ill", "covariates": ["site"], "where": {"sex": "F"}}
     subjects, _ = select({}, analysis, genotypes=genotypes)
     assert (subjects.samples.tolist(), subjects.covariate_names) == ([2, 3, 6, 7, 10, 11], ("site[b]",))

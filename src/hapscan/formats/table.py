@@ -182,15 +182,17 @@ def _header_place(rows: list[Row], wanted: dict[str, str]) -> int:
     return max(range(min(len(rows), HEADER_SEARCH_ROWS)), key=merit)
 
 
-def _fit(rows: list[Row], wanted: dict[str, str]) -> tuple[bool, int, int]:
+def _fit(rows: list[Row], wanted: dict[str, str]) -> tuple[bool, int, int, bool]:
     """How well a way of splitting works: whether it makes a table, its headings, and its full rows."""
     if not rows:
-        return False, 0, 0
+        return False, 0, 0, False
     place = _header_place(rows, wanted)
     header = rows[place][1]
     as_wide = sum(len(cells) == len(header) > 1 for _, cells in rows[place:])
     hits = _hits(header, wanted)
-    return hits > 0 and as_wide > (len(rows) - place + 1) / 2, hits, as_wide
+    # One heading, which is not an ID's, fits any delimiter. The one that sets R's row names apart is right.
+    names_rows = bool(wanted.get(folded(header[0]))) and _has_row_names(list(header), rows[place + 1 :])
+    return hits > 0 and as_wide > (len(rows) - place + 1) / 2, hits, as_wide, names_rows
 
 
 def _rectangle(path: Path, headings: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
