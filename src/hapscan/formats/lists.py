@@ -134,9 +134,3 @@ class SnpLists:
         return cls(
             kept, frozenset(name for row in _rows(exclude) for name in row) if exclude else frozenset()
         )
-
-    def reason(self, name: str) -> str:
-        """Why a SNP is left out, or nothing."""
-        if self.keep is not None and name not in self.keep:
-            return "not_in_keep_list"
-        return "in_exclude_list" if name in self.exclude else ""

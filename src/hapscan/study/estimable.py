@@ -78,7 +78,7 @@ def _faults_of_traits(names: Sequence[str], traits: Floats) -> Iterator[str]:
             )
     complete = traits[present.all(axis=1)]
     can_tell = len(complete) > len(names) + 1 and np.ptp(complete, axis=0).all()
-    if can_tell and (found := _first_dependent(_standardised(complete))):
+    if can_tell and (found := _first_dependent(standardised(complete))):
         yield (
             f"the trait {quoted(names[found[0]])} is a copy or a linear combination of "
             f"{listed(names[other] for other in found[1])}. Remove one of them from `traits`."
@@ -104,7 +104,7 @@ def check_covariates(
             f"the covariates make {len(columns):,} columns for {len(rows):,} subjects, and the limit is "
             f"{MAX_COLUMNS}, or two fewer than the subjects. Remove covariates or merge levels."
         )
-    names, scaled = list(columns), _standardised(np.column_stack(list(columns.values())))
+    names, scaled = list(columns), standardised(np.array(list(columns.values())).T)
     _refuse(_collinear(names, scaled))
     if not analysis.has_binary_outcome:
         for trait in outcome.reshape(len(outcome), -1).T:
@@ -144,7 +144,8 @@ def _if_copy(names: list[str], scaled: Floats, trait: Floats) -> Iterator[str]:
     if present.sum() < len(names) + 2:
         yield f"one of `traits` has only {present.sum()} values, too few for the covariates. Remove it."
         return
-    columns = np.column_stack([scaled[present] - scaled[present].mean(axis=0), _standardised(trait[present])])
+    own = scaled if present.all() else scaled[present] - scaled[present].mean(axis=0)
+    columns = np.vstack([own.T, standardised(trait[present])]).T
     if (found := _first_dependent(columns)) is None:
         return
     if found[0] == len(names):
@@ -156,15 +157,20 @@ def _if_copy(names: list[str], scaled: Floats, trait: Floats) -> Iterator[str]:
         )
 
 
-def _standardised(values: Floats) -> Floats:
+def standardised(values: Floats) -> Floats:
     """With the mean in place of a missing value. Scaling comes first, so that no square underflows."""
-    values = values / np.nanmax(np.abs(values), axis=0)
-    centred = np.where(np.isnan(values), 0, values - np.nanmean(values, axis=0))
-    return centred / np.sqrt(np.mean(centred**2, axis=0))
+    missing = np.isnan(values)
+    scaled = np.where(missing, 0, values)
+    scaled /= np.abs(scaled).max(axis=0)
+    scaled -= scaled.sum(axis=0) / (len(values) - missing.sum(axis=0))
+    scaled[missing] = 0
+    return scaled / np.sqrt(np.mean(scaled**2, axis=0))
 
 
 def _first_dependent(scaled: Floats) -> tuple[int, list[int]] | None:
     """The first column that follows from earlier ones, and which of them it needs."""
+    if np.linalg.eigvalsh(scaled.T @ scaled / len(scaled))[0] > _COLLINEAR:
+        return None  # Far from it, at a tenth of the cost of what follows.
     triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
     own = np.abs(np.diag(triangle)) / np.sqrt(len(scaled))
     if own.min() > _COLLINEAR:

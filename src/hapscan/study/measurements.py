@@ -81,7 +81,8 @@ def measure(
         raise kind("\n".join(dict.fromkeys(map(str, errors))))
 
     found.outcome = np.column_stack(outcomes) if analysis.traits else outcomes[0]
-    found.unusable[f"no value of {' or '.join(analysis.outcome_columns)}"] = np.isnan(outcomes).all(axis=0)
+    lacks_all = np.logical_and.reduce(np.isnan(outcomes))
+    found.unusable[f"no value of {' or '.join(analysis.outcome_columns)}"] = lacks_all
     found.unusable |= {f"no value of {name}": np.isnan(values) for name, values in times.items()}
     found.time, found.entry = times.get(analysis.time or ""), times.get(analysis.entry or "")
     if analysis.entry and found.entry is not None and found.time is not None:

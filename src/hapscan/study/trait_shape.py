@@ -4,6 +4,7 @@ import numpy as np
 
 from hapscan.base.arrays import Floats
 from hapscan.config.analysis import Analysis
+from hapscan.study.estimable import standardised
 from hapscan.study.subjects import Subjects
 
 # A figure is named if it is above its limit, and as many standard errors from the model's as chance never is.
@@ -19,8 +20,7 @@ def trait_warnings(subjects: Subjects, analysis: Analysis) -> list[str]:
     """The trait is judged after its covariates, which may explain its shape."""
     if analysis.has_binary_outcome:
         return []
-    centred = np.nan_to_num(subjects.covariates - np.nanmean(subjects.covariates, axis=0))
-    design = np.column_stack([np.ones(len(centred)), centred / np.abs(centred).max(axis=0)])
+    design = np.column_stack([np.ones(len(subjects.covariates)), standardised(subjects.covariates)])
     if analysis.family == "poisson":
         return _of_count(subjects.outcome, design, analysis)
     warnings = []
@@ -34,9 +34,9 @@ def trait_warnings(subjects: Subjects, analysis: Analysis) -> list[str]:
 
 
 def _of_quantity(name: str, outcome: Floats, design: Floats, count: int, analysis: Analysis) -> list[str]:
-    residuals = outcome - design @ np.linalg.lstsq(design, outcome)[0]
+    residuals = outcome - design @ np.linalg.lstsq(design.T @ design, design.T @ outcome)[0]
     residuals /= residuals.std()
-    skewness, kurtosis = np.mean(residuals**3), np.mean(residuals**4) - 3
+    skewness, kurtosis = np.mean(residuals**2 * residuals), np.mean((residuals**2) ** 2) - 3
     if abs(skewness) > max(MAX_SKEWNESS, _STANDARD_ERRORS * np.sqrt(6 / count)):
         shape = f"is skewed (skewness {skewness:.1f}, where a normal trait has 0)"
     elif kurtosis > max(MAX_KURTOSIS, 2 * _STANDARD_ERRORS * np.sqrt(24 / count)):  # Its own tail is long.
