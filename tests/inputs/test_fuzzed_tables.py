@@ -17,8 +17,10 @@ from hapscan.formats.table import read_table
 from hapscan.study.genotypes import open_study
 from hapscan.study.selection import select_subjects
 
-# For a longer search: FUZZ_CASES=2000 FUZZ_SEED=7 pytest tests/inputs/test_fuzzed_tables.py
-CASES, SEED = int(os.environ.get("FUZZ_CASES", "25")), int(os.environ.get("FUZZ_SEED", "1"))
+# For a longer search: FUZZ_CASES=2000 FUZZ_SEED=7 pytest -m slow tests/inputs/test_fuzzed_tables.py
+CASES, SEED = int(os.environ.get("FUZZ_CASES", "100")), int(os.environ.get("FUZZ_SEED", "1"))
+
+pytestmark = pytest.mark.slow
 
 CONFIGURATION = b"""\
 defaults: 2

@@ -29,7 +29,8 @@ def _high_codes(distinct: Floats) -> tuple[Floats, str]:
     while first > 1 and distinct[first - 1] in _HIGH_CODES:
         first -= 1
     for place in range(first, len(distinct)):
-        if distinct[place] > 3 * distinct[place - 1]:
+        is_outlier = distinct[place] < 10 and (distinct[:place] % 1).any()  # One digit is a code among codes.
+        if distinct[place] > 3 * distinct[place - 1] and not is_outlier:
             return distinct[place:], f"at most {distinct[place - 1]:g}"
     return distinct[:0], ""
 

@@ -191,10 +191,6 @@ class Phenotypes:
         return list({folded(name): name for name in names}.values())
 
     @property
-    def table(self) -> TextTable:
-        return self.tables[0].table
-
-    @property
     def remarks(self) -> list[str]:
         return [remark for keyed in self.tables for remark in keyed.table.remarks] + self.files.of_pedigree[0]
 
