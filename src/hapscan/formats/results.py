@@ -113,9 +113,28 @@ def _indexed(path: Path, *_stamp: int) -> pysam.TabixFile:
 
 def read_region(path: Path, chrom: str, start: int, end: int) -> pd.DataFrame:
     """The rows of the units that overlap a closed interval."""
-    names = read_columns(path)
-    lines = ["\t".join(names)]
+    return _parsed(path, _region_lines(path, chrom, start, end))
+
+
+def read_sites(path: Path, sites: Iterable[tuple[str, int]]) -> pd.DataFrame:
+    """The rows of the units that start at any of some positions, each with its chromosome."""
+    lines = [
+        line
+        for chrom, start in sorted(set(sites))
+        for line in _region_lines(path, chrom, start, start)
+        if int(line.split("\t", 2)[1]) == start
+    ]
+    return _parsed(path, lines)
+
+
+def _region_lines(path: Path, chrom: str, start: int, end: int) -> Iterable[str]:
     table = _indexed(path, *file_stamp(path))
-    if chrom in table.contigs and end >= max(start, 1):
-        lines += table.fetch(chrom, max(start - 1, 0), min(end, MAX_POSITION))
-    return pd.read_csv(io.StringIO("\n".join(lines)), header=0, **_parser_options(names, None))
+    if chrom not in table.contigs or end < max(start, 1):
+        return ()
+    return list(table.fetch(chrom, max(start - 1, 0), min(end, MAX_POSITION)))
+
+
+def _parsed(path: Path, lines: Iterable[str]) -> pd.DataFrame:
+    names = read_columns(path)
+    text = "\n".join(["\t".join(names), *lines])
+    return pd.read_csv(io.StringIO(text), header=0, **_parser_options(names, None))

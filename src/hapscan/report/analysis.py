@@ -66,7 +66,7 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
         )
         for locus in loci
     ]
-    top = tables.top_rows(survey, families, settings.top)
+    top = tables.top_rows(survey, families)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
     exported = origin.export(survey, _emptied(folder / outputs.GWAS_SSF))

@@ -10,7 +10,7 @@ import pandas as pd
 from hapscan.base.arrays import Floats, Ints
 from hapscan.base.statuses import FAILED, Status
 from hapscan.config.report import Report
-from hapscan.formats.results import read_batches
+from hapscan.formats.results import read_batches, read_sites
 from hapscan.report.calibration import Calibration, Coverage
 from hapscan.report.distribution import Distribution
 from hapscan.report.doubts import has_result, is_shown, with_doubts
@@ -25,6 +25,7 @@ BAND_EDGES = (0.05, 0.2)
 
 _UNIT = ["chrom", "start", "unit", "scan"]
 _CATEGORICAL = [*SERIES, "status", "note"]  # Not `chrom`, whose categories would be read as numbers.
+_STREAMED = ["chrom", "start", "end", "unit", "neglog10p", "frequency", *_CATEGORICAL]
 
 BATCH_ROWS = 100_000
 BEST_KEPT = 3000  # Per series. These are never thinned.
@@ -57,14 +58,16 @@ class Survey:
         self.failed_units = 0
         self._last_failures: set[tuple[str, int, str, str]] = set()
         self._aside: dict[Series, Distribution] = {}
-        self.best = pd.DataFrame()  # Whole rows, by falling -log10 p.
+        self.best = pd.DataFrame()  # By falling -log10 p.
         self.hits = pd.DataFrame()  # The best row of each kind in each cell, with `first last hits`.
         self._cloud = pd.DataFrame()
         self._cell_width = 1
         self._series: dict[Series, int] = {}  # Those with a result to show, numbered as they appear.
         self._largest: dict[Series, Floats] = {}
-        for rows in read_batches(tests, rows=BATCH_ROWS, categorical=_CATEGORICAL):
+        for rows in read_batches(tests, _STREAMED, rows=BATCH_ROWS, categorical=_CATEGORICAL):
             self._add(with_doubts(rows), settings.merge_distance)
+        self.hits = _whole(tests, self.hits)
+        self.top = _whole(tests, self.best.groupby(SERIES).head(settings.top))
         self.points = _by_p(
             pd.concat([self.best[POINT_COLUMNS], self._cloud[POINT_COLUMNS]]).drop_duplicates()
         )
@@ -110,13 +113,13 @@ class Survey:
         )
 
     def _add(self, rows: pd.DataFrame, merge_distance: int) -> None:
-        for chrom, units in rows.groupby("chrom", sort=False)[["start", "end"]]:
-            first, last = self.extents.get(str(chrom), (units["start"].min(), 0))
-            self.extents[str(chrom)] = int(first), int(max(last, units["end"].max()))
-        self._keep_failures(rows[rows["status"].isin(list(FAILED))])
         codes, present = pd.factorize(rows["chrom"])
+        starts, ends, values = (rows[name].to_numpy() for name in ("start", "end", "neglog10p"))
+        for code, chrom in enumerate(present):
+            first, last = self.extents.get(chrom, (starts[codes == code].min(), 0))
+            self.extents[chrom] = int(first), int(max(last, ends[codes == code].max()))
+        self._keep_failures(rows[rows["status"].isin(list(FAILED))])
         chroms = pd.Index(list(self.extents)).get_indexer(pd.Index(present))[codes]
-        starts, values = rows["start"].to_numpy(), rows["neglog10p"].to_numpy()
         frequency = minor(rows["frequency"].to_numpy())
         is_aside = (has_result(rows) & rows["is_aside"]).to_numpy()
         shown = is_shown(rows, self.thresholds.significant).to_numpy()
@@ -212,6 +215,15 @@ def best_of_each(hits: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         last=groups["last"].transform("max"),
         hits=groups["hits"].transform("sum"),
     ).drop_duplicates(keys)
+
+
+def _whole(tests: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """With the table's other columns, which are not worth parsing for every row."""
+    keys = ["chrom", "start", "end", "unit", *SERIES, "neglog10p"]
+    found = read_sites(tests, zip(rows["chrom"].tolist(), rows["start"].tolist(), strict=True))
+    return rows.merge(
+        found[[*keys, *found.columns.difference(rows.columns)]].drop_duplicates(keys), "left", keys
+    )
 
 
 def _as_text(rows: pd.DataFrame) -> pd.DataFrame:

@@ -81,12 +81,12 @@ def locus_row(
     return row
 
 
-def top_rows(survey: Survey, families: dict[str, Distribution], count: int) -> list[Row]:
+def top_rows(survey: Survey, families: dict[str, Distribution]) -> list[Row]:
     """The best results of each test, method and scan, in that order."""
     rows: list[Row] = [
         # A table without that column has no corrected test.
         {"correction": 1.0} | {str(key): value for key, value in record.items()}
-        for record in survey.best.groupby(SERIES).head(count).to_dict("records")
+        for record in survey.top.to_dict("records")
     ]
     for row in rows:
         row |= _p_values(

@@ -1,7 +1,7 @@
 """The figures' common look, layout and files."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +9,14 @@ from typing import Any, cast
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT
+from matplotlib.ticker import NullLocator
+from matplotlib.transforms import offset_copy
 from PIL import Image
 
 from hapscan.report.figures.font import font_families
@@ -119,12 +123,30 @@ def panels(
         )
         for axes in rows[-1]:  # Labels that are left to find their own place measure every tick.
             axes.xaxis.set_label_coords(0.5, -margins.label_depth / row_height)
-            place_y_label(axes, 1)
+            _place_y_label(axes, 1)
         top -= row_height + margins.between_rows
     return figure, rows
 
 
-def place_y_label(axes: Axes, characters: int) -> None:
+def set_ticks(axis: Axis, places: Iterable[float], labels: Sequence[str] = (), rotation: float = 0) -> None:
+    """Ticks as one line of markers, and a text each. Matplotlib's own take a quarter of a figure's time."""
+    axes, places, is_x = axis.axes, list(places), axis is axis.axes.xaxis
+    axis.set_major_locator(NullLocator())
+    along = axes.get_xaxis_transform() if is_x else axes.get_yaxis_transform()
+    points = [(place, 0) if is_x else (0, place) for place in places]
+    if points:
+        mark = {"marker": TICKDOWN if is_x else TICKLEFT, "markersize": 2.5, "markeredgewidth": 0.6}
+        x, y = zip(*points, strict=True)
+        axes.add_artist(Line2D(x, y, linestyle="", color="black", transform=along, clip_on=False, **mark))
+    beside = offset_copy(along, cast(Figure, axes.figure), -TICK_DEPTH * (not is_x), -TICK_DEPTH * is_x)
+    ha, va = ("center", "top") if is_x else ("right", "center_baseline")
+    for point, label in zip(points, labels, strict=False):
+        axes.text(*point, label, transform=beside, ha=ha, va=va, rotation=rotation)
+    if labels and not is_x:
+        _place_y_label(axes, max(map(len, labels)))
+
+
+def _place_y_label(axes: Axes, characters: int) -> None:
     """Beside ticks whose labels are that long."""
     depth = TICK_DEPTH + (characters + 0.8) * CHARACTER_WIDTH
     axes.yaxis.set_label_coords(-depth * DPI / axes.bbox.width, 0.5)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import key
+from hapscan.report.figures.scales import key, round_ticks
 from hapscan.study.subjects import Subjects
 
 MOST_PANELS = 3
@@ -33,10 +32,9 @@ def draw_components(subjects: Subjects, shares: Sequence[float], groups: Sequenc
             x, y = scores[own, 2 * rank : 2 * rank + 2].T
             dense = len(scores) > canvas.MOST_VECTOR_POINTS
             axes.plot(x, y, linestyle="", markersize=2.2, alpha=0.6, rasterized=dense, **mark)
-        for axis, label in zip((axes.xaxis, axes.yaxis), labels[2 * rank :], strict=False):
-            axis.set_major_locator(MaxNLocator(4, integer=True))
-            axis.set_label_text(label)
-        canvas.place_y_label(axes, 3)
+        canvas.set_ticks(axes.xaxis, *round_ticks(*axes.get_xlim(), 5))
+        canvas.set_ticks(axes.yaxis, *round_ticks(*axes.get_ylim(), 5))
+        axes.set(xlabel=labels[2 * rank], ylabel=labels[2 * rank + 1])
     if groups:
         keys = [
             key(linestyle="", markersize=4, label=name, **mark)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hapscan.base.arrays import Floats
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import key, mark_effects
+from hapscan.report.figures.scales import key, mark_effects, round_ticks
 from hapscan.report.measures import Z_95, Measure, listing
 from hapscan.report.units import UnitRows, by_strength
 from hapscan.study.subjects import Subjects
@@ -128,10 +128,11 @@ def _draw_panel(
     if labels := exposure.labels:
         crowded = len(labels) > MOST_LEVEL_LABELS
         texts = [canvas.shortened(label, 5 if crowded else 11) for label in labels]
-        axes.set_xticks(range(len(labels)), texts, rotation=30 * crowded)
+        canvas.set_ticks(axes.xaxis, range(len(labels)), texts, rotation=30 * crowded)
         axes.set_xlim(-0.5, len(labels) - 0.5)
+    else:
+        canvas.set_ticks(axes.xaxis, *round_ticks(*axes.get_xlim(), 6))
     axes.set_xlabel(canvas.shortened(exposure.name, 30))
     limits = axes.get_ylim()
     mark_effects(axes.yaxis, measure, *limits)
     axes.set_ylim(limits)
-    canvas.place_y_label(axes, max((len(label.get_text()) for label in axes.get_yticklabels()), default=1))

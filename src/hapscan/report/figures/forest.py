@@ -88,5 +88,6 @@ def _draw_column(axes: Axes, estimates: list[tuple[float, float]], measure: Meas
         text = interval_text(*measure.interval(beta[level], se[level]))
         axes.text(1.03, float(level), text, va="center", fontsize=7, transform=axes.get_yaxis_transform())
     mark_effects(axes.xaxis, measure, first - margin, last + margin, most=3)
-    axes.set(xlim=(first - margin, last + margin), ylim=(len(beta) - 0.3, -0.8), yticks=[])
+    axes.set(xlim=(first - margin, last + margin), ylim=(len(beta) - 0.3, -0.8))
+    canvas.set_ticks(axes.yaxis, [])
     axes.spines["left"].set_visible(False)

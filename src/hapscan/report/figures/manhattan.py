@@ -46,7 +46,7 @@ class Genome:
         if len(self.extents) == 1:
             ((chrom, offset),) = self.offsets.items()
             ticks, labels = megabase_ticks(-offset, self.length - offset, 8)
-            axes.set_xticks(ticks + offset, labels if labelled else [])
+            canvas.set_ticks(axes.xaxis, ticks + offset, labels if labelled else [])
             axes.set_xlabel(f"Chromosome {chrom} (Mb)" * labelled)
             return
         names, free_from = {}, -np.inf
@@ -59,7 +59,7 @@ class Genome:
             half = (len(chrom) + 0.3) * canvas.CHARACTER_WIDTH / PANEL_WIDTH * self.length / 2
             if (left + right) / 2 - half >= free_from:
                 names[(left + right) / 2], free_from = chrom, (left + right) / 2 + half
-        axes.set_xticks(*((list(names), list(names.values())) if labelled else ([],)))
+        canvas.set_ticks(axes.xaxis, names if labelled else [], list(names.values()))
         axes.set_xlabel("Chromosome" * labelled)
 
 

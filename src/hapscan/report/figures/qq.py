@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy.special import betaincinv
 
 from hapscan.base.arrays import Floats
 from hapscan.report.distribution import Distribution
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import PScale, key
+from hapscan.report.figures.scales import PScale, key, round_ticks
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import BANDS, Series, Survey
 
@@ -35,6 +34,7 @@ def draw_qq(survey: Survey, test: str, methods: Sequence[str]) -> tuple[Figure, 
     width = canvas.ONE_COLUMN if len(scans) == 1 else canvas.TWO_COLUMNS
     margins = canvas.Margins(top=0.6 if len(scans) == 1 else 0.45)
     figure, grid = canvas.panels(width, [1.5] * len(methods), len(scans), margins)
+    ticks, labels = round_ticks(0, reach * 1.04, 6, integer=True)
     for row, method in zip(grid, methods, strict=True):
         for axes, scan in zip(row, scans, strict=True):
             series = Series(scan, method, test)
@@ -48,16 +48,15 @@ def draw_qq(survey: Survey, test: str, methods: Sequence[str]) -> tuple[Figure, 
             axes.text(0.04, 0.97, remark, transform=axes.transAxes, va="top")
             axes.plot([0, reach], [0, reach], color=canvas.GREY, linewidth=0.6, zorder=1)
             axes.set_title(f"{SCANS[scan]}, {method}")
-            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+            canvas.set_ticks(axes.xaxis, ticks, labels if method == methods[-1] else [])
             if scan == scans[0]:
                 scale.mark(axes.yaxis)
                 axes.set_ylabel(f"Observed {canvas.NEGLOG10P}")
             else:
-                axes.set_yticks(scale(scale.ticks()), [])
+                canvas.set_ticks(axes.yaxis, scale(scale.ticks()))
             axes.set(xlim=(0, reach * 1.04), ylim=(0, scale.top * 1.08))
             if method == methods[-1]:
                 axes.set_xlabel(f"Expected {canvas.NEGLOG10P}")
-            axes.tick_params(labelbottom=method == methods[-1])
     keys = [
         key(linestyle="", markersize=4, label=f"Frequency {band}", **BAND_MARKS[band])
         for band in BANDS

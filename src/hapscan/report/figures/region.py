@@ -68,8 +68,9 @@ def draw_region(
         axes.set_ylabel(canvas.NEGLOG10P)
     if lanes:
         _draw_genes(column[-1], lanes)
+    ticks, labels = megabase_ticks(*limits, 7)
     for axes in column:
-        axes.set_xticks(*(megabase_ticks(*limits, 7) if axes is column[-1] else ([],)))
+        canvas.set_ticks(axes.xaxis, ticks, labels if axes is column[-1] else [])
         axes.set_xlim(limits)
     column[-1].set_xlabel(f"Chromosome {locus.chrom} (Mb)")
 
@@ -175,5 +176,6 @@ def _draw_genes(axes: Axes, lanes: list[list[Gene]]) -> None:
     axes.plot(*_segments(starts, ends, np.add(levels, 0.75)), color=canvas.GREY, linewidth=2.2)
     for level, _, _, middle, label in genes:
         axes.text(middle, level + 0.52, label, ha="center", style="italic", family=WHOLE)
-    axes.set(ylim=(len(lanes), 0), yticks=[])
+    axes.set_ylim(len(lanes), 0)
+    canvas.set_ticks(axes.yaxis, [])
     axes.spines["left"].set_visible(False)

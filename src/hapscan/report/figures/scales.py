@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hapscan.base.arrays import Floats
-from hapscan.report.figures.canvas import GREY, place_y_label
+from hapscan.report.figures.canvas import GREY, set_ticks
 from hapscan.report.measures import Measure, threshold_text
 from hapscan.report.thresholds import Thresholds
 
@@ -56,8 +56,7 @@ class PScale:
 
     def mark(self, axis: Axis, signs: tuple[int, ...] = (1,)) -> None:
         places = {sign * float(self(tick)): f"{tick:g}" for sign in signs for tick in self.ticks()}
-        axis.set_ticks(list(places), list(places.values()))
-        place_y_label(axis.axes, max(map(len, places.values())))
+        set_ticks(axis, places, list(places.values()))
 
 
 def threshold_lines(thresholds: Thresholds) -> list[tuple[float, dict[str, Any]]]:
@@ -77,14 +76,21 @@ def key(**style: Any) -> Line2D:
     return Line2D([], [], **style)
 
 
+def round_ticks(low: float, high: float, most: int, integer: bool = False) -> tuple[list[float], list[str]]:
+    """Round numbers between two limits, and their labels."""
+    ticks = MaxNLocator(most, integer=integer, steps=[1, 2, 5, 10]).tick_values(low, high)
+    step = ticks[1] - ticks[0]
+    places = [float(round(tick / step) * step) for tick in ticks if low <= tick <= high]
+    return places, [f"{place:.9g}".replace("-", "−") for place in places]
+
+
 def mark_effects(axis: Axis, measure: Measure, low: float, high: float, most: int = 5) -> None:
     """Ticks for an axis of beta, labelled as ratios where the measure is one."""
-    locator = MaxNLocator(most, steps=[1, 2, 5, 10])
     if not measure.is_ratio:
-        axis.set_major_locator(locator)
+        set_ticks(axis, *round_ticks(low, high, most))
         return
     if high - low < math.log(2.2):
-        ratios = [ratio for ratio in locator.tick_values(measure.of(low), measure.of(high)) if ratio > 0]
+        ratios = [ratio for ratio in round_ticks(measure.of(low), measure.of(high), most)[0] if ratio > 0]
     elif high - low < math.log(100):
         ratios = []
         for ratio in ROUND_RATIOS:
@@ -95,8 +101,8 @@ def mark_effects(axis: Axis, measure: Measure, low: float, high: float, most: in
         powers = MaxNLocator(most - 1, integer=True).tick_values(low / math.log(10), high / math.log(10))
         ratios = [10.0**power for power in powers if abs(power) < 300]
     ratios = [ratio for ratio in ratios if low <= math.log(ratio) <= high]
-    axis.set_ticks(
-        np.log(ratios), [f"{ratio:.9g}" if 1e-4 <= ratio < 1e5 else f"{ratio:.0e}" for ratio in ratios]
+    set_ticks(
+        axis, np.log(ratios), [f"{ratio:.9g}" if 1e-4 <= ratio < 1e5 else f"{ratio:.0e}" for ratio in ratios]
     )
 
 
