@@ -125,7 +125,7 @@ def configuration(output, analysis=(), **report):
         phenotypes=output / "phenotypes.tsv",
         output=output,
         genome_build="GRCh37",
-        analyses={"lung": ANALYSIS | dict(analysis)},
+        analyses={"lung": {key: value for key, value in (ANALYSIS | dict(analysis)).items() if value != ""}},
         report=report,
     )
 

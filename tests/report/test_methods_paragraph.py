@@ -9,6 +9,7 @@ from hapscan.base.layout import QC
 from hapscan.config.analysis import Method
 from hapscan.config.root import Config
 from hapscan.formats.bgzf import write_bgzf
+from hapscan.formats.screening import DOSAGES_USED, INDELS_USED, NOT_IN_WINDOWS
 from hapscan.report.methods import METHODS, methods_paragraph
 from hapscan.report.run import Run
 from hapscan.report.survey import Series
@@ -162,6 +163,22 @@ def test_computed_components_are_among_the_covariates(written):
     )
     for phrase in ("from 5,000 common", "adjusted for dose and 2 principal", "letting dose and 2 principal"):
         assert phrase in paragraph
+
+
+@pytest.mark.parametrize(
+    ("remarks", "phrase"),
+    [
+        (
+            [DOSAGES_USED],
+            "in equilibrium, under 0.3. Windows used only calls with a probability of at least 0.9",
+        ),
+        ([DOSAGES_USED, NOT_IN_WINDOWS], "Windows used only the SNPs that had been genotyped"),
+        ([INDELS_USED], "Indels"),
+    ],
+)
+def test_dosages_and_indels_are_described_only_if_the_file_had_them(written, remarks, phrase):
+    assert phrase in written(remarks=remarks, defaults=2)[0]
+    assert [word for word in ("Imputed", "Indels", "used only") if word in written(defaults=2)[0]] == []
 
 
 def test_regression_alone_models_no_population(written):

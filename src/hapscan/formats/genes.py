@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from hapscan.base.chromosomes import normalise_chromosome
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES, normalise_chromosome
 from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines
 
@@ -22,10 +22,10 @@ _ACCESSION = re.compile(r"NC_0000(0[1-9]|1\d|2[0-4])\.\d+")
 Feature = tuple[str, int, int, str]
 
 
-def read_genes(path: Path) -> pd.DataFrame:
+def read_genes(path: Path, autosomes: int = HUMAN_AUTOSOMES) -> pd.DataFrame:
     """A row per gene, on closed 1-based intervals. Overlapping records of one name are joined."""
     spans: dict[tuple[str, str, str], tuple[int, int]] = {}
-    for identity, (chrom, start, end, name) in _features(path):
+    for identity, (chrom, start, end, name) in _features(path, autosomes):
         first, last = spans.get((chrom, name, identity), (start, end))
         spans[chrom, name, identity] = min(first, start), max(last, end)
     if not spans:
@@ -39,7 +39,7 @@ def read_genes(path: Path) -> pd.DataFrame:
     return pd.DataFrame(sorted(genes), columns=GENE_COLUMNS)
 
 
-def _features(path: Path) -> Iterator[tuple[str, Feature]]:
+def _features(path: Path, autosomes: int) -> Iterator[tuple[str, Feature]]:
     """Records, each with what tells its gene from another of the same name."""
     first_record = True
     for number, line in read_lines(path):
@@ -67,7 +67,11 @@ def _features(path: Path) -> Iterator[tuple[str, Feature]]:
         identity, name = (str(number), fields[3]) if is_bed else _gene_of(fields[2], fields[8])
         if name:
             accession = _ACCESSION.fullmatch(fields[0])
-            chrom = normalise_chromosome(accession[1] if accession else fields[0])
+            chrom = (
+                normalise_chromosome(accession[1])
+                if accession
+                else normalise_chromosome(fields[0], autosomes)
+            )
             yield identity, (chrom, int(start) + is_bed, int(end), name)
 
 

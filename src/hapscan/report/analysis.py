@@ -40,7 +40,7 @@ def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None
 def report_results(config: Config, name: str, origin: Origin) -> None:
     folder, analysis, settings = config.output / name, config.analyses[name], config.report
     methods, measure, causes = analysis.chosen_methods, measure_of(analysis), origin.causes
-    genes = read_genes(settings.genes) if settings.genes else None
+    genes = read_genes(settings.genes, config.autosomes) if settings.genes else None
 
     thresholds = choose_thresholds(folder / TESTS, settings)
     read = partial(

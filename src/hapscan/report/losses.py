@@ -6,7 +6,7 @@ from typing import Any
 
 from hapscan.base.statuses import OK, SET_ASIDE, SKIPPED, Note, Status
 from hapscan.config.root import Config
-from hapscan.formats.screening import BY_CHOICE
+from hapscan.formats.screening import BY_CHOICE, DOSAGES_IGNORED
 from hapscan.report.cautions import Caution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, counted, listing
 from hapscan.report.survey import Survey
@@ -20,7 +20,7 @@ _PANEL = "use a panel closer to the study, with `reference.population`"
 _INDELS = "set `calls.indels: true`"
 
 # Filled in from the configuration.
-REMEDIES: dict[str, str] = {
+UNIT_REMEDIES: dict[str, str] = {
     Status.UNSUPPORTED_CHROMOSOME: "set `autosomes` if the species is not human",
     Status.SPAN_TOO_LONG: "raise `windows.max_span` from {windows.max_span}, "
     "or lower `windows.size` from {windows.size}",
@@ -38,12 +38,17 @@ REMEDIES: dict[str, str] = {
     "exact p-values",
     Note.PANEL_MISMATCH: _PANEL,
     Note.PANEL_OVERRULED: _PANEL,
+}
+SNP_REMEDIES = {
     "unknown_sex": _SEX,
     "heterozygous_males": "check the subjects' sex, and set `genome_build`",
     "low_call_rate": "raise `qc.min_sample_call_rate` from {qc.min_sample_call_rate:g} if a few samples are "
     "at fault, or lower `qc.min_call_rate` from {qc.min_call_rate:g}",
     "low_maf": "lower `qc.min_maf` from {qc.min_maf:g} if the study is large enough for rarer alleles",
     "hwe": "set `components` if the study mixes ancestries, or lower `qc.min_hwe_p` from {qc.min_hwe_p:g}",
+    "low_r2": "lower `qc.min_imputation_r2` from {qc.min_imputation_r2:g}, or impute from a closer panel",
+    "missingness": "check whether cases and controls were genotyped apart, or lower `qc.min_missingness_p`",
+    "multi_base": _INDELS,
     "failed_filter": "set `calls.keep_filtered: true`",
     "multi_allelic": _INDELS,
     "split_multi_allelic": _INDELS,
@@ -54,6 +59,14 @@ REMEDIES: dict[str, str] = {
 
 def loss_cautions(config: Config, snps: dict[str, Any], survey: Survey) -> Iterator[Caution]:
     yield from _lost_snps(config, snps)
+    if ignored := snps["remarks"].get(DOSAGES_IGNORED):
+        yield Caution(
+            "dosages_ignored",
+            "The file's dosages were not used",
+            f"{counted(ignored, 'imputed SNP')} had only calls analysed, "
+            "as if typed, however poorly imputed.",
+            "Set `calls.dosages: true` and `qc.min_imputation_r2: 0.3`, as `defaults: 2` does.",
+        )
     for scan in SCANS:
         yield from _lost_units(config, survey, scan)
 
@@ -67,7 +80,7 @@ def _lost_snps(config: Config, snps: dict[str, Any]) -> Iterator[Caution]:
             "snps_lost",
             f"{_share(lost.total(), given)} of the study's SNPs failed QC or were left out",
             f"Of {counted(given, 'SNP')}, {_reasons(lost)}.",
-            _advice(lost, config),
+            _advice(lost, SNP_REMEDIES, config),
         )
 
 
@@ -95,7 +108,7 @@ def _lost_units(config: Config, survey: Survey, scan: str) -> Iterator[Caution]:
             code,
             f"{_share(lost.total(), planned)} of the {_UNITS[scan]}s {verb}{where}",
             f"Of {counted(planned, _UNITS[scan])}, {_reasons(lost)}. A signal among them may be missed.",
-            _advice(lost, config),
+            _advice(lost, UNIT_REMEDIES, config),
         )
 
 
@@ -113,7 +126,7 @@ def _reasons(lost: Mapping[str, int]) -> str:
     return listing([f"{lost[reason]:,} had `{reason}`" for reason in _chief(lost)])
 
 
-def _advice(lost: Mapping[str, int], config: Config) -> str:
-    remedies = (REMEDIES[reason].format(**dict(config)) for reason in _chief(lost) if reason in REMEDIES)
-    text = "; ".join(dict.fromkeys(remedies)) or "check the genotype file against the reasons under Data"
+def _advice(lost: Mapping[str, int], remedies: Mapping[str, str], config: Config) -> str:
+    filled = (remedies[reason].format(**dict(config)) for reason in _chief(lost) if reason in remedies)
+    text = "; ".join(dict.fromkeys(filled)) or "check the genotype file against the reasons under Data"
     return f"{text[0].upper()}{text[1:]}."

@@ -1,7 +1,8 @@
 """The main test of each single SNP beside its effect, as the text of the result tables."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from functools import reduce
+from itertools import chain, count, repeat
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def main_effects(folder: Path, traits: Sequence[str] = ()) -> Iterator[tuple[str
     every_effect = select_rows(folder / EFFECTS, _KEY + _OF_EFFECTS, {"model": ["main"], "scan": _SCANS})
     waiting: Rows = dict.fromkeys(_KEY + _OF_EFFECTS, np.empty(0, "S1"))
     for tests in every_test:
-        places = {key: place for place, key in enumerate(_keys(tests))}
+        places = dict(zip(_keys(tests), count()))
         owners = _owners(waiting, places)
         while (owners >= 0).all() and (more := next(every_effect, None)):
             waiting = {name: np.concatenate([cells, more[name]]) for name, cells in waiting.items()}
@@ -58,10 +59,13 @@ def take(rows: Rows, chosen: Bools) -> Rows:
     return {name: cells[chosen] for name, cells in rows.items()}
 
 
-def _keys(rows: Rows) -> Iterator[bytes]:
-    return map(b"\t".join, zip(*(rows[name].tolist() for name in _KEY), strict=True))
+def _keys(rows: Rows) -> list[bytes]:
+    keys: list[bytes] = reduce(
+        lambda left, right: left + b"\t" + right, (rows[name] for name in _KEY)
+    ).tolist()
+    return keys
 
 
 def _owners(effects: Rows, places: dict[bytes, int]) -> Ints:
     """Each effect's place among the tests, or -1 if its test is still to come."""
-    return np.array([places.get(key, -1) for key in _keys(effects)], dtype=np.int64)
+    return np.fromiter(map(places.get, _keys(effects), repeat(-1)), np.int64)

@@ -13,7 +13,7 @@ from hapscan.formats.atomic import write_text
 from hapscan.report import outputs, overview
 from hapscan.report.figures.colours import LD_COLOURS
 from hapscan.report.packing import packed, reduced
-from hapscan.report.summary import summary_lines
+from hapscan.report.summary import run_summary
 
 MOST_BYTES = 14_000_000
 
@@ -44,7 +44,7 @@ def write_page(config: Config) -> list[str]:
     """Returns the page in brief."""
     sections = [layout.read_json(config.output / name / outputs.SECTION) for name in config.analyses]
     write_text(config.output / outputs.PAGE, render_page(sections))
-    return [line for section in sections for line in summary_lines(section)]
+    return run_summary(sections)
 
 
 def render_page(sections: list[dict[str, Any]], most_bytes: int = MOST_BYTES) -> str:

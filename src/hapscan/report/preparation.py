@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 
+from hapscan.base.chromosomes import HUMAN_AUTOSOMES
+from hapscan.formats.screening import DOSAGES_USED, INDELS_USED, NOT_IN_WINDOWS
 from hapscan.report.measures import counted, listing
 from hapscan.report.privacy import group_names
 from hapscan.report.run import Run
 
+USERS_OF_CALLS = {"windows": "windows", "untyped": "tags"}
 TRANSFORMS = {
     "log": "its natural logarithm",
     "rank-normal": "the normal scores of its ranks, before any adjustment",
@@ -15,6 +18,7 @@ TRANSFORMS = {
 def preparation(run: Run) -> Iterator[str]:
     yield from _subjects(run)
     yield from _snps(run)
+    yield from _variants(run)
     yield from _components(run)
 
 
@@ -41,7 +45,7 @@ def _snps(run: Run) -> Iterator[str]:
     config, samples, qc = run.config, run.samples, run.config.qc
     if config.regions and not run.analysis.window:
         yield f"The scan covered the regions {listing(config.regions)}."
-    if config.autosomes != 22:
+    if config.autosomes != HUMAN_AUTOSOMES:
         yield f"The species was taken to have {counted(config.autosomes, 'autosome')}."
     limits = (
         (qc.min_call_rate, f"a call rate of at least {qc.min_call_rate * 100:g}%"),
@@ -63,6 +67,31 @@ def _snps(run: Run) -> Iterator[str]:
             f"We left out SNPs whose call rates differed between {groups} "
             f"(Fisher's exact p < {_number(qc.min_missingness_p)})."
         )
+
+
+def _variants(run: Run) -> Iterator[str]:
+    remarks, config = run.accounts["snps"]["remarks"], run.config
+    if remarks.get(DOSAGES_USED):
+        yield (
+            "Imputed SNPs were analysed through their genotype probabilities, a dosage being shared by the "
+            "two nearest genotypes"
+            + ", and were not tested for equilibrium" * bool(config.qc.min_hwe_p)
+            + "."
+        )
+        if least := config.qc.min_imputation_r2:
+            yield (
+                "We left out those with an imputation R², the variance of the dosages over that expected in "
+                f"equilibrium, under {least:g}."
+            )
+        if users := listing([name for scan, name in USERS_OF_CALLS.items() if scan in run.scans]):
+            which = (
+                "the SNPs that had been genotyped"
+                if remarks.get(NOT_IN_WINDOWS)
+                else (f"calls with a probability of at least {config.calls.min_probability:g}")
+            )
+            yield f"{users.capitalize()} used only {which}."
+    if remarks.get(INDELS_USED) and "typed" in run.scans:
+        yield "Indels, and each allele of a multi-allelic site against the others, were tested as typed SNPs."
 
 
 def _components(run: Run) -> Iterator[str]:

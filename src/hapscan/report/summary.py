@@ -1,11 +1,25 @@
 """What a run found and what to doubt, in a few lines for the terminal. The page shows the same section."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hapscan.report.outputs import LOCI
+from hapscan.report.overview import common_warnings
 
 MOST_LOCI = 10
+
+
+def run_summary(sections: Sequence[dict[str, Any]]) -> list[str]:
+    """The warnings on the inputs come last, and once each."""
+    lines = [line for section in sections for line in summary_lines(section)]
+    common = common_warnings(sections)
+    for section in sections:
+        lines += [
+            f"Warning: {section['name']}: {text}"
+            for text in section["flow"]["warnings"]
+            if text not in common
+        ]
+    return lines + [f"Warning: {text}" for text in common]
 
 
 def summary_lines(section: dict[str, Any]) -> Iterator[str]:
