@@ -4,7 +4,6 @@ import pytest
 from made_up_results import Results, accounts, configuration, read_section
 
 from hapscan.base.statuses import SET_ASIDE, SKIPPED, Status
-from hapscan.formats.screening import DOSAGES_IGNORED
 from hapscan.report.losses import SNP_REMEDIES, UNIT_REMEDIES, loss_cautions
 from hapscan.report.page import write_page
 from hapscan.report.survey import Survey
@@ -60,12 +59,6 @@ def test_snps_lost_to_qc_have_the_remedies_of_the_chief_reasons(tmp_path):
         True,
         True,
         False,
-    ]
-
-
-def test_ignored_dosages_are_told(tmp_path):
-    assert [one.code for one in cautions_of(tmp_path, Results(), remarks={DOSAGES_IGNORED: 5})] == [
-        "dosages_ignored"
     ]
 
 

@@ -165,7 +165,9 @@ def test_a_window_leads_with_its_strongest_haplotype(tmp_path):
     )
     results.effects[-1]["beta"] = -0.5
     analysis = {"design": "cross-sectional", "covariates": ["centre"], "interactions": ["centre"]}
-    (locus,) = read_tsv(results.report(tmp_path, analysis, loci=1) / "loci.tsv").to_dict("records")
+    folder = results.report(tmp_path, analysis, loci=1)
+    assert read_section(folder)["opening_test"] == "interaction"
+    (locus,) = read_tsv(folder / "loci.tsv").to_dict("records")
     assert (locus["start"], locus["end"], locus["term"], locus["covariate"]) == (
         10,
         90,

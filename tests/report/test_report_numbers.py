@@ -10,12 +10,15 @@ from scipy import stats
 
 from hapscan.config.analysis import Analysis
 from hapscan.config.report import Report
+from hapscan.report import explorer
 from hapscan.report import survey as streaming
+from hapscan.report.closeups import close_up
 from hapscan.report.distribution import Distribution
 from hapscan.report.figures.exposure import describe_exposure, effect_along
 from hapscan.report.figures.qq import expected
 from hapscan.report.loci import find_loci
 from hapscan.report.measures import interval_text, measure_of, p_text
+from hapscan.report.packing import reduced
 from hapscan.report.survey import Series, Survey
 from hapscan.report.thresholds import Thresholds, choose_thresholds
 from hapscan.report.units import read_unit
@@ -153,6 +156,23 @@ def test_thinning_is_bounded_and_keeps_the_peaks_and_the_shape(genome, monkeypat
         across = abs(own["start"].to_numpy()[:, None] - kept["start"].to_numpy()) < own["start"].max() / 4
         up = abs(own["main"].to_numpy()[:, None] - kept["neglog10p"].to_numpy()) < streaming.CELL_HEIGHT
         assert (across & up).any(axis=1).all()
+
+
+def test_the_page_holds_every_result_above_its_floor_and_around_a_locus(genome, monkeypatch):
+    for name, value in (("BATCH_ROWS", 700), ("MOST_POINTS", 1000), ("BEST_KEPT", 50)):
+        monkeypatch.setattr(streaming, name, value)
+    path, rows = genome
+    survey = Survey(path, Thresholds(8, 3), Report())
+    locus = find_loci(survey, ("dependent",), None, 0, lambda hit: None)[0]
+    closeup = close_up(path.parent, locus, survey)
+    data = explorer.describe(survey, [locus], [closeup], {1: {}})
+    (series,) = data["series"]
+    best = [f"u{index}" for index in rows["main"].nlargest(50).index]
+    near = rows.query("chrom == @locus.chrom and end >= @closeup.span[0] and start <= @closeup.span[1]")
+    assert (series["unit"][: series["best"]], series["is_whole"]) == (best, False)
+    assert sorted(series["unit"]) == sorted({*best, *(f"u{index}" for index in near.index)})
+    fewer = reduced(data, 10)
+    assert (fewer["series"][0]["unit"], fewer["has_whole_closeups"]) == (best[:10], False)
 
 
 def test_thresholds_follow_the_number_of_tests(genome, tmp_path):

@@ -45,7 +45,7 @@ def folder(tmp_path_factory):
             "variance": [0.1, 0.01],
         },
     }
-    analysis = {"design": "cross-sectional", "outcome": "", "traits": TRAITS, "missing_covariates": "model"}
+    analysis = {"design": "cross-sectional", "outcome": "", "traits": TRAITS}
     return results.report(tmp_path_factory.mktemp("traits"), analysis, loci=1)
 
 

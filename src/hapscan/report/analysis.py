@@ -27,6 +27,7 @@ from hapscan.report.scan_faults import calibration_cautions, unconfirmed_caution
 from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.traits import carrying, trait_effects
+from hapscan.report.two_step_table import report_two_step
 from hapscan.report.units import read_unit
 
 MOST_LOCI_ON_PAGE = 300
@@ -42,7 +43,7 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
     methods, measure, causes = analysis.chosen_methods, measure_of(analysis), origin.causes
     genes = read_genes(settings.genes, config.autosomes) if settings.genes else None
 
-    thresholds = choose_thresholds(folder / TESTS, settings)
+    thresholds = choose_thresholds(folder / TESTS, settings, origin.empirical_threshold)
     read = partial(
         read_unit,
         folder,
@@ -102,6 +103,8 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
         "coding": CODINGS[analysis.mode],
         "significant": threshold_text(thresholds.significant),
         "suggestive": threshold_text(thresholds.suggestive),
+        "basis": thresholds.basis,
+        "two_step": report_two_step(folder, analysis, settings),
         "locus_counts": _locus_counts(loci, cautions),
         "cautions": [asdict(caution) for caution in general],
         "loci": [

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from hapscan.base.statuses import OK, SET_ASIDE, Note
+from hapscan.report.measures import TESTS
 
 # The robust, flexible test does not confirm a result with one of these.
 UNCONFIRMED: dict[str, str] = {
@@ -24,6 +25,12 @@ def with_doubts(rows: pd.DataFrame) -> pd.DataFrame:
     # A missing note has the code -1.
     firsts = pd.Categorical([next(iter(doubts_in(text)), "") for text in (*notes, None)])
     return rows.assign(doubt=firsts[codes], is_aside=firsts.isin(list(SET_ASIDE))[codes])
+
+
+def reported(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the tests that only rank units for `two_step`."""
+    wanted = rows["test"].isin(list(TESTS))
+    return rows if wanted.all() else rows[wanted]
 
 
 def has_result(rows: pd.DataFrame) -> pd.Series:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hapscan.base.statuses import OK, SET_ASIDE, SKIPPED, Note, Status
 from hapscan.config.root import Config
-from hapscan.formats.screening import BY_CHOICE, DOSAGES_IGNORED
+from hapscan.formats.screening import BY_CHOICE
 from hapscan.report.cautions import Caution
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, counted, listing
 from hapscan.report.survey import Survey
@@ -59,14 +59,6 @@ SNP_REMEDIES = {
 
 def loss_cautions(config: Config, snps: dict[str, Any], survey: Survey) -> Iterator[Caution]:
     yield from _lost_snps(config, snps)
-    if ignored := snps["remarks"].get(DOSAGES_IGNORED):
-        yield Caution(
-            "dosages_ignored",
-            "The file's dosages were not used",
-            f"{counted(ignored, 'imputed SNP')} had only calls analysed, "
-            "as if typed, however poorly imputed.",
-            "Set `calls.dosages: true` and `qc.min_imputation_r2: 0.3`, as `defaults: 2` does.",
-        )
     for scan in SCANS:
         yield from _lost_units(config, survey, scan)
 

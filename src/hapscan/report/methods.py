@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hapscan.base.version import VERSION
 from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import SCREENED_METHODS
+from hapscan.config.report import FAMILY_WISE_ERROR
 from hapscan.report.causes import SHRINKAGE_METHODS
 from hapscan.report.measures import CODINGS, counted, has_robust_tests, listing, threshold_text
 from hapscan.report.preparation import preparation
@@ -18,7 +19,17 @@ HU, SPINKA, CHEN, HSU, GRAHAM = (
     "Hsu et al. 2009",
     "Graham et al.",
 )
+LIN, MURCRAY, GAUDERMAN, IONITA = (
+    "Lin 2005",
+    "Murcray et al. 2009",
+    "Gauderman et al. 2013",
+    "Ionita-Laza et al. 2007",
+)
 REFERENCES = {
+    GAUDERMAN: "Gauderman et al. (2013). Genetic Epidemiology 37:603.",
+    IONITA: "Ionita-Laza et al. (2007). American Journal of Human Genetics 81:607.",
+    LIN: "Lin (2005). Bioinformatics 21:781.",
+    MURCRAY: "Murcray et al. (2009). American Journal of Epidemiology 169:219.",
     CHEN: "Chen YH, Chatterjee N, Carroll RJ (2009). Shrinkage estimators for robust and efficient inference "
     "in haplotype-based case-control studies. Journal of the American Statistical Association 104:220–233.",
     GRAHAM: "Graham J, McNeney B, Shin JH. Semiparametric likelihood inference of rare disease associations "
@@ -73,7 +84,7 @@ def methods_paragraph(run: Run, thresholds: Thresholds) -> tuple[str, list[str]]
     sentences = [f"Using {software()}, we analysed {outcomes} in {_subjects(run)}.", *preparation(run)]
     if run.fitted:
         sentences += [*_units(run), *_model(run), *_missing_data(run), *_relatives(run), *_tests(run)]
-        sentences.append(_thresholds(run, thresholds))
+        sentences += [_thresholds(run, thresholds), *_basis(run, thresholds), *_two_step(run)]
     else:
         sentences.append("No SNP or window could be tested.")
     sentences += [
@@ -81,7 +92,7 @@ def methods_paragraph(run: Run, thresholds: Thresholds) -> tuple[str, list[str]]
         for reason, count in run.set_aside.items()
     ]
     paragraph = " ".join(sentences)
-    return paragraph, [reference for key, reference in REFERENCES.items() if key in paragraph]
+    return paragraph, sorted(reference for key, reference in REFERENCES.items() if key in paragraph)
 
 
 def _subjects(run: Run) -> str:
@@ -293,4 +304,28 @@ def _thresholds(run: Run, thresholds: Thresholds) -> str:
         + f" and p < {threshold_text(thresholds.suggestive)} suggestive"
         * (thresholds.suggestive < thresholds.significant)
         + f", and merged hits within {run.config.report.merge_distance / 1000:g} kb into loci."
+    )
+
+
+def _basis(run: Run, thresholds: Thresholds) -> Iterator[str]:
+    if thresholds.basis == "bonferroni":
+        yield f"The threshold of significance was Bonferroni's, for an error of {FAMILY_WISE_ERROR:g}."
+    elif thresholds.basis == "empirical":
+        yield (
+            f"The threshold of significance held a method's family-wise error over all units and tests at "
+            f"{FAMILY_WISE_ERROR:g}, in {run.accounts['empirical']['draws']:,} draws of the score tests "
+            f"under the null hypothesis, with the study's own linkage disequilibrium ({LIN})."
+        )
+
+
+def _two_step(run: Run) -> Iterator[str]:
+    analysis = run.analysis
+    methods = [f"“{method}”" for method in run.methods if method in analysis.two_step_methods]
+    if not (analysis.two_step and methods and "interaction" in run.tests):
+        return
+    exposure = " and their association with the exposures" * (analysis.design == "case-control")
+    yield (
+        f"Under {listing(methods)} we also tested interactions in two steps ({MURCRAY}; {GAUDERMAN}). Each "
+        f"scan's units were ranked by their main effect{exposure}. The first five shared half of the scan's "
+        f"part of a family-wise error of {FAMILY_WISE_ERROR:g}, the next ten a quarter, and so on ({IONITA})."
     )

@@ -24,6 +24,7 @@ class Origin(ABC):
     covariate_names: tuple[str, ...]  # As the interactions' terms spell them.
     exposures: dict[str, Exposure]
     causes: Causes
+    empirical_threshold: float | None = None
 
     @abstractmethod
     def flow(self, survey: Survey) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 from hapscan.base.chromosomes import chromosome_key
 
 MOST_LOCI = 50
-LOSSES = ("snps_lost", "dosages_ignored", "units_skipped", "units_set_aside")
+LOSSES = ("snps_lost", "units_skipped", "units_set_aside")
 
 Section = dict[str, Any]
 

@@ -31,6 +31,7 @@ class OwnStudy(Origin):
         self.covariate_names = subjects.covariate_names
         self.exposures = {one: describe_exposure(subjects, one, levels) for one in analysis.interactions}
         self.causes = Causes(config, analysis, subjects)
+        self.empirical_threshold = self._accounts.get("empirical", {}).get("threshold")
 
     def _run(self, survey: Survey) -> Run:
         return Run(self._config, self._name, self._accounts, self._subjects, survey.fates())

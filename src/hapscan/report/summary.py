@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from hapscan.report.outputs import LOCI
+from hapscan.report.outputs import LOCI, TWO_STEP
 from hapscan.report.overview import common_warnings
 
 MOST_LOCI = 10
@@ -37,6 +37,9 @@ def summary_lines(section: dict[str, Any]) -> Iterator[str]:
         )
     if significant > MOST_LOCI:
         yield f"  The rest are in {name}/{LOCI}."
+    if two_step := section["two_step"]:
+        passed = two_step["significant"]
+        yield f"  Units that pass the two-step test of interaction: {passed:,} ({name}/{TWO_STEP})."
     yield from _inflation_lines(section)
     if section["failures"]["count"]:
         yield f"  {section['failures']['text']}"

@@ -13,7 +13,7 @@ from hapscan.config.report import Report
 from hapscan.formats.results import read_batches, read_sites
 from hapscan.report.calibration import Calibration, Coverage
 from hapscan.report.distribution import Distribution
-from hapscan.report.doubts import has_result, is_shown, with_doubts
+from hapscan.report.doubts import has_result, is_shown, reported, with_doubts
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, minor
 from hapscan.report.thresholds import Thresholds
 
@@ -65,7 +65,7 @@ class Survey:
         self._series: dict[Series, int] = {}  # Those with a result to show, numbered as they appear.
         self._largest: dict[Series, Floats] = {}
         for rows in read_batches(tests, _STREAMED, rows=BATCH_ROWS, categorical=_CATEGORICAL):
-            self._add(with_doubts(rows), settings.merge_distance)
+            self._add(with_doubts(reported(rows)), settings.merge_distance)
         self.hits = _whole(tests, self.hits)
         self.top = _whole(tests, self.best.groupby(SERIES).head(settings.top))
         self.points = _by_p(

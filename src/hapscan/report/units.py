@@ -10,7 +10,7 @@ import pandas as pd
 
 from hapscan.base.layout import EFFECTS, TESTS
 from hapscan.formats.results import read_region
-from hapscan.report.doubts import is_shown, with_doubts
+from hapscan.report.doubts import is_shown, reported, with_doubts
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def by_strength(effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_shown_tests(folder: Path, significant: float, chrom: str, start: int, end: int) -> pd.DataFrame:
-    rows = with_doubts(read_region(folder / TESTS, chrom, start, end))
+    rows = with_doubts(reported(read_region(folder / TESTS, chrom, start, end)))
     return rows[is_shown(rows, significant)]
 
 
