@@ -27,6 +27,7 @@ def people(path, names=IDS):
         "#IID SID\ns1 s2\ns3 s4\n",
         "# FID IID\n# withdrawn in May\nF s1\nF s3\n",
         "# sample list\nF s1\nF s3\n",
+        "#FID IID\ns0 s1\ns0 s3\n",
         "IID FID\ns1 F\ns3 F\n",
         "reason,IID\nlow call rate,s1\n,s3\n",
         "reason;sample_id\nswap;s1\nswap;s3\n",

@@ -34,9 +34,8 @@ def _header(lines: list[str], known: set[str]) -> int | None:
     first = next((place for place, line in enumerate(lines) if not line.startswith("#")), len(lines))
     if first < len(lines):
         fields = _fields(lines[first].replace(";", " "), None)
-        if known.isdisjoint([*fields, " ".join(fields)]) and {"fid", "iid"} & set(
-            map(heading_column, fields)
-        ):
+        has_id_heading = any(heading_column(field) in ("fid", "iid") for field in fields)
+        if has_id_heading and known.isdisjoint([*fields, " ".join(fields)]):
             return first
     return next((place for place in reversed(range(first)) if _MARKED_HEADER.match(lines[place])), None)
 
@@ -79,7 +78,7 @@ def listed_samples(path: Path, samples: pd.DataFrame, must_match: bool) -> tuple
     rows = _id_cells(path, headings, whole_rows, known)
     singles, pairs = [row[0] for row in rows if len(row) == 1], [row for row in rows if len(row) > 1]
     by_pair, how = match_samples(samples, [row[0] for row in pairs], [row[1] for row in pairs])
-    for row in pairs if how == "IID" else ():
+    for row in pairs if how == "IID" and not headings else ():
         if row[0] != row[1] and known.issuperset(row):
             raise InputError(
                 f"{path}: one line names the samples {listed(row)}. Put each on a line of its own."
