@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from hapscan.base.statuses import FAILED, OK, Note, Status
+from hapscan.engine.analysis.proxies import AdjustedSnps
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.analysis.sparse_terms import SparseTerms
 from hapscan.engine.genetics.snps import Expected
@@ -32,6 +33,7 @@ class Procedure:
         self._has_scores, self._is_flexible = design.has_score_tests, design.settings.flexible
         self._is_robust = self._has_scores and design.settings.p_values == "robust"
         self._exact_below = safeguards.exact_below if safeguards and method.is_screened else 1.0
+        self._snps = shared.prepared(AdjustedSnps, shared.null.sample, design.settings.mode)
         # Their score tests are the same.
         self._assumption = "dependent" if method.assumption == "stratified" else method.assumption
 
@@ -78,6 +80,8 @@ class Procedure:
         return self._has_scores and self.shared.null.sample.related is not None
 
     def _fit(self, unit: Unit, terms: SparseTerms | None) -> Estimates:
+        if self.shared.once(self._snps.are_repeated_by, unit):
+            return self.estimator.or_status(NoUnit(Status.SINGULAR))
         is_scored = self._is_robust and self.method.is_screened
         estimates = self._robust(unit, terms) if is_scored else self._modelled(unit, terms)
         if terms is None or not self._has_scores or (is_scored and self._is_flexible):
