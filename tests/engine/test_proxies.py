@@ -81,3 +81,8 @@ def test_an_imputed_snp_though_every_genotype_is_possible(recombinants, is_repea
     sample = made_up.sample_of(table.assign(dose=table["c"]))
     unit = imputed_unit(chances, sample.haploid, "AG")
     assert AdjustedSnps(sample, "additive").are_repeated_by(unit) == is_repeat
+
+
+def test_a_snp_that_repeats_a_mere_covariate_is_singular_in_a_block_too():
+    found = statuses(study(0.05), "typed", ["same", "b"], covariates=["dose", "c"], **EDITIONS["second"])
+    assert found == ["singular", "ok"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hapscan.engine.analysis.procedure import Procedure
+from hapscan.engine.analysis.proxies import MOST_UNEXPLAINED
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.genetics.snps import SnpBlock
 from hapscan.engine.genetics.terms import ABSENT
@@ -44,7 +45,7 @@ def settle(
         by_method = []
         for name, procedure in procedures.items():
             scored = procedure.screen(snps)
-            is_plain &= scored.is_settled
+            is_plain &= scored.is_settled & (scored.left > MOST_UNEXPLAINED * snps.squares)
             by_method.append(zip(repeat(name), _numbers(scored)))
         counts = np.column_stack([frequency, fewest, cases[:, 1], others[:, 1]]).tolist()
         found = zip(counts, zip(*by_method, strict=True), strict=True)

@@ -14,7 +14,7 @@ from hapscan.engine.model.effects import expected_columns
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.numerics.grouping import distinct_columns
 
-_MOST_UNEXPLAINED = 0.25  # Doubt about phases leaves less than this of a repeated SNP's variance.
+MOST_UNEXPLAINED = 0.25  # Doubt about phases leaves less than this of a repeated SNP's variance.
 _MOST_SURPRISE, _SLACK = 1.5, 10.0  # Times the entropy of the diplotypes, and room for chance in it.
 _ROUNDS = 3
 _EXACT = 1e-6
@@ -69,7 +69,7 @@ class _Genotypes:
         columns = np.einsum("cp,cpk->ck", chance, possible)
         for _ in range(_ROUNDS):
             slopes, weights, unexplained = _closest_sums(columns, copies, subjects)
-            if not unexplained < _MOST_UNEXPLAINED:
+            if not unexplained < MOST_UNEXPLAINED:
                 return False
             gaps = np.where(chance == 0, np.inf, np.abs(possible @ slopes - (copies @ weights)[:, None]))
             if gaps.min(axis=1).max() < _EXACT:

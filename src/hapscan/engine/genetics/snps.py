@@ -149,6 +149,7 @@ class Expected(NamedTuple):
     copies: Floats  # [SNP, pattern, 1], of the effect allele.
     carriers: Floats  # [others or cases, SNP, allele]
     frequency: Floats  # [SNP], or NaN.
+    squares: Floats  # [SNP]: of the copies about their mean.
 
 
 def _carried(chances: Floats) -> Floats:
@@ -165,8 +166,9 @@ def _from_calls(calls: Calls, haploid: Bools, is_case: Bools) -> Expected:
     copies[:, 3::4] = 2 * frequency[:, None]
     by_pattern, (diploid, alone) = counts.transpose(2, 1, 0), _in_equilibrium(frequency)[:, :, None]
     genotypes = by_pattern[:3] + by_pattern[4:7] + by_pattern[3] * diploid + by_pattern[7] * alone
+    squares = np.sum(everyone * (copies - 2 * frequency[:, None]) ** 2, axis=1)
     return Expected(
-        pattern, everyone.argmax(axis=1), copies[:, :, None].copy(), _carried(genotypes), frequency
+        pattern, everyone.argmax(axis=1), copies[:, :, None].copy(), _carried(genotypes), frequency, squares
     )
 
 
@@ -174,7 +176,10 @@ def _from_probabilities(probabilities: np.ndarray, haploid: Bools, is_case: Bool
     chances, _, _, frequency = _chances(probabilities, haploid)
     genotypes = np.stack([chances.compress(rows, axis=2).sum(axis=2) for rows in (~is_case, is_case)], axis=1)
     pattern, copies = np.tile(np.arange(len(haploid)), (len(frequency), 1)), chances[1] + 2 * chances[2]
-    return Expected(pattern, pattern[:, 0].copy(), copies[:, :, None], _carried(genotypes), frequency)
+    squares = np.einsum("si,si->s", copies, copies) - copies.sum(axis=1) ** 2 / len(haploid)
+    return Expected(
+        pattern, pattern[:, 0].copy(), copies[:, :, None], _carried(genotypes), frequency, squares
+    )
 
 
 @dataclass(frozen=True, eq=False)

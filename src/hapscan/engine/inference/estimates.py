@@ -91,6 +91,7 @@ class ScoredSnps(NamedTuple):
     """The score tests of many SNPs. Those of a SNP that is not settled need more than the screen."""
 
     is_settled: Bools  # [SNP]
+    left: Floats  # [SNP]: the squares of its copies that the covariates leave.
     tests: Mapping[str, Floats]  # [SNP, value or df or correction]
     effects: Mapping[str, Floats]  # By model, [SNP, 1 + k, k]: β, and then its covariance.
 

@@ -130,7 +130,7 @@ class ScoreTests(Estimator):
             value, df, _ = tests.pop(_TRIGGER).T
             is_settled &= chdtrc(df, value) >= least_p
         effects = {MAIN: scored.main} | ({INTERACTION: scored.interaction} if modifiers > 1 else {})
-        return ScoredSnps(is_settled, tests, effects)
+        return ScoredSnps(is_settled, scored.least, tests, effects)
 
     def _effects(self, step: OneStep) -> dict[str, Effects]:
         effects = {MAIN: Effects(step.main[0], step.main[1:])}
