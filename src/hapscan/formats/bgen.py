@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from hapscan.base.arrays import MISSING
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
-from hapscan.formats.bgen_file import BgenFile
+from hapscan.formats.bgen_file import BgenFile, Site
 from hapscan.formats.probabilities import confident_calls
 from hapscan.formats.records import Genotypes, Reader, Record, Wanted, from_probabilities, parse_position
 from hapscan.formats.samples import named_samples, read_sample_table
@@ -41,28 +41,49 @@ class BgenReader(Reader):
 
     def records(self, wanted: Wanted) -> Iterator[Record]:
         with closing(BgenFile(self.path)) as file:
-            offset = file.start
-            for number in range(file.site_count):
-                site = file.site(offset)
-                chrom = site.chrom if site.chrom not in ("", "NA") else self._unnamed(site.chrom)
+            offset, numbers = file.start, range(file.site_count)
+            if self.files.code is None:
+                if not (chosen := [stretch for chrom, stretch in self._stretches.items() if wanted(chrom)]):
+                    return
+                offset, numbers = min(chosen)[0], range(min(chosen)[1], max(own[2] for own in chosen))
+            for number, _, chrom, site in self._sites(file, offset, numbers):
                 if wanted(chrom):
                     yield Record(
                         chrom,
                         site.id,
-                        parse_position(str(site.pos), self.path, f"of record {number + 1:,}"),
+                        parse_position(str(site.pos), self.path, f"of record {number + 1}"),
                         site.alleles,
-                        partial(self._decode, file, offset),
-                        read_imputed=partial(file.imputed, offset),
-                        place=offset,
+                        partial(self._decode, file, site),
+                        read_imputed=partial(file.imputed, site.block, alleles=len(site.alleles)),
+                        place=site.block,
                     )
-                offset = site.end
+
+    @cached_property
+    def _stretches(self) -> dict[str, list[int]]:
+        """Each chromosome's first byte and range of records, so that the others can be passed over."""
+        stretches: dict[str, list[int]] = {}
+        with closing(BgenFile(self.path)) as file:
+            for number, offset, chrom, _ in self._sites(file, file.start, range(file.site_count)):
+                stretches.setdefault(chrom, [offset, number, 0])[2] = number + 1
+        return stretches
+
+    def _sites(self, file: BgenFile, offset: int, numbers: range) -> Iterator[tuple[int, int, str, Site]]:
+        for number in numbers:
+            site = file.site(offset)
+            yield (
+                number,
+                offset,
+                site.chrom if site.chrom not in ("", "NA") else self._unnamed(site.chrom),
+                site,
+            )
+            offset = site.end
 
     def _unnamed(self, name: str) -> str:
         """QCTOOL writes NA where it was not told the chromosome."""
         return self.files.chromosome_from_name() if self.files.code or not name else name
 
-    def _decode(self, file: BgenFile, offset: int, allele: int = 1) -> Genotypes:
-        imputed, first = file.block(offset, allele)
+    def _decode(self, file: BgenFile, site: Site, allele: int = 1) -> Genotypes:
+        imputed, first = file.block(site.block, allele, len(site.alleles))
         least = self.rules.min_probability
         found = from_probabilities(imputed, least)
         if first is None:

@@ -2,7 +2,7 @@
 
 import os
 import struct
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,9 @@ from hapscan.formats.probabilities import Imputed, from_haplotypes
 _ZLIB, _ZSTANDARD = 1, 2
 _MISSING_BIT, _PLOIDY_BITS = 128, 63
 _MOST_UNPACKED = 2**30
+_USUAL_SITE = 256  # Bytes before the genotypes.
+_LONGEST_SITE = 2**24
+_SHORT, _LONG = struct.Struct("<H"), struct.Struct("<I")
 
 
 class Site(NamedTuple):
@@ -24,8 +27,8 @@ class Site(NamedTuple):
     id: str
     pos: int
     alleles: tuple[str, ...]
-    end: int  # Where the next record starts.
-    packed_size: int
+    block: int  # Where its genotypes start.
+    end: int  # Where the next record does.
 
 
 class Block(NamedTuple):
@@ -59,6 +62,7 @@ class BgenFile:
         self._compression, self._layout, self._has_names = flags & 3, flags >> 2 & 15, bool(flags >> 31)
         if self._layout not in (1, 2) or self._compression > _ZSTANDARD:
             raise self._damaged(f"its header has layout {self._layout} and compression {self._compression}")
+        self._has_sizes = self._layout == 2 or self._compression > 0
         self.start, self._names_start = offset + 4, length + 4
 
     def sample_names(self) -> list[str] | None:
@@ -67,77 +71,108 @@ class BgenFile:
         self._stream.seek(self._names_start + 4)
         if self._number(4) != self.sample_count:
             raise self._damaged("its header has two numbers of samples")
-        return [self._text(2) for _ in range(self.sample_count)]
+        return [self._name() for _ in range(self.sample_count)]
 
     def site(self, offset: int) -> Site:
-        """The record that starts there. The stream is left at its genotypes."""
-        self._stream.seek(offset)
-        if self._layout == 1 and self._number(4) != self.sample_count:
-            raise self._damaged(f"the record at byte {offset:,} has another number of samples")
-        variant, rsid, chrom, position = self._text(2), self._text(2), self._text(2), self._number(4)
-        count = 2 if self._layout == 1 else self._number(2)
-        alleles = tuple([self._text(4) for _ in range(count)])
-        size = self._number(4) if self._layout == 2 or self._compression else 6 * self.sample_count
-        if (end := self._stream.tell() + size) > self._size or not alleles:
-            raise self._damaged(f"the record at byte {offset:,} is incomplete")
-        return Site(chrom, rsid if rsid not in ("", ".") else variant, position, alleles, end, size)
+        """The record that starts there."""
+        length = _USUAL_SITE
+        while True:
+            try:
+                return self._site(os.pread(self._stream.fileno(), length, offset), offset)
+            except struct.error:
+                if offset + length >= self._size or length > _LONGEST_SITE:
+                    raise self._damaged(f"the record at byte {offset:,} is incomplete") from None
+                length *= 16
 
-    def imputed(self, offset: int, allele: int = 1) -> Imputed:
+    def _site(self, head: bytes, offset: int) -> Site:
+        """Raises `struct.error` if `head` is too short."""
+        at, texts = 4 if self._layout == 1 else 0, []
+        for _ in range(3):
+            end = at + 2 + _SHORT.unpack_from(head, at)[0]
+            texts.append(head[at + 2 : end].decode(errors="replace"))
+            at = end
+        position, count = struct.unpack_from("<IH", head, at)
+        at, count = (at + 4, 2) if self._layout == 1 else (at + 6, count)
+        for _ in range(count):
+            end = at + 4 + _LONG.unpack_from(head, at)[0]
+            texts.append(head[at + 4 : end].decode(errors="replace"))
+            at = end
+        (size,) = _LONG.unpack_from(head, at)
+        end = offset + at + (4 + size if self._has_sizes else 6 * self.sample_count)
+        if end > self._size or not count or not "".join(texts).isprintable():
+            raise self._damaged(f"the record at byte {offset:,} is incomplete or garbled")
+        variant, rsid, chrom, *alleles = texts
+        return Site(
+            chrom, rsid if rsid not in ("", ".") else variant, position, tuple(alleles), offset + at, end
+        )
+
+    def imputed(self, offset: int, allele: int = 1, alleles: int | None = None) -> Imputed:
         """Layout 1's probabilities need not add up to one, and are scaled so that they do."""
-        imputed = self.block(offset, allele).imputed
+        imputed = self.block(offset, allele, alleles).imputed
         if self._layout == 2:
             return imputed
         totals = imputed.probabilities.sum(axis=0)
         return Imputed(imputed.probabilities / np.where(totals > 0, totals, 1))
 
-    def block(self, offset: int, allele: int) -> Block:
-        """The last is kept, for a reader that wants both the probabilities and the calls."""
+    def block(self, offset: int, allele: int, alleles: int | None) -> Block:
+        """`offset` is a site's `block`, and `alleles` how many it lists, if that is known.
+
+        The last is kept, for a reader that wants both the probabilities and the calls.
+        """
         if self._last is None or self._last[0] != (offset, allele):
-            self._last = (offset, allele), self._decode(offset, allele)
+            self._last = (offset, allele), self._decode(offset, allele, alleles)
         return self._last[1]
 
-    def _decode(self, offset: int, allele: int) -> Block:
-        site = self.site(offset)
-        content = self._unpacked(self._take(site.packed_size), site)
+    def _decode(self, offset: int, allele: int, listed: int | None) -> Block:
+        content, count = self._unpacked(offset, listed), self.sample_count
         if self._layout == 1:
             return self._first_layout(content)
-        count = self.sample_count
-        if len(content) < 10 + count or struct.unpack_from("<IH", content) != (count, len(site.alleles)):
-            raise self._damaged(f"the genotypes at position {site.pos:,} do not fit their record")
-        codes = np.frombuffer(content, np.uint8, count, 8)
+        samples, alleles = struct.unpack_from("<IH", content) if len(content) >= 10 + count else (0, 0)
+        if samples != count or alleles != (listed or alleles) or alleles <= allele:
+            raise self._damaged(f"the genotypes at byte {offset:,} do not fit their record")
         phased, bits = content[8 + count : 10 + count]
-        ploidy = codes & _PLOIDY_BITS
-        if ploidy.max() > 2:
-            raise InputError(f"{self.path}: {site.id} has a ploidy of {ploidy.max()}. Remove that SNP.")
+        ploidy, haploid, missing = np.frombuffer(content, np.uint8, count, 8), None, None
+        if content[8 : 8 + count] != self._all_diploid:
+            missing, ploidy = (ploidy >= _MISSING_BIT) | (ploidy == 0), ploidy & _PLOIDY_BITS
+            if ploidy.max() > 2:
+                raise InputError(
+                    f"{self.path}: the SNP at byte {offset:,} has a ploidy of {ploidy.max()}. Remove it."
+                )
+            haploid = ploidy == 1 if ploidy.min() < 2 else None
         if phased > 1 or not 1 <= bits <= 32:
-            raise self._damaged(f"the genotypes at position {site.pos:,} have no known coding")
+            raise self._damaged(f"the genotypes at byte {offset:,} have no known coding")
         haploid = ploidy == 1 if ploidy.min() < 2 else None
-        decoder = _Decoder(memoryview(content)[10 + count :], bits, len(site.alleles), allele)
+        decoder = _Decoder(memoryview(content)[10 + count :], bits, alleles, allele)
         try:
             probabilities, first = decoder.decode(ploidy, haploid, bool(phased))
         except ValueError as error:
-            raise self._damaged(f"the probabilities at position {site.pos:,} {error}") from None
-        if haploid is not None or codes.max() >= _MISSING_BIT:
-            probabilities[:, (codes >= _MISSING_BIT) | (ploidy == 0)] = 0
+            raise self._damaged(f"the probabilities at byte {offset:,} {error}") from None
+        if missing is not None:
+            probabilities[:, missing] = 0
         return Block(Imputed(probabilities, haploid), first)
 
     def _first_layout(self, content: bytes) -> Block:
         given = np.frombuffer(content, "<u2").reshape(-1, 3).T.astype(np.float32, order="C")
         return Block(Imputed(given / np.float32(2**15)), None)
 
-    def _unpacked(self, packed: bytes, site: Site) -> bytes:
+    @cached_property
+    def _all_diploid(self) -> bytes:
+        return b"\x02" * self.sample_count
+
+    def _unpacked(self, offset: int, alleles: int | None) -> bytes:
+        self._stream.seek(offset)
+        packed = self._take(self._number(4) if self._has_sizes else 6 * self.sample_count)
         if not self._compression:
             return packed
         size = 6 * self.sample_count
         if self._layout == 2:
             size, packed = int.from_bytes(packed[:4], "little"), packed[4:]
-        count = len(site.alleles)
-        most = min(10 + self.sample_count * (1 + 2 * count * (count + 1)), _MOST_UNPACKED)
+        most = 10 + self.sample_count * (1 + 2 * alleles * (alleles + 1)) if alleles else _MOST_UNPACKED
         content = b""
-        if 0 < size <= most:
+        if 0 < size <= min(most, _MOST_UNPACKED):
             content = (_inflate if self._compression == _ZLIB else _unzstd)(packed, size)
         if not content or len(content) != size:
-            raise self._damaged(f"the genotypes at position {site.pos:,} cannot be unpacked")
+            raise self._damaged(f"the genotypes at byte {offset:,} cannot be unpacked")
         return content
 
     def _take(self, count: int) -> bytes:
@@ -148,9 +183,9 @@ class BgenFile:
     def _number(self, width: int) -> int:
         return int.from_bytes(self._take(width), "little")
 
-    def _text(self, width: int) -> str:
-        text = self._take(self._number(width)).decode(errors="replace")
-        if not text.isprintable():
+    def _name(self) -> str:
+        text = self._take(self._number(2)).decode(errors="replace")
+        if not text.strip().isprintable():
             raise self._damaged(f"a name before byte {self._stream.tell():,} is not text")
         return text
 
@@ -216,12 +251,14 @@ class _Decoder:
     def _completed(self, numbers: np.ndarray) -> np.ndarray:
         """Probabilities, with the remainder. Writers that round each by itself exceed one a little."""
         values = np.empty((len(numbers) + 1, numbers.shape[1]), dtype=self._exact)
-        values[:-1] = numbers
-        np.subtract(self._whole, values[:-1].sum(axis=0), out=values[-1])
-        if (least := values[-1].min()) < 0:
+        values[:-1], remainder = numbers, values[-1]
+        np.subtract(self._whole, values[0], out=remainder)
+        for row in range(1, len(numbers)):
+            remainder -= values[row]
+        if (least := remainder.min()) < 0:
             if least < -max(len(numbers), self._whole / 50):
                 raise ValueError("add up to more than one")
-            np.maximum(values[-1], 0, out=values[-1])
+            np.maximum(remainder, 0, out=remainder)
         values /= self._whole
         return values.astype(np.float32, copy=False)
 

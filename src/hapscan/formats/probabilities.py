@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Probabilities
+from hapscan.base.arrays import Bools, Calls, Floats, Probabilities
 
 # Probabilities come in single precision, where 0.9 is a little under 0.9.
 _ROUNDING = 1e-6
@@ -58,13 +58,13 @@ def as_haploid(dosages: np.ndarray) -> Probabilities:
 
 def are_certain(probabilities: Probabilities) -> bool:
     """Whether they say no more than calls would."""
-    return not (probabilities != np.rint(probabilities)).any()
+    return np.count_nonzero(probabilities == 1) == np.count_nonzero(probabilities > 0)
 
 
 def confident_calls(probabilities: Probabilities, least: float) -> Calls:
     """For one SNP or for several. `least` is over a half, so at most one genotype reaches it."""
     reached = (probabilities >= np.float32(least - _ROUNDING)).view(np.int8)
-    return reached[..., 0, :] + 2 * reached[..., 1, :] + 3 * reached[..., 2, :] + np.int8(MISSING)
+    return reached[..., 0, :] + 2 * reached[..., 1, :] + 3 * reached[..., 2, :] - 1  # None is MISSING.
 
 
 def are_present(probabilities: Probabilities) -> Bools:

@@ -49,7 +49,7 @@ def _aligned_panel(config: Config, study: Store, folder: Path) -> Path | None:
         return None
     convert_panel(local, study.chrom, folder / "panel", config.calls, build, autosomes=config.autosomes)
     align_panel(
-        study.snps(),
+        study,
         Store(folder / "panel"),
         folder / "aligned",
         folder / "report",

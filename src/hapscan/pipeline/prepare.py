@@ -144,7 +144,7 @@ class _Chromosome:
         report = self.layout.logs / "alignment" / f"{keys.plain_name(self.chrom)}.tsv"
         report.parent.mkdir(parents=True, exist_ok=True)
         with atomic_folder(self.layout.cached("aligned", key)) as folder:
-            study = self._open_store().snps()
+            study = self._open_store()
             chain = Path(reference.chain) if reference.chain else None
             account = align_panel(study, Store(panel), folder / ALIGNED, report, config.alignment, chain)
             keys.require_unchanged(self.layout, checksums)
