@@ -169,7 +169,7 @@ def take_terminal(terminal):
 
 
 @pytest.mark.slow
-def test_ctrl_c_in_a_fit_stops_cleanly_and_the_next_run_goes_on(tmp_path):
+def test_ctrl_c_in_a_fit_stops_cleanly_and_another_run_can_follow(tmp_path):
     simulate_study(tmp_path, Settings(subjects=3000, snps=900, panel="none"))
     project = Project(tmp_path)
     analysis = ANALYSIS | {"covariates": ["cigarettes", "age", "sex"], "methods": ["dependent"]}
@@ -185,7 +185,8 @@ def test_ctrl_c_in_a_fit_stops_cleanly_and_the_next_run_goes_on(tmp_path):
     assert re.search(r"[12] stopped", status)
     assert "failed" not in status
 
-    project.configure(regions=["1:1-1200000"])
+    # A short stretch, to spare the time.
+    project.configure(regions=["1:1-1080000"])
     code, screen = on_a_terminal(project, stop_at=None)
     assert code == 0
     counts = list(map(int, re.findall(r"\] (\d+) of", screen)))

@@ -24,6 +24,7 @@ from hapscan.pipeline.validation import Validation
 
 _NOT_SCANNED = ("Y", "MT")
 _REASONS_SHOWN = 3
+_SNPS_TO_JUDGE_BY = 1000
 
 
 @dataclass
@@ -75,8 +76,9 @@ class Forecast:
             tally.lost.update(statuses[inside & ~passed])
             tally.passed += int((inside & passed).sum())
             tally.untyped += 0 if untyped is None else len(untyped)
-            positions = store.positions[passed]
-            starts = np.flatnonzero(inside[passed][: max(len(positions) - size + 1, 0)])
+            in_windows = qc[name]["in_windows"].to_numpy()
+            positions = store.positions[in_windows]
+            starts = np.flatnonzero(inside[in_windows][: max(len(positions) - size + 1, 0)])
             starts = starts[starts % config.windows.step == 0]
             spans = positions[starts + size - 1] - positions[starts]
             tally.windows += len(spans)
@@ -117,10 +119,17 @@ class Forecast:
                 f"more than {windows.max_span:,} bases (typically {np.median(too_long):,.0f}). Raise "
                 "`windows.max_span` or lower `windows.size`, or set `scans: [typed]`."
             )
-        elif "windows" in scans and tally.passed and not tally.windows and self._is_whole:
-            yield f"no window of {windows.size} SNPs fits. Lower `windows.size`, or set `scans: [typed]`."
+        elif "windows" in scans and tally.passed and not tally.windows and self._has_enough(tally):
+            yield (
+                f"no window of {windows.size} SNPs fits: windows take, by default, the genotyped SNPs. "
+                "Lower `windows.size`, or set `scans: [typed]`."
+            )
         if "untyped" in scans and self._has_panel and not tally.untyped and self._is_whole:
             yield "the untyped scan has no units, since the panel adds no SNP there. Check the panel."
+
+    def _has_enough(self, tally: _Tally) -> bool:
+        """Whether a lack of windows among the SNPs that were read says something of the rest."""
+        return self._is_whole or tally.passed >= _SNPS_TO_JUDGE_BY
 
     def run_time(self) -> str:
         config, records = self.config, self._records_to_scan

@@ -1,6 +1,7 @@
 """The checkpoint: gather the chromosomes' plans, and retire the results that they make stale."""
 
 import shutil
+from collections.abc import Iterable
 from typing import Any
 
 from hapscan.base.errors import InputError
@@ -8,6 +9,7 @@ from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, MERGED_FILES, RELAT
 from hapscan.config.execution import Execution
 from hapscan.config.report import Report
 from hapscan.formats.atomic import copy_file, write_json, write_text
+from hapscan.formats.screening import DOSAGES_IGNORED
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
 from hapscan.pipeline.request import Request, scans_of
@@ -74,6 +76,7 @@ def _gather(
         for scan in scans_of(config, name)
         if scan not in with_units
     ]
+    ignored = dosage_warnings(remark for part in chromosomes for remark in part.snps["remarks"])
     # Only what decides the tables, or a change to the rest would retire them.
     execution = Execution(chunk_size=config.execution.chunk_size)
     own = {"analyses": {name: analysis}, "report": Report(), "execution": execution}
@@ -81,9 +84,18 @@ def _gather(
         configuration=config.model_copy(update=own),
         subjects=study["subjects"][name],
         samples=study["accounts"][name],
-        warnings=study["warnings"] + empty,
+        warnings=study["warnings"] + ignored + empty,
         chromosomes=chromosomes,
     )
+
+
+def dosage_warnings(remarks: Iterable[str]) -> list[str]:
+    """From the remarks on the study's records."""
+    warning = (
+        "The genotypes are imputed, but their dosages and R² are not used, so an uncertain call counts as "
+        "certain or as missing. Set `calls.dosages: true`, or `defaults: 2`."
+    )
+    return [warning] if DOSAGES_IGNORED in remarks else []
 
 
 def is_merged(layout: Layout, name: str, plan: AnalysisPlan) -> bool:

@@ -18,6 +18,7 @@ from hapscan.panel.extract import untyped_positions
 from hapscan.panel.genotypes import convert_panel
 from hapscan.panel.overlap import LowOverlapError
 from hapscan.pipeline.forecast import Forecast, within
+from hapscan.pipeline.plan import dosage_warnings
 from hapscan.study.genotypes import convert_study
 from hapscan.study.qc import run_qc
 
@@ -30,16 +31,17 @@ def survey(forecast: Forecast, effort: int | None = EFFORT) -> Iterator[str]:
     config, source, found = forecast.config, forecast.source, forecast.found
     autosomes = [chrom for chrom in found.chromosomes if chrom.isdigit()]
     order = autosomes[::-1] + [chrom for chrom in found.chromosomes if chrom not in autosomes]
-    reference, spent = config.reference, 0
+    reference, spent, remarks = config.reference, 0, set()
     with tempfile.TemporaryDirectory(prefix="hapscan-") as scratch:
         folder = Path(scratch)
         for done, chrom in enumerate(order):
             if effort is not None and spent >= effort:
                 yield f"Chromosomes whose calls were not read: {', '.join(order[done:])}. --all reads them."
-                return
+                break
             convert_study(config, chrom, folder / "study", source, effort)
             stores = [Store(folder / "study")]
             yield from _records(f"Chromosome {chrom}", stores[0])
+            remarks |= stores[0].account["remarks"].keys()
             qc = {
                 name: run_qc(stores[0], subjects, config.qc, config.analyses[name])
                 for name, subjects in found.subjects.items()
@@ -55,6 +57,7 @@ def survey(forecast: Forecast, effort: int | None = EFFORT) -> Iterator[str]:
             forecast.add(stores[0], qc, untyped_positions(aligned) if aligned.exists() else None)
             aligned.unlink(missing_ok=True)
             spent += sum(len(store) * (store.sample_count + CALLS_PER_RECORD) for store in stores)
+    yield from (f"Warning: {warning}" for warning in dosage_warnings(remarks))
 
 
 def _counts(counts: Mapping[str, int]) -> str:
