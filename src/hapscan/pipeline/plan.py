@@ -9,7 +9,6 @@ from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, MERGED_FILES, RELAT
 from hapscan.config.execution import Execution
 from hapscan.config.report import Report
 from hapscan.formats.atomic import copy_file, write_json, write_text
-from hapscan.formats.screening import DOSAGES_IGNORED
 from hapscan.pipeline.batches import Batch, batches_of
 from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
 from hapscan.pipeline.request import Request, scans_of
@@ -91,6 +90,8 @@ def _gather(
 
 def dosage_warnings(remarks: Iterable[str]) -> list[str]:
     """From the remarks on the study's records."""
+    from hapscan.formats.screening import DOSAGES_IGNORED  # It brings pandas, which `status` does without.
+
     warning = (
         "The genotypes are imputed, but their dosages and R² are not used, so an uncertain call counts as "
         "certain or as missing. Set `calls.dosages: true`, or `defaults: 2`."
