@@ -83,6 +83,10 @@ class _Listener(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage().strip() if record.msg else ""
+        if getattr(record, "event", None) == "job_error":  # Its `rule_msg` is the executor's reason.
+            rule, reason = (vars(record).get(key) or "" for key in ("rule_name", "rule_msg"))
+            # What is indented below it is the whole command that was submitted.
+            text = f"a {rule} job failed. {reason}".partition("\n    ")[0].strip()
         if record.levelno < logging.ERROR:
             self.display.say(f"Warning: {text}", is_error=True)
         elif record.name.startswith("hapscan"):
