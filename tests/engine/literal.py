@@ -49,11 +49,15 @@ class Literal:
         self.possible = fits_calls(typed[self.first], typed[self.second], table[snps].to_numpy())
 
         keys = table[["dose", "male"]].assign(entry=table["entry"] if "entry" in options else 0)
-        self.points, self.point = np.unique(keys.to_numpy(float), axis=0, return_inverse=True)
+        self.points = np.unique(keys.dropna().to_numpy(float), axis=0)
+        # A row stands for a subject at a point of F, and one who lacks a covariate has a row for each that fits.
+        values = keys.to_numpy(float)[:, None]
+        self.owner, self.point = np.nonzero(((values == self.points) | np.isnan(values)).all(axis=2))
+        self.covariates = len(self.get("covariates", ["dose", "male"]))
         self.same_ploidy = (self.points[:, 1] * on_x)[:, None] == self.alone
         correlated = [] if self.method == "independent" else self.get("correlated", ["dose", "male"])
         chosen = [["dose", "male"].index(name) for name in correlated]
-        self.tilted = self.points[:, chosen] - keys[correlated].to_numpy(float).mean(axis=0)
+        self.tilted = self.points[:, chosen] - keys[correlated].mean().to_numpy(float)
 
         copies = terms[self.first] + terms[self.second]
         self.genetic = code(copies, self.get("mode", "additive"))
@@ -64,7 +68,7 @@ class Literal:
         )
         if self.population == "free" and self.method == "stratified":
             self.distance = (copies == [1, 2]) * 1.0
-        self.y = table[options["outcome"]].to_numpy(float)
+        self.y = table[options.get("outcome") or options["traits"][0]].to_numpy(float)
         self.times = np.unique(table["years"][self.y == 1]) if self.design == "cohort" else []
         self.family = self.get("family", "gaussian") if self.design == "cross-sectional" else None
         has_intercept = self.family is not None or (
@@ -74,7 +78,7 @@ class Literal:
         sizes = {
             "effects": columns * (model != "null"),
             "interactions": columns * (model == "interaction"),
-            "covariates": 2,
+            "covariates": self.covariates,
             "intercept": int(has_intercept),
             "log_sd": int(self.family == "gaussian"),
             "subject_sd": int("subject" in options),
@@ -169,19 +173,19 @@ class Literal:
 
     def log_likelihood(self, batch):
         p = {name: batch[:, where] for name, where in self.block.items()}
-        joint, y = self.genes_and_covariates(p), self.y[:, None]
-        eta = (p["covariates"] @ self.points[:, :2].T + p["intercept"].sum(axis=1, keepdims=True))[
-            :, :, None
-        ] + 0 * joint
+        joint, y = self.genes_and_covariates(p), self.y[self.owner, None]
+        eta = (
+            p["covariates"] @ self.points[:, : self.covariates].T + p["intercept"].sum(axis=1, keepdims=True)
+        )[:, :, None] + 0 * joint
         if p["effects"].size:
             eta = eta + (p["effects"] @ self.genetic.T)[:, None]
         if p["interactions"].size:
             eta = eta + self.points[:, :1] * (p["interactions"] @ self.genetic.T)[:, None]
-        point, possible, total = self.point, self.possible, 0
+        point, possible, total = self.point, self.possible[self.owner], 0
         if "reference" in self.options:
             total = self.panel(softmax(np.pad(p["frequencies"], ((0, 0), (1, 0)))))
         if self.design == "case-control" and self.prevalence == "rare":
-            total = total - y.sum() * np.log((joint * np.exp(eta)).sum(axis=(1, 2)))
+            total = total - self.y.sum() * np.log((joint * np.exp(eta)).sum(axis=(1, 2)))
             outcome = np.where(y, np.exp(eta)[:, point], 1)
         elif self.design == "case-control":
             for step in range(
@@ -196,15 +200,15 @@ class Literal:
                 )
                 eta = eta - np.log(rate / (1 - rate) * (1 - self.prevalence) / self.prevalence) / slope
             rate = (joint * expit(eta)).sum(axis=(1, 2))
-            total = total - y.sum() * np.log(rate) - (1 - y).sum() * np.log(1 - rate)
+            total = total - self.y.sum() * np.log(rate) - (1 - self.y).sum() * np.log(1 - rate)
             outcome = np.where(y, expit(eta)[:, point], expit(-eta)[:, point])
         elif self.design == "cohort":
-            years = self.table["years"].to_numpy()
+            years = self.table["years"].to_numpy()[self.owner]
             cumulative, slope = self.survival(p, years, eta[:, point])
             jump = np.exp(p["hazards"]) @ (self.times[:, None] == years)
             outcome = np.where(y, jump[:, :, None] * slope, 1) * np.exp(-cumulative)
             entered = joint * np.exp(-self.survival(p, self.points[:, 2], eta)[0])
-            total = total - len(y) * np.log(entered.sum(axis=(1, 2)))
+            total = total - len(self.y) * np.log(entered.sum(axis=(1, 2)))
         elif "subject" in self.options:
             grid, first = np.linspace(-6, 6, 41), np.flatnonzero(~self.table["subject"].duplicated())
             shifted = eta[:, point, :, None] + p["subject_sd"][:, :, None, None] * grid
@@ -212,7 +216,9 @@ class Literal:
             outcome, point, possible = visits @ softmax(-(grid**2) / 2), point[first], possible[first]
         else:
             outcome = self.density(p, y, eta[:, point])
-        return total + np.log((possible * joint[:, point] * outcome).sum(axis=2)).sum(axis=1)
+        of_rows = (possible * joint[:, point] * outcome).sum(axis=2)
+        starts = np.flatnonzero(np.diff(self.owner[: len(point)], prepend=-1))
+        return total + np.log(np.add.reduceat(of_rows, starts, axis=1)).sum(axis=1)
 
 
 def value_and_gradient(function, x):

@@ -41,7 +41,7 @@ def likelihood_and_start(table, sample, settings, method, min_frequency, untyped
         unit = reference_unit(tags, sample.haploid, analysis, reference, parents)
     else:
         unit = marker_unit(
-            as_columns(["a", "b", "u"], table, "", ""), sample.haploid, analysis, (), min_frequency
+            as_columns(["a", "b", "u"], table, "", ""), sample.genotyped.haploid, analysis, (), min_frequency
         )
     null = NullModel(sample, choose_design(settings))
     likelihood = Likelihood(null.joint(method), unit)

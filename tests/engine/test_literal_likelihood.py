@@ -71,9 +71,9 @@ def literal_for(table, snps, fit, model, options):
 
 
 def assert_agrees(table, options):
-    options = {"outcome": "case"} | options
+    options = {"outcome": "case", "covariates": ["dose", "male"]} | options
     snps = options.pop("snps", ["a", "b"])
-    fit = hapscan.fit(snps, covariates=["dose", "male"], data=table, interactions=["dose"], **options)
+    fit = hapscan.fit(snps, data=table, interactions=["dose"], **options)
     null, full = (literal_for(table, snps, fit, model, options) for model in ("null", "interaction"))
     at_null, null_value = maximum(null.log_likelihood, null.start)
     x, value = maximum(full.log_likelihood, np.r_[np.zeros(len(full.start) - len(at_null)), at_null])

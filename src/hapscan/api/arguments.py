@@ -108,6 +108,20 @@ def as_numbers(values: Values, data: pd.DataFrame | None, argument: str, rows: i
     return _numbers(as_columns(values, data, argument, argument, rows).values, argument)
 
 
+def as_outcome(
+    outcome: Values | None, traits: Values | None, data: pd.DataFrame | None
+) -> tuple[Floats, list[str]]:
+    """The outcome [row], or else the traits [row, trait] with their names."""
+    if outcome is not None and traits is None:
+        return as_numbers(outcome, data, "outcome"), []
+    names, columns = as_columns(traits, data, "traits", "y")
+    if outcome is not None or not names:
+        raise InputError("Give either `outcome` or `traits`.")
+    return np.column_stack(
+        [_numbers([column], name) for name, column in zip(names, columns, strict=True)]
+    ), names
+
+
 def as_groups(values: Values | None, data: pd.DataFrame | None, argument: str, rows: int) -> Ints:
     """Each row's group as a number, or -1 where it is missing. By default each row is alone."""
     if not (columns := as_columns(values, data, argument, "", rows).values):
@@ -148,7 +162,7 @@ def counted(count: int, remark: str) -> list[str]:
 
 
 class CompleteRows(NamedTuple):
-    """The covariates of the complete rows."""
+    """The covariates of the rows that are fitted."""
 
     rows: Ints
     matrix: Floats
@@ -160,10 +174,10 @@ class CompleteRows(NamedTuple):
 def complete_rows(
     analysis: Analysis, outcome: Floats, covariates: list[Covariate], usable: Bools
 ) -> CompleteRows:
-    """Leave out incomplete rows, and refuse an outcome or a covariate that cannot be fitted."""
-    rows = np.flatnonzero(
-        np.logical_and.reduce([usable, ~np.isnan(outcome), *(covariate.present for covariate in covariates)])
-    )
+    """Leave out rows that lack what they need, and refuse an outcome or a covariate that cannot be fitted."""
+    has_outcome = ~np.isnan(outcome.reshape(len(outcome), -1)).all(axis=1)
+    needed = [covariate.present for covariate in covariates if analysis.missing_covariates == "exclude"]
+    rows = np.flatnonzero(np.logical_and.reduce([usable, has_outcome, *needed]))
     values = outcome[rows]
     if analysis.has_binary_outcome and len(wrong := rows[~np.isin(values, (0, 1))]):
         raise InputError(
@@ -180,6 +194,9 @@ def complete_rows(
     coded = [(covariate.name, *item) for covariate in covariates for item in covariate.columns(rows).items()]
     matrix = np.array([column for _, _, column in coded]).reshape(len(coded), len(rows)).T
     notes = counted(len(outcome) - len(rows), "incomplete rows were left out.")
+    notes += counted(
+        int(np.isnan(matrix).any(axis=1).sum()), "rows lack a covariate, and were summed over its values."
+    )
     return CompleteRows(
         rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes
     )

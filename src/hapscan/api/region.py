@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hapscan.api import arguments
 from hapscan.api.arguments import Columns, Values, as_columns, as_groups, as_numbers
 from hapscan.api.result import fits_of
-from hapscan.api.units import marker_unit, reference_unit
+from hapscan.api.units import marker_unit, reference_unit, ungenotyped_rows
 from hapscan.base.arrays import Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.config.analysis import Method
@@ -21,7 +21,7 @@ from hapscan.scan.setup import columns_of, design_of
 
 def fit(
     genotypes: Values,
-    outcome: Values,
+    outcome: Values | None = None,
     covariates: Values | None = None,
     *,
     data: pd.DataFrame | None = None,
@@ -47,6 +47,9 @@ def fit(
     p_values: Literal["model", "robust"] = "model",
     flexible: bool = False,
     rare: Literal["pooled", "nearest"] = "pooled",
+    traits: Values | None = None,
+    ungenotyped: Literal["exclude", "include"] = "exclude",
+    missing_covariates: Literal["exclude", "model"] = "exclude",
 ) -> Any:
     """Fit the haplotypes of a few markers, one marker, or an untyped SNP.
 
@@ -68,6 +71,9 @@ def fit(
         haploid: True for a male, where the markers are on X.
         reference: For an untyped SNP, the panel's copies at the same markers, then at the untyped one.
         reference_parents: For each person of the panel, the rows of the father and the mother, or -1.
+        traits: In place of `outcome`, a column for each of several traits. An array's are `y1`, `y2`, ...
+        ungenotyped: Rows without any call stay in the likelihood either way. With `include` the tests also
+            allow for the others having been chosen for genotyping by their outcome or covariates.
 
     Returns:
         A `Fit`, or for a list of methods a dictionary with the `Fit` of each.
@@ -75,13 +81,13 @@ def fit(
     Raises:
         InputError: The data or the options cannot be fitted. A fit that fails has a status instead.
     """
-    y = as_numbers(outcome, data, "outcome")
+    y, trait_names = arguments.as_outcome(outcome, traits, data)
     calls = as_columns(genotypes, data, "genotypes", "g", len(y))
     adjusted = as_columns(covariates, data, "covariates", "x", len(y))
     scan = "untyped" if reference is not None else "typed" if len(calls.names) == 1 else "windows"
     analysis = arguments.settings(
         design=design,
-        outcome="the outcome",
+        **({"traits": trait_names} if trait_names else {"outcome": "the outcome"}),
         covariates=adjusted.names,
         interactions=interactions,
         correlated=correlated,
@@ -96,6 +102,8 @@ def fit(
         hazard=hazard,
         p_values=p_values,
         flexible=flexible,
+        ungenotyped=ungenotyped,
+        missing_covariates=missing_covariates,
         time=None if time is None else "the time",
         entry=None if entry is None else "the entry",
     )
@@ -116,11 +124,15 @@ def fit(
     coded = arguments.complete_rows(analysis, y, arguments.as_covariates(adjusted), usable)
     _check_times(times, coded.rows)
 
+    if subject is not None:
+        _check_same_genotypes(calls, coded.rows, owner[coded.rows])
+    lacks_calls = ungenotyped_rows(calls) if ungenotyped == "include" else np.zeros(len(y), dtype=bool)
+    if lacks_calls[coded.rows].all():
+        raise InputError("No complete row has a call in `genotypes`.")
+    owner = owner + len(y) * lacks_calls  # They come last.
     order = np.argsort(owner[coded.rows], kind="stable")
     rows = coded.rows[order]
     _, first, numbered = np.unique(owner[rows], return_index=True, return_inverse=True)
-    if subject is not None:
-        _check_same_genotypes(calls, rows, rows[first][numbered])
     sample = Sample(
         y[rows],
         coded.matrix[order],
@@ -132,15 +144,17 @@ def fit(
         time=None if time is None else times["time"][rows],
         entry=None if entry is None else times["entry"][rows],
         subject=None if subject is None else numbered,
+        traits=trait_names,
+        ungenotyped=int(lacks_calls[rows[first]].sum()),
     )
-    calls = calls.take(rows[first])
+    calls, is_haploid = calls.take(rows[first][: sample.genotyped.size]), sample.genotyped.haploid
     if reference is None:
         unit = marker_unit(
-            calls, sample.haploid, analysis, haplotypes, min_frequency, correlated_haplotypes, rare
+            calls, is_haploid, analysis, haplotypes, min_frequency, correlated_haplotypes, rare
         )
     else:
         panel = as_columns(reference, None, "reference", "g")
-        unit = reference_unit(calls, sample.haploid, analysis, panel, reference_parents)
+        unit = reference_unit(calls, is_haploid, analysis, panel, reference_parents)
     results = fit_units(sample, design_of(analysis), [unit], analysis.chosen_methods, None, with_details=True)
     found = fits_of(results, coded.notes)
     return found[method] if isinstance(method, str) else found
@@ -153,7 +167,9 @@ def _check_times(times: dict[str, Floats], rows: Ints) -> None:
         )
 
 
-def _check_same_genotypes(calls: Columns, rows: Ints, first_rows: Ints) -> None:
+def _check_same_genotypes(calls: Columns, rows: Ints, owner: Ints) -> None:
+    _, first, numbered = np.unique(owner, return_index=True, return_inverse=True)
+    first_rows = rows[first][numbered]
     codes = np.column_stack([pd.factorize(column)[0] for column in calls.values])
     if len(wrong := np.flatnonzero((codes[rows] != codes[first_rows]).any(axis=1))):
         raise InputError(

@@ -51,6 +51,14 @@ def _read_markers(columns: Columns, haploid: Bools) -> tuple[Genotypes, list[str
     return genotypes, [note] if np.any((calls == 1) & haploid) else []
 
 
+def ungenotyped_rows(calls: Columns) -> Bools:
+    """[row]: whether every call is missing."""
+    (patterns, pattern, _), _ = _read_markers(
+        calls, np.zeros(len(calls.values[0]) if calls.values else 0, bool)
+    )
+    return patterns.known[pattern] == 0
+
+
 def marker_unit(
     calls: Columns,
     haploid: Bools,

@@ -40,9 +40,9 @@ def fit_chunk(
         subjects.covariate_names[k] for k in columns_of(subjects.covariate_sources, analysis.interactions)
     ]
     has_cases = analysis.has_binary_outcome and not analysis.repeated
-    labels = Labels(
-        chunk.chrom, scan, exposures, len(subjects.samples), subjects.outcome.sum() if has_cases else None, []
-    )
+    groups = [group for group in (subjects, subjects.ungenotyped) if group is not None]
+    cases = sum(group.outcome.sum() for group in groups) if has_cases else None
+    labels = Labels(chunk.chrom, scan, exposures, sum(len(group.sex) for group in groups), cases, [])
     if analysis.covariances:
         labels = labels._replace(snps=source.snps(scan, windows, min_maf))
 
@@ -59,7 +59,7 @@ def fit_chunk(
         fit_units(
             maker.sample,
             design,
-            units(maker.sample, stretch),
+            units(maker.sample.genotyped, stretch),
             methods,
             remedies_of(analysis),
             with_covariances=analysis.covariances,

@@ -44,6 +44,7 @@ class UnitMaker:
 
     def __init__(self, subjects: Subjects, analysis: Analysis, haploid_males: bool) -> None:
         self.analysis, self.sample = analysis, sample_of(subjects, analysis, haploid_males)
+        self.haploid = self.sample.genotyped.haploid
         self.columns = subjects.samples[usable_subjects(subjects, haploid_males)]
         self.spare = POPULATIONS[analysis.population].wants_spare_haplotypes
         self.rough = analysis.p_values == "robust"  # Such a test holds at any frequencies.
@@ -58,7 +59,7 @@ class UnitMaker:
         if chunk.probabilities is not None and is_imputed.any():
             probabilities = chunk.probabilities[rows].take(self.columns, axis=1)
         calls = chunk.calls[rows].take(self.columns, axis=1)
-        block = SnpBlock(calls, self.sample.haploid, alleles, is_imputed, probabilities)
+        block = SnpBlock(calls, self.haploid, alleles, is_imputed, probabilities)
         return block.for_minor_alleles() if self.analysis.effect_allele == "minor" else block
 
     def snp(
@@ -75,10 +76,10 @@ class UnitMaker:
         )
 
     def tags(self, calls: Calls) -> StudyTags:
-        return phase_tags(calls, self.sample.haploid, self.spare, self.rough)
+        return phase_tags(calls, self.haploid, self.spare, self.rough)
 
     def _genotypes(self, calls: Calls, alleles: Alleles) -> Genotypes:
-        return Genotypes(*snp_patterns(calls, self.sample.haploid), alleles)
+        return Genotypes(*snp_patterns(calls, self.haploid), alleles)
 
     def _chosen(self, alleles: Alleles) -> list[int]:
         return [_parse(text, self.analysis.window, alleles) for text in self.analysis.haplotypes]
@@ -108,7 +109,7 @@ class TriadUnitMaker(UnitMaker):
             np.where(parent < 0, np.int8(MISSING), calls.take(parent, axis=1)) for parent in self.parents
         )
         child = calls.take(self.columns[self.cases], axis=1)
-        return Trios(child, father, mother, np.tile(self.sample.haploid[self.cases], (len(calls), 1)))
+        return Trios(child, father, mother, np.tile(self.haploid[self.cases], (len(calls), 1)))
 
     def snp(
         self, chunk: Chunk, row: int, name: str, alleles: Sequence[str], is_imputed: bool
@@ -128,7 +129,7 @@ class TriadUnitMaker(UnitMaker):
     def window(self, calls: Calls, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
         of_subjects, trios = calls.take(self.columns, axis=1), self._trios(calls)
         if (
-            phased := phase_families(of_subjects, self.sample.haploid, trios, self.cases, self.haploid_males)
+            phased := phase_families(of_subjects, self.haploid, trios, self.cases, self.haploid_males)
         ) is None:
             return NoUnit(Status.TOO_MANY_HAPLOTYPES)
         (haplotypes, phases), min_frequency = phased, max(settings.min_frequency, self.least_frequency)

@@ -124,7 +124,9 @@ def _tests(of_fits: Table, results: Results) -> Table:
 
 def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
     effects, terms, names = results.effects, results.terms, _coded(results.terms.name)
-    suffixes = ["", *(f":{name}" for name in labels.exposures)]
+    traits = [f"@{trait}" for trait in results.traits] or [""]
+    suffixes = [own + trait for own in ("", *(f":{name}" for name in labels.exposures)) for trait in traits]
+    suffix = effects.modifier * len(traits) + terms.trait[effects.term]
     spelled = [f"{term}{suffix}" for term in names.values for suffix in suffixes]
     by_status = np.nan if labels.cases is None else 1.0
     fit = terms.fit[effects.term]
@@ -133,7 +135,7 @@ def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
     }
     columns |= {
         "model": _repeat(_coded(effects.models), effects.of_model),
-        "term": Repeated(spelled, names.rows[effects.term] * len(suffixes) + effects.modifier),
+        "term": Repeated(spelled, names.rows[effects.term] * len(suffixes) + suffix),
         "frequency": Repeated(terms.frequency, effects.term),
         "beta": effects.beta,
         "se": effects.se,

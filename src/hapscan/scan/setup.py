@@ -1,28 +1,27 @@
 """Translating an analysis and its subjects into the engine's terms."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
 
-from hapscan.base.arrays import MALE, UNKNOWN_SEX, Bools
+from hapscan.base.arrays import MALE, UNKNOWN_SEX, Bools, Floats
 from hapscan.config.analysis import Analysis
 from hapscan.engine.analysis.remedies import Remedies
 from hapscan.engine.model.designs.base import Design
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
-from hapscan.study.subjects import Subjects
+from hapscan.study.subjects import Observations, Subjects, is_component
 
-_COMPONENT = re.compile(r"PC_?\d+(_AVG)?", re.IGNORECASE)  # As PLINK names principal components.
 _TRANSFORMATIONS = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
 
 
 def design_of(analysis: Analysis) -> Design:
     shared = analysis.model_dump(include={field.name for field in fields(ModelSettings)})
     r = _TRANSFORMATIONS[analysis.hazard] if isinstance(analysis.hazard, str) else analysis.hazard
-    return choose_design(ModelSettings(**shared, delayed_entry=analysis.entry is not None, r=r))
+    derived = {"delayed_entry": analysis.entry is not None, "has_traits": bool(analysis.traits)}
+    return choose_design(ModelSettings(**shared | derived, r=r))
 
 
 def remedies_of(analysis: Analysis) -> Remedies:
@@ -34,31 +33,40 @@ def columns_of(column_sources: Sequence[str], wanted: Sequence[str] | None) -> t
     return tuple(k for k, source in enumerate(column_sources) if wanted is None or source in wanted)
 
 
-def usable_subjects(subjects: Subjects, haploid_males: bool) -> Bools:
+def usable_subjects(subjects: Subjects | Observations, haploid_males: bool) -> Bools:
     """[subject]: everyone, or on X those whose sex is known."""
     return (subjects.sex != UNKNOWN_SEX) | (not haploid_males)
 
 
 def sample_of(subjects: Subjects, analysis: Analysis, haploid_males: bool) -> Sample:
-    """The `usable_subjects`."""
-    kept = usable_subjects(subjects, haploid_males)
-    rows, sources = kept[subjects.subject], subjects.covariate_sources
-    # A `condition` SNP is always correlated, since its neighbours are in LD with it.
-    correlated = None if analysis.correlated is None else analysis.correlated + analysis.condition
-    related = None if subjects.related is None else subjects.related.among(kept)
+    """The `usable_subjects`, and after them any usable ones without genotypes."""
+    groups = [group for group in (subjects, subjects.ungenotyped) if group is not None]
+    kept, sources = [usable_subjects(group, haploid_males) for group in groups], subjects.covariate_sources
+    rows = [is_kept[group.subject] for group, is_kept in zip(groups, kept, strict=True)]
+
+    def joined(field: str, chosen: list[Bools]) -> Floats:
+        parts = [getattr(group, field)[own] for group, own in zip(groups, chosen, strict=True)]
+        return np.concatenate(parts, dtype=float)
+
+    visits = np.concatenate([np.bincount(group.subject) for group in groups])[np.concatenate(kept)]
+    # A `condition` SNP is in LD with its neighbours, and a computed component is made of the genotypes.
+    always = analysis.condition + subjects.computed_components
+    related = None if subjects.related is None else subjects.related.among(kept[0])
     return Sample(
-        subjects.outcome[rows].astype(float),
-        subjects.covariates[rows].astype(float),
-        (subjects.sex[kept] == MALE) & haploid_males,
+        joined("outcome", rows),
+        joined("covariates", rows),
+        (joined("sex", kept) == MALE) & haploid_males,
         columns_of(sources, analysis.interactions),
-        columns_of(sources, correlated),
+        columns_of(sources, None if analysis.correlated is None else analysis.correlated + always),
         subjects.covariate_names,
         sources,
-        time=None if subjects.time is None else subjects.time[rows],
-        entry=None if subjects.entry is None else subjects.entry[rows],
-        subject=(np.cumsum(kept) - 1)[subjects.subject[rows]] if analysis.repeated else None,
-        family=subjects.families[kept],
+        time=None if subjects.time is None else joined("time", rows),
+        entry=None if subjects.entry is None else joined("entry", rows),
+        subject=np.repeat(np.arange(len(visits)), visits) if analysis.repeated else None,
+        family=subjects.families[kept[0]],
         related=related if related is not None and len(related.kinship) else None,
         conditions=len(subjects.condition_sites),
-        components=tuple(k for k, source in enumerate(sources) if _COMPONENT.fullmatch(source)),
+        components=tuple(k for k, source in enumerate(sources) if is_component(source)),
+        traits=analysis.traits,
+        ungenotyped=len(visits) - int(kept[0].sum()),
     )

@@ -53,9 +53,10 @@ def smallest_groups(sample: Sample, status: Ints) -> dict[str, int]:
     sizes = [np.unique(status, return_counts=True)[1].min()]
     for source in {sample.sources[k] for k in sample.interacting}:
         columns = sample.covariates[np.ix_(sample.first_visit, np.array(sample.sources) == source)]
-        levels, level = distinct_columns(columns.T)
+        is_seen = ~np.isnan(columns[:, 0])
+        levels, level = distinct_columns(columns[is_seen].T)
         if levels.shape[1] == columns.shape[1] + 1:
-            counts = np.bincount(status * levels.shape[1] + level, minlength=2 * levels.shape[1])
+            counts = np.bincount(status[is_seen] * levels.shape[1] + level, minlength=2 * levels.shape[1])
             sizes.append(counts.reshape(2, -1)[np.unique(status)].min())
     return dict.fromkeys(("interaction", "joint", "heterogeneity"), int(min(sizes))) | {"main": int(sizes[0])}
 

@@ -40,15 +40,11 @@ def fit_units(
     Without `remedies`, each unit is fitted as it is. `with_details` keeps every parameter of each fit.
     """
     status = status_or_zeros(sample, design)
-    results = Results(
-        sample.size,
-        None if design.status(sample) is None else int(status.sum()),
-        design.settings.mode,
-        with_covariances,
-    )
+    cases = None if design.status(sample) is None else int(status.sum())
+    results = Results(sample.size, cases, design.settings.mode, with_covariances, sample.traits)
     with np.errstate(all="ignore"):  # The solver tests for values that are not finite.
         shared = _prepare(sample, design)
-        safeguards = shared.prepared(Safeguards, sample, design, remedies) if remedies else None
+        safeguards = shared.prepared(Safeguards, sample.genotyped, design, remedies) if remedies else None
         procedures = {name: shared.prepared(Procedure, shared, METHODS[name], safeguards) for name in methods}
 
         def add(unit: Unit | NoUnit) -> None:

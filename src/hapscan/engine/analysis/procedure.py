@@ -59,8 +59,12 @@ class Procedure:
     @property
     def screens_blocks(self) -> bool:
         """Whether `screen` gives what `fit` does for a SNP that is not sparse and has no small p-value."""
+        settings = self.shared.null.design.settings
         return (
-            self._is_robust and self._exact_below < 1 and self.shared.null.design.settings.mode == "additive"
+            self._is_robust
+            and self._exact_below < 1
+            and settings.mode == "additive"
+            and not settings.has_traits
         )
 
     def screen(self, snps: Expected) -> ScoredSnps:

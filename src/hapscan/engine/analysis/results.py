@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import repeat
+from itertools import product, repeat
 from types import SimpleNamespace
 from typing import Any
 
@@ -24,9 +24,9 @@ ByMethod = dict[str, tuple[Estimates, Details | None]]
 # The columns of each table. Those that are not numbers are sequences.
 _FITS = "unit method kind baseline notes n cases frequency carriers"  # The last two are of the rarest term.
 _TESTS = "fit test status statistic df correction notes"  # Notes are besides the fit's.
-_TERMS = "fit name frequency cases others"  # Each genetic column of a fit, with its expected carriers.
+_TERMS = "fit name frequency cases others trait"  # Each genetic column of a fit, with its expected carriers.
 _MODELS = "model first_term terms size"
-_INDICES = {"unit", "fit", "first_term", "terms", "size"}
+_INDICES = {"unit", "fit", "first_term", "terms", "size", "trait"}
 _NUMBERS = {"n", "cases", "others", "frequency", "carriers", "statistic", "df", "correction"}
 
 
@@ -39,13 +39,21 @@ def _columns(names: str, rows: Sequence[tuple[Any, ...]]) -> SimpleNamespace:
 class Results:
     """Collects estimates in the order given. It keeps copies of their numbers, and matrices only if asked."""
 
-    def __init__(self, subjects: int, cases: int | None, mode: str, with_covariances: bool = False) -> None:
+    def __init__(
+        self,
+        subjects: int,
+        cases: int | None,
+        mode: str,
+        with_covariances: bool = False,
+        traits: Sequence[str] = (),
+    ) -> None:
+        self.traits = traits  # With several, each has its own rows of `terms`.
         self._everyone, self._mode, self._units = (subjects, cases), mode, 0
         self.details: dict[int, Details] = {}  # By fit, where they were asked for.
         self.covariances: list[Floats] | None = [] if with_covariances else None  # By row of `models`.
         self._fits: list[tuple[Any, ...]] = []
         self._tests: list[tuple[Any, ...]] = []
-        self._terms: list[tuple[int, str, float, float, float]] = []
+        self._terms: list[tuple[int, str, float, float, float, int]] = []
         self._models: list[tuple[str, int, int, int]] = []
         self._coefficients: list[list[float]] = [[], [], [], []]
 
@@ -94,7 +102,7 @@ class Results:
             )
             self._tests += [(fit, name, OK, *numbers, ()) for name, numbers in tests]
             self._models += [(model, len(self._terms), 1, size) for model, size in models]
-            self._terms.append((fit, alleles[1], frequency, cases, others))
+            self._terms.append((fit, alleles[1], frequency, cases, others, 0))
             estimate += beta
             variance += variances
             with_main += covariances
@@ -107,11 +115,12 @@ class Results:
         self, fit: int, unit: Unit, estimates: Estimates, carriers: Carriers, counted: float
     ) -> None:
         first_term, (frequency, others, cases) = len(self._terms), carriers
-        for k, name in enumerate(column_names(unit.term_names, self._mode)):
+        names = column_names(unit.term_names, self._mode)
+        for trait, (k, name) in product(range(len(self.traits) or 1), enumerate(names)):
             if k not in unit.omitted:
                 group = 1 + k % len(unit.term_names)
                 self._terms.append(
-                    (fit, name, frequency[group], cases[group] * counted, others[group] * counted)
+                    (fit, name, frequency[group], cases[group] * counted, others[group] * counted, trait)
                 )
         count = len(self._terms) - first_term
         estimate, variance, with_main, weights = self._coefficients

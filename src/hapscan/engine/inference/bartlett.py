@@ -51,15 +51,28 @@ def hat_moments(parts: list[Floats], count: Floats) -> Floats:
     return np.array([squares, (leverages * count) @ leverages.T, cubes, drifts])
 
 
+def _has_random_outcome(null: NullModel) -> bool:
+    """Whether the expansion is that of a random sample with one outcome and no gaps."""
+    sample = null.sample
+    return not (null.design.is_retrospective or sample.ungenotyped or sample.supports or sample.traits)
+
+
 def _design_moments(null: NullModel, assumption: str) -> dict[str, Floats]:
     """The `hat_moments` of what the genotype may depend on, in each model."""
     regression, merged = null.regression, null.sample.merged
     tilting = np.vstack([regression.modifiers[:1], null.joint(assumption).odds_ratio.values])
-    factors = [(tilting, merged.outcome)]
-    if not null.design.is_retrospective:
-        residual, weight = null.residuals
-        factors = [(tilting, residual), (tilting, 0 * weight), (0 * tilting, np.sqrt(weight))]
-    moments = {}
+    if not _has_random_outcome(null):
+        columns, signal = null.expected(tilting).T, null.genetic_scores.T
+        if null.design.is_retrospective:
+            signal = null.expected(regression.modifiers * merged.outcome).T
+        return {
+            model: hat_moments(
+                [np.vstack([columns, signal[: regression.modifiers_in(model)]])], np.ones(signal.shape[1])
+            )
+            for model in regression.models
+        }
+    (residual, weight), moments = null.residuals, {}
+    factors = [(tilting, residual), (tilting, 0 * weight), (0 * tilting, np.sqrt(weight))]
     for model in regression.models:
         modifiers = regression.modifiers[: regression.modifiers_in(model)]
         moments[model] = hat_moments(
@@ -119,7 +132,7 @@ def expected_excess(shared: SharedFits, unit: Unit, assumption: str) -> dict[str
     """For each model, how far twice its log-likelihood exceeds the usual on average, where that is known."""
     null, moments = shared.null, None
     if _is_correctable(unit, null):
-        moments = shared.once(genotype_moments, unit, not null.design.is_retrospective)
+        moments = shared.once(genotype_moments, unit, _has_random_outcome(null))
     if moments is None:
         return dict.fromkeys(null.regression.models, 0.0)
     of_design = shared.prepared(_design_moments, null, assumption)

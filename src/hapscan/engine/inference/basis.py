@@ -75,6 +75,9 @@ class Columns:
         gram, inner = np.zeros(products.shape), slice(1, 1 + width)
         gram[:, inner, inner] = products[:, inner, inner]
         self._information = np.array([found.scores.information(rows) for rows in groups])
+        if np.isnan(sample.covariates).any():  # Expected values go with the scores, so adjusting costs.
+            lost = np.array([(found.scores.tested - left)[rows].T @ found.signal[rows] for rows in groups])
+            self._information -= (lost + lost.transpose(0, 2, 1)) / 2
         if found.scores.is_signal.any():
             slopes = np.array([left[rows].T @ found.signal[rows] for rows in groups])
             self._information[:, found.scores.is_signal] = slopes[:, found.scores.is_signal]

@@ -216,7 +216,8 @@ def _statistic(combined: Floats) -> float:
 
 
 @kernel
-def _one_step(score: Floats, variance: Floats, information: Floats, left: Floats, pools: Floats) -> OneStep:
+def one_step(score: Floats, variance: Floats, information: Floats, left: Floats, pools: Floats) -> OneStep:
+    """From the parts of a `Projection`. Each row of `pools` [k, genetic] marks terms with one interaction."""
     genetic, size = len(left), len(variance)
     main, least, precision = np.empty((genetic, genetic)), np.inf, invert(left)
     for a in range(genetic):
@@ -276,7 +277,7 @@ def score_units(
     u = as_int(0)
     while True:
         found = _project(basis, pattern[u], commonest[u], terms[u], genetic, additive)
-        step = _one_step(found.score, found.variance, found.information, found.left, pools)
+        step = one_step(found.score, found.variance, found.information, found.left, pools)
         for k in range(3):
             scored.statistics[u, k] = step.statistics[k]
         scored.least[u] = step.least

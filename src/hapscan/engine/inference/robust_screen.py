@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hapscan.base.arrays import Floats
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import Estimates, Statistic
 from hapscan.engine.inference.estimator import SharedFits, attempt
+from hapscan.engine.inference.given_main import GivenMain
 from hapscan.engine.inference.score_columns import Scores, robust_columns, robust_scores
 from hapscan.engine.inference.screen import ScoreTests, is_below
 from hapscan.engine.model.null import NullModel
@@ -37,17 +38,35 @@ class RobustScreen(ScoreTests):
         exposure. It also changes that variance with the outcome, so the outcome divides the strata.
         """
         sample, design, (terms, genetic) = self.null.sample, self.null.design, self.terms(unit)
+        found = self.found._replace(dependent=self.found.dependent[:, :0], exposures=None)
+        parts = design.status(sample.genotyped)
+        if found.scores.is_signal.any():  # Such scores have no regression of their own to add the terms to.
+            parts = self._large(found.scores) if parts is None else parts
+            return GivenMain(self.shared, found, parts).score(unit, pools).tests["interaction"]
         main = terms[unit.pattern[sample.owner], :genetic]
-        if (parts := design.status(sample)) is None:  # Without the interactions, they would hide themselves.
-            products = main[:, :, None] * sample.standardised.values[:, None, sample.interacting]
-            sizes = np.abs(self._scores_given(np.hstack([main, products.reshape(len(main), -1)])).plain[:, 0])
-            parts = (sizes > np.quantile(sizes, _LARGE_RESIDUALS)).astype(np.int64)
-        scores = self._scores_given(main)
-        found = self.found._replace(scores=scores, dependent=self.found.dependent[:, :0], exposures=None)
+        if parts is None:  # Without the interactions, they would hide themselves.
+            complete = [k for k in sample.interacting if not np.isnan(sample.covariates[:, k]).any()]
+            products = main[:, :, None] * sample.standardised.values[:, None, complete]
+            parts = self._large(self._scores_given(np.hstack([main, products.reshape(len(main), -1)])))
+        found = found._replace(scores=self._scores_given(main))
+        if sample.supports:  # These scores allow for the gaps. Expected values would bring in the outcome.
+            parts, ploidy = 2 * found.stratum + parts, np.unique(sample.haploid, return_inverse=True)[1]
+            found = found._replace(adjusted=self._complete_covariates, stratum=ploidy)
         return ScoreTests(self.shared, found, parts).score(unit, pools).tests["interaction"]
+
+    @property
+    def _complete_covariates(self) -> Floats:
+        sample = self.null.sample
+        return sample.standardised.values[:, ~np.isnan(sample.covariates).any(axis=0)]
+
+    def _large(self, scores: Scores) -> Ints:
+        """[subject]: 1 where the residuals are large."""
+        residuals = scores.plain[:, : self.null.regression.outcomes]
+        sizes = np.linalg.norm(residuals / residuals.std(axis=0), axis=1)
+        return (sizes > np.quantile(sizes, _LARGE_RESIDUALS)).astype(np.int64)
 
     def _scores_given(self, columns: Floats) -> Scores:
         """With `columns` [observation, k] among the covariates."""
         sample = self.null.sample
-        added = given(np.hstack([np.ones((len(columns), 1)), sample.standardised.values]), columns)
+        added = given(np.hstack([np.ones((len(columns), 1)), self._complete_covariates]), columns)
         return robust_scores(NullModel(sample.with_covariates(added), self.null.design), self._assumption)

@@ -52,7 +52,7 @@ def binned(columns: Floats, stratum: Ints) -> Bins:
     return Bins(np.column_stack([np.eye(stratum.max() + 1)[of_bin], *means]), of_bin, subjects)
 
 
-class _Cumulants:
+class Cumulants:
     """K with its gradient and Hessian, as a function of the coefficients of some combinations of U."""
 
     def __init__(self, bins: Bins, terms: Floats, counts: Floats, contrasts: Floats) -> None:
@@ -66,7 +66,7 @@ class _Cumulants:
         self._embed[: self.fixed, : self.fixed] = np.eye(self.fixed)
         self._embed[self.fixed :, self.fixed :] = contrasts
 
-    def _fitted(self, theta: Floats) -> tuple[float, Floats]:
+    def fitted(self, theta: Floats) -> tuple[float, Floats]:
         """K, and the subjects expected in each cell [bin, pattern]."""
         a, _, subjects = self._bins
         cells = a @ ((theta @ self._embed).reshape(a.shape[1], -1) @ self._terms.T)
@@ -78,12 +78,12 @@ class _Cumulants:
     def misfit(self, theta: Floats) -> float:
         """The deviance of the patterns' counts in each stratum, which `theta` moves though they are fixed."""
         indicators = self._bins.columns[:, : self.fixed // self._terms.shape[1]].T
-        before, after = (indicators @ self._fitted(point)[1] for point in (0 * theta, theta))
+        before, after = (indicators @ self.fitted(point)[1] for point in (0 * theta, theta))
         return 2 * float(np.sum(before * np.log(before / after)))
 
     def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
         (a, _, subjects), terms, embed = self._bins, self._terms, self._embed
-        width, size, (value, chance) = a.shape[1], terms.shape[1], self._fitted(theta)
+        width, size, (value, chance) = a.shape[1], terms.shape[1], self.fitted(theta)
         sums = (a[:, :, None] * (chance @ terms)[:, None, :]).reshape(len(a), -1)
         second = (self._pairs.T @ chance @ self._squares).reshape(width, width, size, size)
         hessian = second.transpose(0, 2, 1, 3).reshape(width * size, -1) - sums.T / subjects @ sums
@@ -100,7 +100,7 @@ def equivalent_chi_squared(
     the statistic.
     """
     is_seen = counts.any(axis=0)
-    cumulants = _Cumulants(bins, terms[is_seen], counts[:, is_seen], contrasts)
+    cumulants = Cumulants(bins, terms[is_seen], counts[:, is_seen], contrasts)
     fixed, every = cumulants.fixed, np.arange(cumulants.fixed + len(score))
     origin, mean, at_null = cumulants(np.zeros(len(every)))
     precision = np.linalg.inv(at_null)[fixed:, fixed:]

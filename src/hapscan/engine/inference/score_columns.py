@@ -8,30 +8,32 @@ import numpy as np
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.inference.strata import find_strata
 from hapscan.engine.model.designs.table import choose_design
+from hapscan.engine.model.designs.traits import TraitsRegression
 from hapscan.engine.model.null import NullModel
 from hapscan.engine.model.outcomes import Gaussian
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
-from hapscan.engine.numerics.orthogonal import given
+from hapscan.engine.numerics.orthogonal import given, orthonormal
 
 # A trait's residual is pulled in if it is beyond both, and among the largest hundredth.
 _FARTHEST, _LARGEST_SHARE = 4.0, 0.01  # In standard deviations, and of the sum of squares.
 
 
 class Scores(NamedTuple):
-    """Each subject's score at β = 0, for a term of ones. The modifiers are 1, and then each exposure."""
+    """Each subject's score at β = 0, for a term of ones. The modifiers are 1, and then each exposure.
+
+    With several traits, each modifier has a column for each.
+    """
 
     tested: Floats  # [subject, modifier]
     plain: Floats  # The same with no outlier pulled in.
     information: Callable[[Bools], Floats]  # [modifier, modifier], from the subjects marked.
-    is_signal: (
-        Bools  # [modifier]: whether the column is that of the signal, which then gives its information.
-    )
+    is_signal: Bools  # [modifier]: whether its information is the slope of the column on the signal.
     is_fitted: bool
 
 
 class ScoreColumns(NamedTuple):
-    """Each array is [subject, k]."""
+    """Each array is [genotyped subject, k]. A missing covariate has its mean given all that is known."""
 
     scores: Scores
     adjusted: Floats
@@ -43,13 +45,6 @@ class ScoreColumns(NamedTuple):
     exposures: Floats | None = None
 
 
-def _by_subject(sample: Sample, columns: Floats) -> Floats:
-    """From [column, profile]. A subject with several visits has their mean."""
-    if sample.subject is None:
-        return columns.T[sample.merged.of_subject]
-    return np.add.reduceat(columns.T, sample.first_visit) / np.bincount(sample.subject)[:, None]
-
-
 def prospective_model(null: NullModel) -> NullModel:
     """The regression of the status on the covariates, which lets them go with genotype in any way."""
     if not null.design.is_retrospective:
@@ -57,28 +52,29 @@ def prospective_model(null: NullModel) -> NullModel:
     return NullModel(null.sample, choose_design(ModelSettings("cross-sectional", "binomial")))
 
 
-def _dependent(sample: Sample, assumption: str | None) -> tuple[Floats, int]:
+def _dependent(null: NullModel, assumption: str | None) -> tuple[Floats, int]:
+    sample = null.sample
     if assumption in (None, "independent"):
-        return np.empty((sample.size, 0)), 0
+        return np.empty((sample.genotyped.size, 0)), 0
     covariates, values = sample.dependent_columns
     exposures = [sample.sources[k] for k in sample.interacting]
     is_first = np.array(
         [k in sample.components and sample.sources[k] not in exposures for k in covariates], bool
     )
-    return _by_subject(sample, np.vstack([values[is_first], values[~is_first]])), int(is_first.sum())
+    return null.expected(np.vstack([values[is_first], values[~is_first]])), int(is_first.sum())
 
 
 def _ploidy(sample: Sample) -> Ints:
-    return np.unique(sample.haploid, return_inverse=True)[1]
+    return np.unique(sample.genotyped.haploid, return_inverse=True)[1]
 
 
 def model_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     """Those that approximate a likelihood's tests, or without an `assumption` a logistic regression's."""
     null, sample = null if assumption else prospective_model(null), null.sample
-    dependent, components = _dependent(sample, assumption)
-    adjusted = dependent if assumption else _by_subject(sample, null.regression.columns[1:])
+    dependent, components = _dependent(null, assumption)
+    adjusted = dependent if assumption else null.expected(null.regression.columns[1:])
     signal = null.genetic_scores
-    is_signal = np.full(signal.shape[1], null.design.is_retrospective)
+    is_signal = np.full(signal.shape[1], null.design.is_retrospective or sample.ungenotyped > 0)
     scores = Scores(signal, signal, null.genetic_information(), is_signal, null.is_fitted)
     return ScoreColumns(scores, adjusted, _ploidy(sample), dependent, components, signal)
 
@@ -89,7 +85,22 @@ def _pulled_in(residuals: Floats) -> Floats:
     least, factor = np.quantile(sizes, 0.99), max(_FARTHEST**2 / len(sizes), _LARGEST_SHARE)
     while (lower := max(np.sqrt(factor * np.sum(np.minimum(sizes, limit) ** 2)), least)) < 0.99 * limit:
         limit = lower
-    return limit / np.maximum(sizes, limit)
+    return limit / np.maximum(sizes, limit) if limit > 0 else np.ones(len(sizes))
+
+
+def _outlier_weights(null: NullModel, plain: Floats) -> Floats:
+    """[subject]: the least of those for each trait. With several, for each given the others too."""
+    regression, traits = null.regression, null.sample.outcome.reshape(len(null.sample.outcome), -1).T
+    # Where most values are the same, the others are the trait and not its outliers.
+    varied = [
+        k
+        for k, trait in enumerate(traits)
+        if np.mean(trait == np.nanmedian(trait)) < 0.5 * np.mean(trait == trait)
+    ]
+    residuals = [*plain.T[varied]] if isinstance(null.design.family, Gaussian) else []
+    if isinstance(regression, TraitsRegression):
+        residuals += [*null.expected(regression.residuals(null.start.coefficients).T).T[varied]]
+    return np.min([np.ones(len(plain)), *map(_pulled_in, residuals)], axis=0)
 
 
 def _independent(null: NullModel, assumption: str | None) -> set[str]:
@@ -103,14 +114,14 @@ def _independent(null: NullModel, assumption: str | None) -> set[str]:
 def robust_scores(null: NullModel, assumption: str | None) -> Scores:
     """The residuals given every covariate. An independent exposure is compared among the cases alone."""
     sample, regression, independent = null.sample, prospective_model(null), _independent(null, assumption)
-    plain, trait = regression.genetic_scores, sample.outcome
-    is_signal = np.array([False, *(sample.sources[k] in independent for k in sample.interacting)])
+    plain = regression.genetic_scores
+    is_independent = [False, *(sample.sources[k] in independent for k in sample.interacting)]
+    is_signal = np.repeat(is_independent, null.regression.outcomes)
     if independent:
         plain[:, is_signal] = null.genetic_scores[:, is_signal]
-    tested = plain
-    # Where most values are the same, the others are the trait and not its outliers.
-    if isinstance(null.design.family, Gaussian) and np.mean(trait == np.median(trait)) < 0.5:
-        tested = plain * _pulled_in(plain[:, 0])[:, None]
+    # The model's information is that of a random sample, which the genotyped need not be.
+    is_signal |= sample.ungenotyped > 0 or (null.design.is_retrospective and len(sample.supports) > 0)
+    tested = plain * _outlier_weights(null, plain)[:, None]
     return Scores(tested, plain, regression.genetic_information(), is_signal, regression.has_limit)
 
 
@@ -131,9 +142,13 @@ def robust_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     """Those whose tests are adjusted for every covariate, and ask nothing of the outcome's distribution."""
     sample, scores, independent = null.sample, robust_scores(null, assumption), _independent(null, assumption)
     kept = [k for k, source in enumerate(sample.sources) if source not in independent]
-    adjusted = _by_subject(sample, sample.standardised.values[sample.merged.first][:, kept].T)
-    stratum = find_strata(_ploidy(sample), adjusted, given(np.ones((sample.size, 1)), scores.tested))
+    regression = prospective_model(null) if sample.supports else null
+    known = adjusted = regression.expected(sample.by_profile(kept))
+    if sample.supports:  # Strata of expected values would be strata of the outcome, and cost power.
+        known = sample.standardised.values[: len(adjusted), kept]
+    centred = orthonormal(np.hstack([np.ones((len(known), 1)), scores.tested]))[:, 1:]
+    stratum = find_strata(_ploidy(sample), known, centred, null.regression.outcomes)
     exposures = None if independent else _exposures(null)
     return ScoreColumns(
-        scores, adjusted, stratum, *_dependent(sample, assumption), null.genetic_scores, exposures
+        scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores, exposures
     )

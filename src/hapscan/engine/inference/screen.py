@@ -15,7 +15,7 @@ from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.basis import Basis, Columns
 from hapscan.engine.inference.estimates import Effects, Estimates, ScoredSnps, Statistic
 from hapscan.engine.inference.estimator import Estimator, SharedFits
-from hapscan.engine.inference.projection import OneStep, Projection, score_units
+from hapscan.engine.inference.projection import OneStep, Projection, one_step, score_units
 from hapscan.engine.inference.saddlepoint import Bins, binned, equivalent_chi_squared
 from hapscan.engine.inference.score_columns import ScoreColumns, model_columns
 from hapscan.engine.inference.wald import wald, wald_estimates
@@ -47,17 +47,20 @@ class ScoreTests(Estimator):
     def __init__(self, shared: SharedFits, found: ScoreColumns, parts: Ints | None = None) -> None:
         super().__init__(shared)
         self.found, self.mode = found, self.null.design.settings.mode
-        self.columns = Columns(self.null.sample, found, self._to_user_scale(), parts)
+        self.columns = Columns(self.null.sample.genotyped, found, self._to_user_scale(), parts)
         self._boxed, self._bins = box(self.columns.basis), remembering(self._binned)
-        self._sizes = [self.columns.effective_size(own) for own in (slice(1), slice(1, None), slice(None))]
-        self._has_interactions = found.scores.tested.shape[1] > 1
+        self._outcomes = main = self.null.regression.outcomes
+        self._sizes = [
+            self.columns.effective_size(own) for own in (slice(main), slice(main, None), slice(None))
+        ]
+        self._has_interactions = found.scores.tested.shape[1] > main
         # Nearly every unit goes with ancestry, which is no finding, and calls for no exact fit.
         stop, rows = found.dependent.shape[1], self.columns.basis.rows.shape[1]
         spans = {"dependence": (0, stop), _TRIGGER: (found.components, stop), "exposure": (stop, rows)}
         self._of_rows = {name: slice(first, last) for name, (first, last) in spans.items() if first < last}
 
     def _to_user_scale(self) -> Floats:
-        regression, first = self.null.regression, len(self.null.regression.columns)
+        regression, first = self.null.regression, self.null.regression.size
         x = np.append(self.null.start.coefficients, np.zeros(len(regression.modifiers)))
         return regression.on_user_scale(regression.models[-1], 1, x)[1][first:, first:]
 
@@ -76,7 +79,15 @@ class ScoreTests(Estimator):
     ) -> tuple[Projection, OneStep]:
         commonest, additive = unit.diplotypes.called.argmax(0, keepdims=True), unit.diplotypes.terms
         pools = _unpooled(genetic) if pools is None else pools
-        return score_units(boxed, unit.pattern[None], commonest, terms[None], genetic, additive, pools)[1:]
+        _, found, step = score_units(
+            boxed, unit.pattern[None], commonest, terms[None], genetic, additive, pools
+        )
+        return found, step if self._outcomes == 1 else self._step(found, pools)
+
+    def _step(self, found: Projection, pools: Floats | None) -> OneStep:
+        """With several traits, the main effects are those of every term on each."""
+        each, pools = _unpooled(self._outcomes), _unpooled(len(found.left)) if pools is None else pools
+        return one_step(*found[:3], np.kron(each, found.left), np.kron(each, pools))
 
     def fit_unit(self, unit: Unit) -> Estimates:
         return self.score(unit)
@@ -88,18 +99,19 @@ class ScoreTests(Estimator):
         if not (self.columns.is_usable and step.least >= _LEAST_SQUARE):
             return Estimates(dict.fromkeys(self.tests, Statistic(Status.SINGULAR)), {}, unit, triggers=())
         df, (main, interaction, joint) = len(step.efficient), step.statistics.tolist()
-        tests = {"main": _test(main, genetic, self._sizes[0])}
+        first = genetic * self._outcomes
+        tests = {"main": _test(main, first, self._sizes[0])}
         if self._has_interactions:
             tests |= {
                 "interaction": _test(interaction, df, self._sizes[1]),
-                "joint": _test(joint, genetic + df, self._sizes[2]),
+                "joint": _test(joint, first + df, self._sizes[2]),
             }
         effects = self._effects(step)
         for name, test in tests.items():
             if is_below(test, _FAR_TAIL):
-                contrasts = {"main": _unpooled(genetic), "interaction": step.efficient}.get(name, step.joint)
+                contrasts = {"main": _unpooled(first), "interaction": step.efficient}.get(name, step.joint)
                 tests[name] = self._in_far_tail(
-                    test, found, *_tail_patterns(unit, terms[:, :genetic]), contrasts
+                    test, found, *tail_patterns(unit, terms[:, :genetic]), contrasts
                 )
                 if name in effects and tests[name].status == OK:  # The standard errors follow the p-value.
                     effects[name].covariance[:] *= tests[name].correction
@@ -181,7 +193,7 @@ class ModelScreen(ScoreTests):
     def __init__(self, shared: SharedFits, assumption: str | None) -> None:
         super().__init__(shared, model_columns(shared.null, assumption))
         self._uses_equilibrium = (
-            bool(assumption) and self.mode != "additive" and not self.null.sample.haploid.all()
+            bool(assumption) and self.mode != "additive" and not self.null.sample.genotyped.haploid.all()
         )
 
     def test(self, unit: Unit, models: Sequence[str], is_tested: Bools) -> Estimates:
@@ -198,7 +210,7 @@ class ModelScreen(ScoreTests):
         if not self._uses_equilibrium:
             return []
         counts, loadings = (
-            np.bincount(unit.pattern, ~self.null.sample.haploid, len(terms)),
+            np.bincount(unit.pattern, ~self.null.sample.genotyped.haploid, len(terms)),
             self._adjusted_part,
         )
         mean = counts @ terms / counts.sum()
@@ -214,19 +226,19 @@ class ModelScreen(ScoreTests):
         score = found.score[0] + (loadings.T @ centred.T[: len(loadings)] @ rest).ravel()
         weights = np.r_[counts.sum(), np.ones(len(loadings) - 1)]
         variance = found.variance + np.kron(loadings.T * weights @ loadings, rest.T @ covariance @ rest)
-        return [wald(score[:size], variance[:size, :size]) for size in {genetic, len(score)}]
+        return [wald(score[:size], variance[:size, :size]) for size in {genetic * self._outcomes, len(score)}]
 
     @cached_property
     def _adjusted_part(self) -> Floats:
         """[column, tested]: what adjusting took from the tested columns, among diploid subjects."""
-        basis, is_diploid = self.columns.basis, ~self.null.sample.haploid
+        basis, is_diploid = self.columns.basis, ~self.null.sample.genotyped.haploid
         columns = basis.columns[is_diploid, : 1 + basis.adjusted]
         loadings = columns.T @ self.found.scores.tested[is_diploid] @ self.columns.whiten
         loadings[0] /= len(columns)
         return loadings
 
 
-def _tail_patterns(unit: Unit, terms: Floats) -> tuple[Ints, Floats]:
+def tail_patterns(unit: Unit, terms: Floats) -> tuple[Ints, Floats]:
     """Each subject's pattern, and the patterns' `terms`. Dosages that are nearly the same are merged."""
     if unit.diplotypes.imputed is None:
         return unit.pattern, terms

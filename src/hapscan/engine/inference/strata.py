@@ -39,17 +39,19 @@ def _best_cut(levels: Ints, weights: Floats, rows: Ints) -> _Cut:
     return best
 
 
-def find_strata(first: Ints, covariates: Floats, tested: Floats) -> Ints:
+def find_strata(first: Ints, covariates: Floats, tested: Floats, outcomes: int = 1) -> Ints:
     """[subject]: the `first` strata, cut by the standardised `covariates` [subject, k].
 
-    The main test's column of `tested` [subject, k] has the first pass, and the interactions' the second.
+    The main test's columns of `tested` [subject, k], one for each of the `outcomes`, have the first pass,
+    and the interactions' the second.
     """
     levels = np.rint(_STEPS * np.arcsinh(covariates.T)).astype(np.int64, order="C")
     levels -= levels.min(initial=0)
-    stratum, a = first.copy(), tested.T / tested.std(axis=0)[:, None]
-    passes = [a[:1] ** 2]
-    if len(a) > 1:  # The products with the first column part an interaction from the main effect.
-        passes.append(np.vstack([np.mean(a[1:] ** 2, axis=0), a[0] * a[1:]]))
+    stratum, a = first.copy(), tested.T / np.maximum(tested.std(axis=0), 1e-300)[:, None]
+    main, others = a[:outcomes], a[outcomes:].reshape(-1, outcomes, len(first))
+    passes = [main**2]
+    if len(others):  # The products with the main columns part an interaction from the main effect.
+        passes.append(np.vstack([np.mean(others**2, axis=0), *(main * others)]))
     for weights in passes:
         cuts = [_best_cut(levels, weights, np.flatnonzero(stratum == s)) for s in range(stratum.max() + 1)]
         for _ in range(_STRATA_PER_PASS):

@@ -6,6 +6,8 @@ import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.kernels.cells import Entries, Loadings, SubjectRows
+from hapscan.engine.numerics.derivatives import Derivatives
+from hapscan.engine.numerics.polynomial import add_chain_rule, dense_slopes, differentiate
 
 
 class Spread(NamedTuple):
@@ -42,3 +44,43 @@ def class_design(loadings: Loadings, klass: Ints, features: Floats, chosen: rang
         for k in range(loadings.load.shape[2]):
             design[cells, loadings.parameter[klass, f, k]] += loadings.load[klass, f, k] * features[f]
     return design
+
+
+def add_cells(
+    out: Derivatives,
+    x: Floats,
+    entries: Entries,
+    cells: Spread,
+    counts: Floats,
+    logs: Floats,
+    gradients: Floats,
+) -> tuple[float, Floats]:
+    """Add the derivatives of Σ count × log Σ Q exp(log) over rows and cells, but for the logs' Hessians.
+
+    `logs` are [cell] and their `gradients` [cell, dense]. Returns the sum or NaN, and the subjects expected
+    in each cell, which weigh those Hessians.
+    """
+    slopes, largest = differentiate(entries.probability, x), np.maximum.reduceat(logs, cells.start)
+    share, probability = np.exp(logs - largest[cells.owner]), slopes.value[cells.item]
+    if not ((totals := cells.total(probability * share)) > 0).all():
+        return np.nan, 0 * logs
+    share /= totals[cells.owner]
+    count = counts[cells.owner]
+    subjects = count * share * probability
+    out.gradient[:] += subjects @ gradients
+    add_chain_rule(
+        out, entries.probability, x, slopes, np.bincount(cells.item, count * share, len(slopes.value))
+    )
+
+    of_entries = dense_slopes(slopes, len(out.gradient))
+    in_q = np.flatnonzero(of_entries.any(axis=0))
+    through_q = share[:, None] * of_entries[:, in_q][cells.item]
+    of_rows = cells.total(through_q)
+    out.half[np.ix_(in_q, in_q)] -= of_rows.T * counts @ of_rows / 2
+    unsure = np.flatnonzero(np.bincount(cells.owner)[cells.owner] > 1)  # A row's only cell is its mean.
+    deviations = (
+        gradients[unsure] - cells.total((share * probability)[:, None] * gradients)[cells.owner[unsure]]
+    )
+    out.half[in_q] += through_q[unsure].T * count[unsure] @ deviations
+    out.half[:] += deviations.T * subjects[unsure] @ deviations / 2
+    return float(counts @ (np.log(totals) + largest)), subjects

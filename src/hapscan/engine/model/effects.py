@@ -39,29 +39,33 @@ def column_names(terms: Sequence[str], mode: str) -> list[str]:
 class Regression:
     """The columns of η that are not genetic, and the modifiers of those that are."""
 
+    outcomes = 1  # Each has a genetic effect of its own, and so the first that many modifiers are 1.
+
     def __init__(
         self, sample: Sample, family: Family, has_intercept: bool, added: dict[str, tuple[Floats, float]]
     ) -> None:
         """`added` has the design's columns, in the form of `Family.columns`."""
         self.sample, self.family, self.has_intercept = sample, family, has_intercept
         self.added = added | family.columns(sample)
-        values, ones = sample.standardised.values.T, np.ones(len(sample.outcome))
+        first = sample.merged.first
+        values, ones = sample.by_profile(range(sample.covariates.shape[1])), np.ones(len(first))
         columns, self.labels = [*values], [(name, "covariate") for name in sample.names]
         if has_intercept:
             columns, self.labels = [ones, *columns], [("intercept", "intercept"), *self.labels]
         if sample.adds_sex:
-            columns.append(sample.haploid[sample.owner].astype(float))
+            columns.append(sample.merged.haploid.astype(float))
             self.labels.append(("male (added on X)", "covariate"))
-        columns += [column for column, _ in self.added.values()]
+        columns += [column[first] for column, _ in self.added.values()]
         # Both are [column, profile].
-        self.columns = np.reshape(columns, (-1, len(ones))).take(sample.merged.first, axis=1)
-        self.modifiers = np.vstack([ones, values[list(sample.interacting)]]).take(sample.merged.first, axis=1)
+        self.columns = np.reshape(columns, (-1, len(ones)))
+        self.modifiers = np.vstack([ones, values[list(sample.interacting)]])
+        self.size = len(self.columns)  # The coefficients that come before β.
         self.models = (NULL, MAIN, INTERACTION) if sample.interacting else (NULL, MAIN)
         self.scaling = remembering(self._scaling)
 
     def modifiers_in(self, model: str) -> int:
         """How many of the modifiers, the 1 included, multiply the genetic columns in `model`."""
-        return len(self.modifiers) if model == INTERACTION else int(model == MAIN)
+        return len(self.modifiers) if model == INTERACTION else self.outcomes * (model == MAIN)
 
     def genetic_labels(self, model: str, columns: Sequence[str]) -> list[tuple[str, str]]:
         """The names and kinds of the genetic coefficients, given those of the main model's `columns`."""

@@ -24,6 +24,7 @@ class ParameterIndex:
     normalisers: int  # u, the log of each class's normalising integral (`dependent` only).
     multipliers: int  # μ, which enforce those integrals.
     design: int  # Those that the sampling design adds.
+    chain: int  # Those of the incomplete covariates' distribution.
     excess: int  # ε, the excess of homozygotes.
     haploid_share: int
     frequencies: int  # They end the *dense* parameters. In a cohort, log Λ at each event time follows.
@@ -59,16 +60,17 @@ def index_parameters(
     genetic: tuple[Floats, int],
     tilted: tuple[Floats, int],
     has_multipliers: bool,
-    design_parameters: int,
+    others: tuple[int, int],
 ) -> ParameterIndex:
     """The index of a model with that many coefficients of covariates.
 
     `genetic` has the columns of β [class, column], and the number of modifiers that multiply them.
-    `tilted` has the same for ζ and the correlated covariates.
+    `tilted` has the same for ζ and the correlated covariates. `others` count the parameters of the design
+    and of the chain.
     """
     count = len(classes.haploid) if has_multipliers else 0
     sizes = [columns.shape[1] * features for columns, features in (genetic, tilted)]
-    starts = np.cumsum([covariates, *sizes, count, count, design_parameters, 1, 1]).tolist()
+    starts = np.cumsum([covariates, *sizes, count, count, *others, 1, 1]).tolist()
     effects, tilts, normalisers = starts[:3]
 
     def coefficients(first: int, columns: Floats, features: int) -> list[tuple[Ints, Floats]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hapscan.base.arrays import Floats
 from hapscan.engine.genetics.unit import Diplotypes
+from hapscan.engine.model.chain import Chain
 from hapscan.engine.model.classes import Classes, list_classes
 from hapscan.engine.model.designs.base import Design, Numerator
 from hapscan.engine.model.effects import Regression, code_copies
@@ -31,11 +32,11 @@ class JointModel:
         self.population = POPULATIONS[design.settings.population]
         self.odds_ratio = OddsRatio(self.sample, assumption, self.population.has_free_genotypes)
         self.features = np.vstack([self.odds_ratio.features, regression.modifiers])  # [feature, profile]
-        self.tilts = len(self.odds_ratio.features)
+        self.tilts, self.chain = len(self.odds_ratio.features), Chain(self.sample)
 
         merged = self.sample.merged
         self.mass, self.factored_out = design.mass(self.sample), design.factored_out(regression)
-        self.totals = self.factored_out @ merged.subjects, float(self.mass @ merged.subjects)  # Of those two.
+        self.totals = self.factored_out @ self.sample.complete_subjects, float(self.mass @ merged.subjects)
         self.haploid_share = float(self.sample.ploidies[0])
         if len(self.sample.ploidies) == 2:  # Cases do not stand for the population.
             weight = merged.observations * (1 - merged.outcome if design.is_retrospective else 1)
@@ -67,9 +68,8 @@ class JointModel:
         classes = list_classes(terms, self.sample.ploidies, has_silent_partner)
         effects = (self._genetic_columns(classes, omitted), len(regression.modifiers))
         tilts = (odds_ratio.columns(classes), len(odds_ratio.covariates))
-        return index_parameters(
-            classes, len(regression.columns), effects, tilts, odds_ratio.is_dependent, self.design.parameters
-        )
+        others = self.design.parameters, self.chain.size
+        return index_parameters(classes, regression.size, effects, tilts, odds_ratio.is_dependent, others)
 
     def _genetic_columns(self, classes: Classes, omitted: tuple[int, ...]) -> Floats:
         return np.delete(code_copies(classes.copies, self.design.settings.mode), list(omitted), axis=1)
@@ -90,7 +90,7 @@ class JointModel:
         profiles, merged = self.design.normaliser_profiles(self.regression, self.features), self.sample.merged
         has_outcome = len(profiles.covariates) > 0 or len(profiles.hazard) > 0
         used = self.features_in(model) if has_outcome else self.tilts
-        return prepare_normaliser(profiles, used, merged.haploid, merged.subjects)
+        return prepare_normaliser(profiles, used, merged.haploid, self.sample.complete_subjects)
 
     def _parts(self, index: ParameterIndex, model: str) -> Box[ModelParts]:
         return box(ModelParts(self.loadings(index, model), self.normaliser(model)))

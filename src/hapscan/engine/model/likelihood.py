@@ -13,6 +13,7 @@ from hapscan.engine.genetics.unit import Diplotypes, Unit
 from hapscan.engine.model.designs.base import Part, Start
 from hapscan.engine.model.factorised.objective import FactorisedObjective
 from hapscan.engine.model.factorised.sums import FactorisedSums
+from hapscan.engine.model.incomplete import IncompleteSubjects
 from hapscan.engine.model.index import Factor, ParameterIndex
 from hapscan.engine.model.joint import JointModel
 from hapscan.engine.model.kernels.cells import Cells, Entries, SubjectRows
@@ -48,7 +49,8 @@ class Formula:
         self._free: dict[str, FreeParameters] = {}
 
         monomials = population.monomials()
-        self.entries = list_entries(monomials, len(index.classes.haploid), diplotypes.patterns)
+        patterns = diplotypes.patterns + (2 if joint.sample.ungenotyped else 0)  # They can be anyone.
+        self.entries = list_entries(monomials, len(index.classes.haploid), patterns)
         ploidy = monomials.pattern - diplotypes.patterns
         is_anyone = (ploidy >= ploidies[0]) & (ploidy <= ploidies[-1])
         self.anyone = monomials._replace(pattern=ploidy).take(is_anyone.nonzero()[0])  # P, by ploidy.
@@ -87,7 +89,7 @@ class Formula:
     def parts(self) -> UnitParts:
         """All this, for the kernel."""
         joint, index, linear = self.joint, self.index, np.zeros(self.dense)
-        linear[: index.effects], linear[index.multipliers : index.design] = joint.totals
+        linear[: len(joint.totals[0])], linear[index.multipliers : index.design] = joint.totals
         subjects = joint.sample.merged.subjects
         logarithms = [
             Logarithms(factor.polynomial, np.array([factor.power @ subjects])) for factor in self.factors
@@ -112,7 +114,8 @@ class Formula:
         slopes = [*range(int(joint.design.fixes_intercept), stop), *self.tilts.tolist()]
         inner, pairs = joint.odds_ratio.constraints(index)
         inner = inner + joint.design.constraints(index, joint.odds_ratio.is_dependent)
-        outer, ridge = slopes + self.population.free(), _FREQUENCY_RIDGE * joint.sample.size
+        outer = [*slopes, *range(index.chain, index.excess), *self.population.free()]
+        ridge = _FREQUENCY_RIDGE * joint.sample.genotyped.size
         return FreeParameters(np.array(outer, np.int64), np.array(inner, np.int64), len(slopes), ridge, pairs)
 
 
@@ -133,14 +136,29 @@ class Likelihood:
         self.index = joint.index(diplotypes.terms, unit.omitted)
         self.formula = _formula(joint, diplotypes, self.index)
         self.subjects = subjects or joint.sample.by_pattern(unit.pattern, diplotypes.patterns)
+        self._incomplete: SubjectRows | None = None
+        if joint.sample.supports:  # Then `subjects` has only those who lack no covariate.
+            has_gaps = joint.sample.completions[self.subjects.profile] > 0
+            self.subjects, self._incomplete = self.subjects.only(~has_gaps), self.subjects.only(has_gaps)
         is_large = diplotypes.terms >= _MANY_TERMS and len(self.formula.tilts) >= _MANY_TILTS
-        self.is_factorised = is_large and joint.design.factorises and not joint.has_nodes
+        can_factorise = joint.design.factorises and self._incomplete is None
+        self.is_factorised = is_large and can_factorise and not joint.has_nodes
 
     def free(self, model: str) -> FreeParameters:
         return self.formula.free(model)
 
     def cells(self, model: str) -> Cells:
         return Cells(self.subjects, self.formula.entries, self.joint.loadings(self.index, model))
+
+    def incomplete(self, model: str) -> IncompleteSubjects | None:
+        """The part of those who lack covariates, if any do."""
+        if self._incomplete is None:
+            return None
+        cells, normaliser = (
+            self.cells(model)._replace(subjects=self._incomplete),
+            self.formula.parts.subject_entries,
+        )
+        return IncompleteSubjects(self.joint, model, cells, normaliser, self.index.chain)
 
     def natural(self, x: Floats) -> Floats:
         """`x` with the frequencies themselves in place of their square roots."""
@@ -150,7 +168,12 @@ class Likelihood:
         """x without any genetic effect or tilt, at the pooled frequencies."""
         formula, index = self.formula, self.index
         x = np.zeros(formula.dense + len(start.hazards))
-        x[: index.effects], x[index.design : index.excess], x[formula.dense :] = start
+        (
+            x[: index.effects],
+            x[index.design : index.chain],
+            x[formula.dense :],
+            x[index.chain : index.excess],
+        ) = start
         formula.population.fill_start(x, self.unit)
         if self.joint.odds_ratio.is_dependent and not self.joint.design.absorbs_scale:
             x[index.multipliers : index.design] = formula.anyone.by_class(
@@ -178,15 +201,20 @@ class Likelihood:
         rows, parts = joint.numerator(model).parts(self.cells(model))
         if penalised:
             parts.append(partial(add_penalty, formula.tilts))
-        pairs = self.free(model).pairs if factored else 0
+        if incomplete := self.incomplete(model):
+            parts.append(incomplete)
+        pairs = self.free(model).pairs if factored and not incomplete else 0
         compiled = partial(evaluate, formula.boxed, joint.parts(self.index, model), rows, pairs)
         return partial(self._add_parts, compiled, parts) if parts else compiled
 
     def _add_parts(self, compiled: Objective, parts: Sequence[Part], x: Floats) -> tuple[float, Derivatives]:
-        (value, out), rest, natural = compiled(x), zero_derivatives(self.formula.dense), self.natural(x)
+        (value, out), natural = compiled(x), self.natural(x)
+        rest = zero_derivatives(self.formula.dense, len(out.hazard))
         value += sum(part(rest, natural) for part in parts)
         to_root_scale(rest, self.formula.roots, x)
-        return value, out._replace(gradient=out.gradient + rest.gradient, half=out.half + rest.half)
+        return value, Derivatives(
+            out.gradient + rest.gradient, out.half + rest.half, out.hazard + rest.hazard, out.nodes
+        )
 
     def numerator_scores(self, model: str, natural: Floats, out: Derivatives) -> Floats:
         """[row, dense]: the gradient of one subject's numerator. Its derivatives are added to `out`."""

@@ -10,6 +10,7 @@ from hapscan.base.statuses import OK
 from hapscan.engine.genetics.patterns import Patterns
 from hapscan.engine.genetics.unit import Diplotypes, Unit
 from hapscan.engine.model.designs.base import Design, Start
+from hapscan.engine.model.designs.traits import TraitsRegression
 from hapscan.engine.model.joint import JointModel
 from hapscan.engine.model.likelihood import Likelihood
 from hapscan.engine.model.sample import Sample
@@ -33,7 +34,8 @@ class NullModel:
         patterns = Patterns(one, one, none, np.array([False, True]), subjects)
         diplotypes = Diplotypes.explaining(patterns, one[:1], none[:1], 0)
         return Likelihood(
-            self.joint(assumption), Unit(diplotypes, self.sample.haploid.astype(np.int64), np.ones(1))
+            self.joint(assumption),
+            Unit(diplotypes, self.sample.genotyped.haploid.astype(np.int64), np.ones(1)),
         )
 
     def _fit(self, assumption: str, start: Start) -> Solution:
@@ -50,10 +52,14 @@ class NullModel:
 
     @cached_property
     def start(self) -> Start:
-        start, x = self.design.first_guess(self.regression), self.solution.x
-        if self.is_fitted:
-            start = Start(x[: len(start.coefficients)], start.design, x[len(x) - len(start.hazards) :])
-        return self.design.complete_start(self.regression, start)
+        start = self.design.first_guess(self.regression)
+        return self.design.complete_start(self.regression, self._reached(start) if self.is_fitted else start)
+
+    def _reached(self, start: Start) -> Start:
+        """`start`, moved to the solution."""
+        x, index = self.solution.x, self.joint("independent").index(0, ())
+        hazards = x[len(x) - len(start.hazards) :]
+        return Start(x[: index.effects], start.design, hazards, x[index.chain : index.excess])
 
     def _maximum(self, assumption: str) -> float:
         """The log-likelihood, which differs between the assumptions by a constant even at ζ = 0."""
@@ -72,36 +78,65 @@ class NullModel:
 
     @cached_property
     def _limit(self) -> Start:
-        if self.is_fitted or not self.has_limit:
-            return self.start
-        start, x = self.start, self.solution.x
-        return Start(x[: len(start.coefficients)], start.design, x[len(x) - len(start.hazards) :])
+        return self.start if self.is_fitted or not self.has_limit else self._reached(self.start)
 
     @cached_property
-    def _genetic_derivatives(self) -> tuple[Floats, Floats]:
-        """Scores [modifier, profile], and each profile's weight in the information, or else all of that."""
+    def _chances(self) -> Floats:
+        """[profile]: that of a completion, given all that is known of its subjects. Others have 1."""
+        likelihood, completions = self._likelihood("independent"), self.sample.merged.completions
+        if completions is None or (incomplete := likelihood.incomplete(NULL)) is None:
+            return np.ones(len(self.sample.merged.first))
+        subjects = incomplete.expected_subjects(likelihood.natural(likelihood.start(self._limit)))
+        return subjects / np.bincount(completions.original, subjects)[completions.original]
+
+    def expected(self, columns: Floats) -> Floats:
+        """[genotyped subject, column], from [column, profile]: the mean over visits, or over completions."""
+        sample, merged = self.sample, self.sample.merged
+        if sample.subject is not None:
+            means = np.add.reduceat(columns.T, sample.first_visit) / np.bincount(sample.subject)[:, None]
+            return means[: sample.genotyped.size]
+        profile = merged.of_subject[: sample.genotyped.size]
+        if merged.completions is None:
+            return columns.T[profile]
+        start, original = merged.completions[:2]
+        return np.add.reduceat((columns * self._chances).T, start)[original[profile]]
+
+    @cached_property
+    def _genetic_derivatives(self) -> tuple[Floats, Callable[[Bools], Floats]]:
+        """`genetic_scores`, perhaps of all subjects, and `genetic_information`."""
         modifiers, start = self.regression.modifiers, self._limit
-        if self.sample.subject is None:
-            slope = self.design.log_densities(self.regression, start)[1]
-            _, net, curve = self.design.residuals(self.regression, start)
-            # Having survived to a delayed entry tells of the genotype too.
-            return modifiers * slope, np.maximum(-curve, 0) + (net - slope) ** 2
-        # They are those of the intercept and the exposures, which sum over a subject's visits.
-        likelihood, scores = self._likelihood("independent"), np.zeros(modifiers.shape)
+        if isinstance(self.regression, TraitsRegression):
+            return self.regression.genetic_derivatives(start.coefficients)
+        if self.sample.subject is not None:
+            return self._derivatives_over_visits(start)
+        slope = self.design.log_densities(self.regression, start)[1]
+        _, net, curve = self.design.residuals(self.regression, start)
+        # Having survived to a delayed entry tells of the genotype too.
+        scores, weight = self.expected(modifiers * slope), np.maximum(-curve, 0) + (net - slope) ** 2
+        if not self.sample.supports:
+            weighted = self.expected(modifiers * np.sqrt(weight))
+            return scores, lambda is_counted: weighted[is_counted].T @ weighted[is_counted]
+        # What is missing takes the variance of the score from the information.
+        products = (modifiers[:, None] * modifiers * (weight - slope**2)).reshape(-1, len(weight))
+        own = self.expected(products).reshape(len(scores), -1, len(modifiers))
+        own += scores[:, :, None] * scores[:, None, :]
+        return scores, lambda is_counted: own[is_counted].sum(axis=0)
+
+    def _derivatives_over_visits(self, start: Start) -> tuple[Floats, Callable[[Bools], Floats]]:
+        """They are those of the intercept and the exposures, which sum over a subject's visits."""
+        likelihood, scores = self._likelihood("independent"), np.zeros(self.regression.modifiers.shape)
         x, columns = likelihood.start(start), [0, *(1 + k for k in self.sample.interacting)]
         scores[:, likelihood.subjects.profile] = likelihood.scores(NULL, x)[:, columns].T
         half = likelihood.objective(NULL)(x)[1].half[np.ix_(columns, columns)]
-        return scores, -half - half.T
+        return scores.T[
+            self.sample.merged.of_subject
+        ], lambda is_counted: (-half - half.T) * is_counted.mean()
 
     @property
     def genetic_scores(self) -> Floats:
-        """[subject, modifier]: the score at β = 0 of each modifier times a genetic column of ones."""
-        return self._genetic_derivatives[0].T[self.sample.merged.of_subject]
+        """[genotyped subject, modifier]: the score at β = 0 of each modifier, for a term of ones."""
+        return self._genetic_derivatives[0][: self.sample.genotyped.size].copy()
 
     def genetic_information(self) -> Callable[[Bools], Floats]:
         """From marks on subjects to their information [modifier, modifier]. It holds no model in memory."""
-        weights, of_subject = self._genetic_derivatives[1], self.sample.merged.of_subject
-        if self.sample.subject is not None:
-            return lambda is_counted: weights * is_counted.mean()
-        weighted = (self.regression.modifiers * np.sqrt(weights)).T[of_subject]
-        return lambda is_counted: weighted[is_counted].T @ weighted[is_counted]
+        return self._genetic_derivatives[1]

@@ -20,7 +20,7 @@ from hapscan.engine.numerics.derivatives import Derivatives
 from hapscan.engine.numerics.memory import remembering
 
 # That of a normal prior with a standard deviation of 10, per standard deviation of the covariate.
-_PRECISION = 0.01
+FAINT_PRECISION = 0.01
 
 
 class OddsRatio:
@@ -95,11 +95,11 @@ class OddsRatio:
 
 def add_penalty_slopes(tilts: Ints, gradient: Floats, x: Floats) -> float:
     """A faint penalty that keeps the ζ in `tilts` finite when a term is absent at a covariate's level."""
-    gradient[tilts] -= _PRECISION * x[tilts]
-    return -_PRECISION / 2 * float(x[tilts] @ x[tilts])
+    gradient[tilts] -= FAINT_PRECISION * x[tilts]
+    return -FAINT_PRECISION / 2 * float(x[tilts] @ x[tilts])
 
 
 def add_penalty(tilts: Ints, out: Derivatives, x: Floats) -> float:
     """The same, with its curvature."""
-    out.half[tilts, tilts] -= _PRECISION / 2
+    out.half[tilts, tilts] -= FAINT_PRECISION / 2
     return add_penalty_slopes(tilts, out.gradient, x)

@@ -10,6 +10,7 @@ import numpy as np
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.genetics.kinship import RelatedPairs
 from hapscan.engine.model.kernels.cells import SubjectRows
+from hapscan.engine.model.support import Completions, Support, complete, find_support
 from hapscan.engine.numerics.grouping import distinct_columns
 from hapscan.engine.numerics.jit import kernel, unsigned
 from hapscan.engine.numerics.orthogonal import orthonormal
@@ -24,7 +25,11 @@ class Standardised(NamedTuple):
 
 
 def standardise(columns: Floats) -> Standardised:
-    """Centre and scale each of `columns` [row, column]. A constant one becomes zeros."""
+    """Centre and scale each of `columns` [row, column]. A constant one becomes zeros, as does NaN."""
+    if np.isnan(columns).any():
+        mean, spread = np.nanmean(columns, axis=0), np.nanstd(columns, axis=0)
+        scale = np.where(spread > 1e-12 * np.abs(mean), spread, 1.0)
+        return Standardised(np.nan_to_num((columns - mean) / scale), mean, scale)
     mean, spread = columns.mean(axis=0), columns.std(axis=0)
     varies = np.ptp(columns, axis=0) > 0
     scale = np.where(varies, spread, 1.0)
@@ -38,7 +43,10 @@ def _independent_columns(base: Floats, columns: Floats) -> list[int]:
 
 
 class MergedSubjects(NamedTuple):
-    """The distinct *profiles* of outcome and covariates. With repeated measurements each visit is one."""
+    """The distinct *profiles* of outcome and covariates. With repeated measurements each visit is one.
+
+    A subject who lacks covariates has a run of profiles, its *completions*, and is counted at the first.
+    """
 
     first: Ints  # [profile]: an observation that has it.
     of_subject: Ints  # [subject]: its profile, or that of its first visit.
@@ -49,14 +57,15 @@ class MergedSubjects(NamedTuple):
     haploid: Bools
     exit: Ints  # The last event time up to the end of follow-up, or -1. Empty outside a cohort.
     entry: Ints  # The same at a delayed entry.
+    completions: Completions | None
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Outcomes and covariates on the user's scale, without an intercept or missing values."""
+    """Outcomes and covariates on the user's scale, without an intercept."""
 
-    outcome: Floats  # [observation]
-    covariates: Floats  # [observation, column]
+    outcome: Floats  # [observation], or [observation, trait] with NaN for those that a subject lacks.
+    covariates: Floats  # [observation, column]: NaN where one is missing.
     haploid: Bools  # [subject]: a male, on X.
     interacting: tuple[int, ...] = ()  # Columns that multiply the genetic terms.
     correlated: tuple[int, ...] = ()  # Columns that may depend on genotype.
@@ -69,11 +78,46 @@ class Sample:
     related: RelatedPairs | None = None  # Pairs of subjects that the tests allow for.
     conditions: int = 0  # The last columns are that many SNPs.
     components: tuple[int, ...] = ()  # Columns that are principal components of the genotypes.
+    bends: tuple[int, ...] = ()  # Columns that make a curve of an exposure.
+    traits: Sequence[str] = ()  # The names of the outcome's columns, if it has several.
+    ungenotyped: int = 0  # The last subjects are that many without genotypes. A unit has only the others.
 
     @property
     def size(self) -> int:
         """Subjects."""
         return len(self.haploid)
+
+    @property
+    def genotyped(self) -> "Sample":
+        """The subjects that a unit has."""
+        return self._without_ungenotyped if self.ungenotyped else self
+
+    @cached_property
+    def _without_ungenotyped(self) -> "Sample":
+        size = self.size - self.ungenotyped
+        rows = slice(self.first_visit[size])
+        return replace(
+            self,
+            outcome=self.outcome[rows],
+            covariates=self.covariates[rows],
+            haploid=self.haploid[:size],
+            time=None if self.time is None else self.time[rows],
+            entry=None if self.entry is None else self.entry[rows],
+            subject=None if self.subject is None else self.subject[rows],
+            ungenotyped=0,
+        )
+
+    @cached_property
+    def supports(self) -> list[Support]:
+        """Those of the incomplete covariates. The ones that fewest subjects lack come first."""
+        lacking, sources = np.isnan(self.covariates).sum(axis=0), np.array(self.sources)
+        incomplete = sorted(np.flatnonzero(lacking), key=lambda k: lacking[k])
+        found = []
+        for source in dict.fromkeys(sources[incomplete]):
+            columns = np.flatnonzero(sources == source)
+            is_seen = ~np.isnan(self.covariates[:, columns[0]])
+            found.append(find_support(columns, self.standardised.values[np.ix_(is_seen, columns)]))
+        return found
 
     @cached_property
     def cases(self) -> float:
@@ -126,7 +170,16 @@ class Sample:
         values = self.standardised.values[:, self.correlated]
         values = (np.add.reduceat(values, self.first_visit) / np.bincount(self.owner)[:, None])[self.owner]
         kept = _independent_columns(np.column_stack([np.ones(len(values)), self.haploid[self.owner]]), values)
-        return [self.correlated[k] for k in kept], values[self.merged.first][:, kept].T.copy()
+        columns = [self.correlated[k] for k in kept]
+        if self.subject is None:
+            return columns, self.by_profile(columns)
+        return columns, values[:, kept].T.copy()
+
+    def by_profile(self, columns: Sequence[int]) -> Floats:
+        """[column, profile]: those of the standardised covariates."""
+        if (completions := self.merged.completions) is not None:
+            return completions.values[list(columns)]
+        return self.standardised.values.T[list(columns)].take(self.merged.first, axis=1)
 
     @cached_property
     def events(self) -> tuple[Floats, Floats]:
@@ -140,17 +193,24 @@ class Sample:
     def merged(self) -> MergedSubjects:
         haploid, times = self.haploid[self.owner], [at for at in (self.time, self.entry) if at is not None]
         ranks = [np.searchsorted(self.events[0], at, side="right") - 1 for at in times]
+        values, is_missing = self.standardised.values.T, np.isnan(self.covariates).T
         if self.subject is None:
-            table = np.vstack([haploid, self.outcome, *ranks, self.standardised.values.T])
-            of_subject = distinct_columns(table)[1]
+            table = np.vstack([haploid, self.outcome.T, *ranks, values, is_missing[is_missing.any(axis=1)]])
+            of_subject = distinct_columns(np.nan_to_num(table, copy=False, nan=np.inf))[1]
             _, first, observations = np.unique(of_subject, return_index=True, return_counts=True)
         else:
             of_subject, first = self.first_visit, np.arange(len(haploid))
             observations = np.ones(len(haploid), int)
+        completions = (
+            complete(values[:, first], is_missing[:, first], self.supports) if self.supports else None
+        )
+        if completions is not None:
+            of_subject, first = completions.start[of_subject], first[completions.original]
+            observations = np.bincount(of_subject, minlength=len(first))
         subjects = np.bincount(of_subject, minlength=len(first)).astype(float)
         exit = first[:0] if self.time is None else ranks[0][first]
         entry = first[:0] if self.entry is None else ranks[1][first]
-        values = (
+        of_profiles = (
             observations.astype(float),
             subjects,
             self.outcome[first].astype(float),
@@ -158,7 +218,21 @@ class Sample:
             exit,
             entry,
         )
-        return MergedSubjects(first, of_subject, np.argsort(of_subject, kind="stable"), *values)
+        return MergedSubjects(
+            first, of_subject, np.argsort(of_subject, kind="stable"), *of_profiles, completions
+        )
+
+    @cached_property
+    def completions(self) -> Ints:
+        """[profile]: the length of the run that it is in, or 0 if it had no gap to fill."""
+        if (completions := self.merged.completions) is None:
+            return np.zeros(len(self.merged.first), dtype=np.int64)
+        return np.bincount(completions.original)[completions.original] * (completions.point >= 0).any(axis=0)
+
+    @cached_property
+    def complete_subjects(self) -> Floats:
+        """[profile]: those who have it and lack no covariate."""
+        return self.merged.subjects * (self.completions == 0)
 
     @cached_property
     def visits(self) -> Floats:
@@ -178,7 +252,13 @@ class Sample:
         )
 
     def by_pattern(self, pattern: Ints, patterns: int) -> SubjectRows:
-        """Group the subjects by `pattern` [subject], merging those with the same profile."""
+        """Group the subjects by `pattern` [subject], merging those with the same profile.
+
+        The ungenotyped have two more patterns: those of anyone diploid and of anyone haploid.
+        """
+        if self.ungenotyped:
+            pattern = np.concatenate([pattern, patterns + self.haploid[len(pattern) :]])
+            patterns += 2
         return _sort_rows(pattern, patterns, self.merged.of_subject, self.merged.order)
 
 

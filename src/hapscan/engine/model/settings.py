@@ -22,3 +22,4 @@ class ModelSettings:
     flexible: bool = False
     two_step: bool = False
     imputations: int = 10  # Of a triad's missing parent.
+    has_traits: bool = False  # Several, in place of one outcome.

@@ -7,12 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hapscan.base.arrays import Floats
+from hapscan.base.arrays import Bools, Floats
 from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.support import spike_and_knots
 from hapscan.engine.numerics.orthogonal import orthonormal
-
-_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)  # Quantiles, as Harrell (2015) places five knots.
-_MANY = 0.05  # The share of the observations that makes the least value a class of its own: never-smokers.
 
 
 def natural_spline(x: Floats, knots: Floats) -> Floats:
@@ -22,12 +20,12 @@ def natural_spline(x: Floats, knots: Floats) -> Floats:
     return scaled[:, :-1] - scaled[:, -1:]
 
 
-def _bends(name: str, x: Floats) -> dict[str, Floats]:
-    is_least = x == x.min()
-    has_spike = _MANY <= is_least.mean() < 1
-    knots = np.unique(np.quantile(x[~is_least] if has_spike else x, _KNOTS))
-    bends = {f"{name}[least]": is_least.astype(float)} if has_spike else {}
-    return bends | {f"{name}[spline {k}]": bend for k, bend in enumerate(natural_spline(x, knots).T, start=1)}
+def _bends(name: str, x: Floats, is_seen: Bools) -> dict[str, Floats]:
+    """They are 0 where `x` is missing, as it is."""
+    is_least, knots = spike_and_knots(x[is_seen])
+    bends = {f"{name}[least]": (x == x[is_seen].min()).astype(float)} if is_least.any() else {}
+    bends |= {f"{name}[spline {k}]": bend for k, bend in enumerate(natural_spline(x, knots).T, start=1)}
+    return {label: bend * is_seen for label, bend in bends.items()}
 
 
 def with_splines(sample: Sample) -> Sample:
@@ -35,16 +33,21 @@ def with_splines(sample: Sample) -> Sample:
 
     They are orthogonal to it, so the exposure's own coefficient stays its linear trend.
     """
-    values, ones = sample.standardised.values, np.ones((len(sample.outcome), 1))
-    bends = [(k, *bend) for k in sample.interacting for bend in _bends(sample.names[k], values[:, k]).items()]
+    values, is_seen = sample.standardised.values, ~np.isnan(sample.covariates)
+    bends = [
+        (k, *bend)
+        for k in sample.interacting
+        for bend in _bends(sample.names[k], values[:, k], is_seen[:, k]).items()
+    ]
     if not bends:
         return sample
     candidates = np.column_stack([column for *_, column in bends])
+    ones = np.column_stack([np.ones(len(values)), is_seen[:, ~is_seen.all(axis=0)]])
     is_new = orthonormal(np.hstack([ones, values, candidates]))[:, -len(bends) :].any(axis=0)
     bends, added = [bend for bend, keep in zip(bends, np.ravel(is_new), strict=True) if keep], []
     for k in sample.interacting:
-        own = np.column_stack([ones, values[:, k], *(column for of, _, column in bends if of == k)])
-        added.append(orthonormal(own)[:, 2:] * np.sqrt(len(own)))
+        own = np.column_stack([is_seen[:, k], values[:, k], *(column for of, _, column in bends if of == k)])
+        added.append(np.where(is_seen[:, k, None], orthonormal(own)[:, 2:] * np.sqrt(len(own)), np.nan))
     place = values.shape[1] - sample.conditions  # The SNPs stay last.
 
     def moved(columns: tuple[int, ...]) -> tuple[int, ...]:
@@ -56,6 +59,7 @@ def with_splines(sample: Sample) -> Sample:
         covariates=np.hstack([sample.covariates[:, :place], *added, sample.covariates[:, place:]]),
         interacting=moved(sample.interacting),
         correlated=(*moved(sample.correlated), *correlated),
+        bends=(*moved(sample.bends), *range(place, place + len(bends))),
         names=(*sample.names[:place], *(name for _, name, _ in bends), *sample.names[place:]),
         sources=(*sample.sources[:place], *(sample.sources[k] for k, *_ in bends), *sample.sources[place:]),
     )

@@ -45,6 +45,7 @@ class Start(NamedTuple):
     coefficients: Floats  # α
     design: Floats
     hazards: Floats = np.empty(0)  # log Λ at each event time.
+    chain: Floats = np.zeros(1)  # A single zero serves for any number.
 
 
 class Numerator:
@@ -86,7 +87,7 @@ class Design:
     @staticmethod
     def serves(settings: ModelSettings) -> bool:
         """Whether this is the design that `settings` describe."""
-        return settings.design == "cross-sectional" and not settings.repeated
+        return settings.design == "cross-sectional" and not (settings.repeated or settings.has_traits)
 
     @cached_property
     def family(self) -> Family:

@@ -70,7 +70,8 @@ class KnownPrevalence(CaseControl):
     def complete_start(self, regression: Regression, fitted: Start) -> Start:
         coefficients, prevalence = fitted.coefficients.copy(), self.first_prevalence
         coefficients[0] += logit(prevalence) - logit(fitted.design[1])
-        return Start(coefficients, np.array([_multiplier(regression.sample, prevalence), prevalence]))
+        design = np.array([_multiplier(regression.sample, prevalence), prevalence])
+        return fitted._replace(coefficients=coefficients, design=design)
 
 
 class EstimatedPrevalence(KnownPrevalence):

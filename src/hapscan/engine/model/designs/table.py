@@ -5,6 +5,7 @@ from hapscan.engine.model.designs.cohort import Cohort, DelayedEntry
 from hapscan.engine.model.designs.common_disease import EstimatedPrevalence, KnownPrevalence
 from hapscan.engine.model.designs.rare_disease import RareDisease
 from hapscan.engine.model.designs.repeated import RepeatedMeasurements
+from hapscan.engine.model.designs.traits import SeveralTraits
 from hapscan.engine.model.designs.triads import Triads
 from hapscan.engine.model.outcomes import Binomial, Family, Gaussian, Poisson
 from hapscan.engine.model.settings import ModelSettings
@@ -12,6 +13,7 @@ from hapscan.engine.model.settings import ModelSettings
 DESIGNS: list[type[Design]] = [
     Design,  # Hu (2.5)
     RepeatedMeasurements,  # Hu §2.2
+    SeveralTraits,  # Hu §2.2
     KnownPrevalence,  # Hu (2.7)
     EstimatedPrevalence,  # Spinka §3.3
     RareDisease,  # Hu (2.8)

@@ -11,6 +11,8 @@ are sums of the row's features times coefficients of the class.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.model.kernels.density import Density
 from hapscan.engine.numerics.jit import Box
@@ -33,6 +35,10 @@ class SubjectRows(NamedTuple):
     start: Ints  # Pattern p has the rows `start[p]:start[p + 1]`.
     profile: Ints  # [row]
     counts: Floats  # [row]: its subjects, negative where their term is subtracted.
+
+    def only(self, is_kept: Bools) -> "SubjectRows":
+        start = np.append(0, is_kept.cumsum())[self.start]
+        return SubjectRows(start, self.profile[is_kept], self.counts[is_kept])
 
 
 class Entries(NamedTuple):

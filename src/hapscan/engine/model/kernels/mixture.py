@@ -4,6 +4,8 @@ This one kernel gives a subject's likelihood, summed over the phases that its ge
 the normaliser that the sampling design divides it by. `cells` defines the terms.
 """
 
+import math
+
 import numpy as np
 
 from hapscan.base.arrays import Floats
@@ -17,6 +19,7 @@ from hapscan.engine.numerics.lanes import WIDTH, add_to, fma, load, store
 from hapscan.engine.numerics.polynomial import Slopes, add_chain_rule, add_slope_square, differentiate
 
 # What `add_mixture` adds, and what it writes into `by_row`.
+LOG_TOTALS = -1  # Nothing. Each row's log(total), in the first column.
 LOGARITHM = 0  # Σ count × log(total). Nothing by row.
 SCORES = 1  # The same. It adds each row's gradient of log(total), times the sign of its count.
 TOTALS = 2  # Nothing. Each row's total, in the first column.
@@ -58,6 +61,8 @@ def _write_rows(
             add_to(by_row, first + i, block.touched[a], scale * block.gradient[a, i])
         for j in range(covariates):
             add_to(by_row, first + i, j, line[Line.SLOPE, i] * inverse * block.covariate[j, i])
+        if by_row.shape[1] > len(block.local):
+            add_to(by_row, first + i, len(block.local), line[Line.SLOPE, i] * inverse)
 
 
 @inlined
@@ -133,21 +138,22 @@ def add_mixture(
 ) -> float:
     """Add the derivatives at `x` of the sum that `task` names. Returns Σ count × log(total), or NaN.
 
-    `by_row` is [row, 1] for TOTALS, [row, dense] for SCORES and WEIGHTED, and otherwise unused.
+    `by_row` is [row, 1] for the totals, [row, dense] for SCORES and WEIGHTED, and otherwise unused. With one
+    more column, SCORES gives the slope in η too.
     """
     covariates, is_offset = profiles.covariates.shape[0], workspace.has_offset(profiles)
     orders = as_int(3 if is_offset or profiles.density.cumulant != LINEAR else 1)
     slopes, items = differentiate(entries.probability, x), workspace.list_items(loadings, x)
     moments = workspace.place_moments(profiles, loadings)
     block = workspace.make_block(entries, slopes, items, moments, covariates, len(out.gradient))
-    value = 0.0
+    value, is_totals = 0.0, task in (TOTALS, LOG_TOTALS)
     for pattern in range(len(subjects.start) - 1):
         low, high, stop = entries.start[pattern], entries.start[pattern + 1], subjects.start[pattern + 1]
         if subjects.start[pattern] == stop or low == high:
             continue
         is_known = task == LOGARITHM and high - low == 1
         size = as_int(0)
-        if not (is_known or task == TOTALS):
+        if not (is_known or is_totals):
             size = _list_parameters(block, entries, items, slopes, low, high)
         for first in range(subjects.start[pattern], stop, BLOCK):
             width = min(BLOCK, stop - first)
@@ -160,9 +166,10 @@ def add_mixture(
                 value += cell_values.take_known_class(block, slopes.value[low], width)
             else:
                 value += cell_values.sum_cells(block, slopes, low, high, width, orders, task <= SCORES)
-            if task == TOTALS:
+            if is_totals:
                 for i in range(width):
-                    by_row[first + i, 0] = block.line[Line.TOTAL, i]
+                    total, shift = block.line[Line.TOTAL, i], block.line[Line.SPARE, i]
+                    by_row[first + i, 0] = total if task == TOTALS else math.log(total) + shift
                 continue
             cell_slopes.add_entry_moments(block, moments, low, high, width, orders, is_known)
             if not is_known:
@@ -185,7 +192,7 @@ def add_mixture(
                 _write_rows(by_row, block, task, covariates, size, first, width)
         for a in range(size):
             block.local[unsigned(block.touched[a])] = -1
-    if task == TOTALS:
+    if is_totals:
         return value
 
     class_moment = np.zeros((len(items.stop), 2, moments.start[3]))

@@ -1,0 +1,113 @@
+"""The distribution of the incomplete covariates, as the chain of odds-ratio functions in Hu §5.
+
+Each has a free distribution on its support, tilted by z, the complete covariates and those before it:
+
+    P(x_k | z) = n_k exp(θ_k + x_k'Γz) / Σ_l n_l exp(θ_l + x_l'Γz),
+
+where n_k counts the subjects seen at point k. The covariates that fewest subjects lack come first, and the
+diplotype, given them all, comes last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from hapscan.base.arrays import Floats, Ints
+from hapscan.engine.model.odds_ratio import FAINT_PRECISION
+from hapscan.engine.model.sample import Sample
+
+
+class _Link(NamedTuple):
+    """One covariate. Its parameters are θ but for the first, which is 0, and then Γ."""
+
+    points: Floats  # [point, column]
+    counts: Floats  # [point]
+    values: Floats  # [profile, column]: x.
+    given: Floats  # [profile, k]: z.
+    point: Ints  # [profile]: the one that was filled in, or -1.
+
+    @property
+    def size(self) -> int:
+        return len(self.counts) - 1 + self.values.shape[1] * self.given.shape[1]
+
+
+class _FittedLink:
+    """A link at its `parameters`. Where x was seen, θ is left to `add_derivatives`, which has its total."""
+
+    def __init__(self, link: _Link, parameters: Floats) -> None:
+        self.link, first = link, len(link.counts) - 1
+        self.theta, self.gamma = np.r_[0.0, parameters[:first]], parameters[first:]
+        slopes = link.given @ self.gamma.reshape(link.values.shape[1], -1).T
+        logits = slopes @ link.points.T + self.theta + np.log(link.counts)
+        total = logsumexp(logits, axis=1)
+        self.chance = np.exp(logits - total[:, None])
+        self.mean = self.chance @ link.points
+        self.log = np.sum(slopes * link.values, axis=1) + np.r_[self.theta, 0.0][link.point] - total
+
+    def scores(self, profiles: Ints) -> Floats:
+        link = self.link
+        of_points = (link.point[profiles, None] == np.arange(len(link.counts))) - self.chance[profiles]
+        of_slopes = (link.values[profiles] - self.mean[profiles])[:, :, None] * link.given[profiles, None, :]
+        return np.hstack([of_points[:, 1:], of_slopes.reshape(len(profiles), -1)])
+
+    def add_derivatives(self, gradient: Floats, half: Floats, subjects: Floats) -> float:
+        (points, counts, values, given, point), first = self.link, len(self.theta) - 1
+        weighted = self.chance * subjects[:, None]
+        filled = np.bincount(point + 1, subjects, len(counts) + 1)[1:]
+        gradient[:first] += (counts + filled - weighted.sum(axis=0))[1:]
+        gradient[first:] += ((values - self.mean).T * subjects @ given).ravel() - FAINT_PRECISION * self.gamma
+        # The information is the covariance, over the points, of their indicators and of x ⊗ z.
+        half[:first, :first] -= (np.diag(weighted.sum(axis=0)) - weighted.T @ self.chance)[1:, 1:] / 2
+        width = given.shape[1]
+        for a in range(points.shape[1]):
+            own, deviation = first + a * width, weighted * (points[:, a] - self.mean[:, a, None])
+            half[own : own + width, :first] -= given.T @ deviation[:, 1:]
+            for b, covariance in enumerate((deviation @ points).T):
+                other = first + b * width
+                half[own : own + width, other : other + width] -= given.T * covariance @ given / 2
+        half[first:, first:] -= FAINT_PRECISION / 2 * np.eye(len(self.gamma))
+        return float(counts @ self.theta - FAINT_PRECISION / 2 * self.gamma @ self.gamma)
+
+
+class Chain:
+    """That of one sample. Without incomplete covariates it has no parameters."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._links: list[_Link] = []
+        if (completions := sample.merged.completions) is not None:
+            values, lacked = completions.values, np.isnan(sample.covariates).any(axis=0)
+            given = [k for k in np.flatnonzero(~lacked) if k not in sample.bends]
+            sex = [sample.merged.haploid - sample.haploid.mean()] if sample.adds_sex else []
+            for support, point in zip(sample.supports, completions.point, strict=True):
+                is_straight = ~np.isin(support.columns, sample.bends)
+                own, before = support.columns[is_straight], np.vstack([values[given], *sex]).T
+                points = support.points[:, is_straight]
+                self._links.append(_Link(points, support.counts, values[own].T, before, point))
+                given += own.tolist()
+        self._ends = np.cumsum([0, *(link.size for link in self._links)]).tolist()
+        self.size: int = self._ends[-1]
+
+    def at(self, x: Floats, first: int) -> "FittedChain":
+        """With the parameters from `x[first]` on."""
+        places = [slice(first + a, first + b) for a, b in zip(self._ends, self._ends[1:], strict=False)]
+        links = [_FittedLink(link, x[own]) for link, own in zip(self._links, places, strict=True)]
+        return FittedChain(
+            list(zip(links, places, strict=True)), np.sum([link.log for link in links], axis=0)
+        )
+
+
+class FittedChain(NamedTuple):
+    """A chain at some parameters."""
+
+    links: list[tuple[_FittedLink, slice]]  # Each with its place among the parameters.
+    log: Floats  # [profile]: its log-probability, but for what is the same in each completion of a subject.
+
+    def add_scores(self, scores: Floats, profiles: Ints) -> None:
+        """Add the gradient of `log` at `profiles` [row] to `scores` [row, dense]."""
+        for link, own in self.links:
+            scores[:, own] += link.scores(profiles)
+
+    def add_derivatives(self, gradient: Floats, half: Floats, subjects: Floats) -> float:
+        """Add those of `log` for `subjects` [profile], and of the terms that it lacks. Returns the latter."""
+        return sum(link.add_derivatives(gradient[own], half[own, own], subjects) for link, own in self.links)
