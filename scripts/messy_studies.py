@@ -39,7 +39,10 @@ def null_p_values(name: str, scan: str, units: int, seed: int) -> dict[str, np.n
         sample, design = study.sample, choose_design(study.model)
         if first % (_UNITS_A_STUDY * _STUDIES_A_DRAW) == 0 or not study.is_exchangeable:
             drawn = list(
-                islice(draw_units(random, study.heredity, sample.haploid, scan), min(_UNITS_A_STUDY, units))
+                islice(
+                    draw_units(random, study.heredity, sample.genotyped.haploid, scan),
+                    min(_UNITS_A_STUDY, units),
+                )
             )
         tests = fit_units(
             sample, design, drawn[: units - first], ["stratified"], Remedies(5, True, 1e-300)

@@ -29,7 +29,8 @@ class Study:
 
     @property
     def sample(self) -> Sample:
-        count, visits = self.covariates.shape[1], len(self.outcome) // SUBJECTS
+        count, size = self.covariates.shape[1], SUBJECTS + self.arrays.get("ungenotyped", 0)
+        visits = len(self.outcome) // size
         names = ("dose", "age", "male", *(f"PC{k}" for k in range(1, count - 2)))
         haploid, every = (self.covariates[::visits, 2] == 1) & self.on_x, tuple(range(count))
         more = self.arrays | {"related": self.heredity.related, "components": every[3:]}
@@ -51,7 +52,8 @@ class Study:
 
     @property
     def model(self) -> ModelSettings:
-        return ModelSettings(**{"p_values": "robust", "flexible": True} | self.settings)
+        usual = {"p_values": "robust", "flexible": True, "has_traits": "traits" in self.arrays}
+        return ModelSettings(**usual | self.settings)
 
 
 def _people(random: Random, size: int = SUBJECTS, smokers: float = 1.0) -> Floats:
@@ -159,6 +161,75 @@ def varying_minority(random: Random) -> Study:
     return _with_components(random, _trait(np.column_stack([people, origin]), values))
 
 
+def _following(dose: Floats) -> Heredity:
+    """Genotypes that go with the exposure."""
+    return Heredity(expit((dose - 15) / 9), fst=0.05)
+
+
+def _partly_genotyped(study: Study, priority: Floats) -> Study:
+    """Those of the highest priority are genotyped, and genotype goes with their exposure."""
+    order = np.argsort(-priority)
+    arrays = {name: values[order] for name, values in study.arrays.items()}
+    arrays["ungenotyped"], people = len(order) - SUBJECTS, study.covariates[order]
+    return Study(study.outcome[order], people, study.settings, _following(people[:SUBJECTS, 0]), arrays)
+
+
+def case_cohort(random: Random) -> Study:
+    """Of 12,000, every case and a subcohort are genotyped. The hazards are not proportional."""
+    people = _people(random, 12_000)
+    onset = random.weibull(np.exp(0.01 * (people[:, 0] - 15))) * 20 / np.exp(_predictor(people))
+    study = Study(onset < 1, people, {"design": "cohort"}, arrays={"time": np.minimum(onset, 1)})
+    return _partly_genotyped(study, study.outcome + random.random(len(people)))
+
+
+def extreme_trait(random: Random) -> Study:
+    """The outer tenths of a skewed trait are genotyped."""
+    people = _people(random, 5 * SUBJECTS)
+    values = random.lognormal(0.3 * _predictor(people), 0.5)
+    return _partly_genotyped(_trait(people, values), np.abs(values.argsort().argsort() - len(values) / 2))
+
+
+def two_phase(random: Random) -> Study:
+    """Of 2,000 cases and 6,000 controls, mostly the cases and the heavily exposed are genotyped."""
+    people = _people(random, 100_000)
+    odds = np.exp(_predictor(people))
+    people = people[np.r_[random.choice(len(odds), 2000, p=odds / odds.sum()), :6000]]
+    study = Study(np.arange(8000) < 2000, people)
+    return _partly_genotyped(study, study.outcome + (people[:, 0] > 25) + random.logistic(size=8000))
+
+
+def _with_gaps(random: Random, study: Study, column: int, chance: Floats | float) -> Study:
+    covariates = study.covariates.copy()
+    covariates[random.random(SUBJECTS) < chance, column] = np.nan
+    return replace(study, covariates=covariates)
+
+
+def missing_exposure(random: Random) -> Study:
+    """As `never_smokers`, with the exposure missing in 40% of the cases and 20% of the controls."""
+    study = never_smokers(random)
+    return _with_gaps(random, study, 0, 0.2 + 0.2 * study.outcome)
+
+
+def missing_covariates(random: Random) -> Study:
+    """As `unequal_variance`, with the exposure missing more often at a high trait, and age in a tenth."""
+    study = unequal_variance(random)
+    return _with_gaps(random, _with_gaps(random, study, 0, expit(0.5 * study.outcome - 1)), 1, 0.1)
+
+
+def three_traits(random: Random) -> Study:
+    """One is skewed, and two have gaps. A tenth are of another ancestry, whose traits vary more."""
+    people, origin = _people(random), random.random(SUBJECTS) < 0.1
+    noise = (random.normal(size=(SUBJECTS, 3)) + random.normal(size=(SUBJECTS, 1))) * (
+        1 + origin[:, None] / 2
+    )
+    traits = _predictor(people)[:, None] + noise
+    traits[:, 2] = np.exp(traits[:, 2] / 2)
+    traits[random.random(SUBJECTS) < expit(traits[:, 2] - 3), 0] = np.nan
+    traits[random.random(SUBJECTS) < 0.1, 1] = np.nan
+    study = _with_components(random, _trait(np.column_stack([people, origin]), traits))
+    return replace(study, arrays={"traits": ("hdl", "ldl", "triglycerides")})
+
+
 def _bred(make: Callable[[Random], Study], **heredity: Any) -> Callable[[Random], Study]:
     return lambda random: replace(make(random), heredity=Heredity(**heredity))
 
@@ -184,6 +255,12 @@ STUDIES: dict[str, Callable[[Random], Study]] = {
         repeated,
         two_ancestries,
         varying_minority,
+        case_cohort,
+        extreme_trait,
+        two_phase,
+        missing_exposure,
+        missing_covariates,
+        three_traits,
     )
 } | {
     "inbred": _bred(balanced, inbreeding=0.05),

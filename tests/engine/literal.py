@@ -50,7 +50,7 @@ class Literal:
 
         keys = table[["dose", "male"]].assign(entry=table["entry"] if "entry" in options else 0)
         self.points = np.unique(keys.dropna().to_numpy(float), axis=0)
-        # A row stands for a subject at a point of F, and one who lacks a covariate has a row for each that fits.
+        # A row is a subject at a point of F. One who lacks a covariate has a row for each point that fits.
         values = keys.to_numpy(float)[:, None]
         self.owner, self.point = np.nonzero(((values == self.points) | np.isnan(values)).all(axis=2))
         self.covariates = len(self.get("covariates", ["dose", "male"]))
