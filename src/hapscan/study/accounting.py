@@ -16,6 +16,7 @@ from hapscan.study.subjects import Subjects
 from hapscan.study.triads import family_counts
 
 _MANY_UNGENOTYPED = 0.2
+_FEW_VALUES = 5
 
 
 def account_of(
@@ -74,8 +75,29 @@ def account_of(
         "relatives": None if relatives is None else relatives.account(),
         "ungenotyped": ungenotyped if analysis.ungenotyped == "include" else None,
         "missing_patterns": _missing_patterns(analysis, found, rows),
+        "scales": _scales(analysis, found, rows),
         "hardy_weinberg_components": 0 if subjects.ancestry is None else subjects.ancestry.shape[1],
     }
+
+
+def _scales(analysis: Analysis, found: Measurements, rows: Ints) -> dict[str, dict[str, float]]:
+    """Of the numeric exposures and traits, by which studies that are pooled can be compared."""
+    columns = {
+        one.name: one.values[rows]
+        for one in found.covariates
+        if one.name in analysis.interactions and not one.is_categorical
+    }
+    if not analysis.has_binary_outcome:
+        columns |= zip(analysis.outcome_columns, found.outcome[rows].reshape(len(rows), -1).T, strict=True)
+    scales = {}
+    for name, column in columns.items():
+        values = column[~np.isnan(column)]
+        distinct = len(np.unique(values))
+        # The extremes of a measurement could tell who is in the study.
+        least, most = np.quantile(values, (0.025, 0.975) if distinct > _FEW_VALUES else (0, 1)).tolist()
+        spread = {"mean": float(values.mean()), "sd": float(values.std()), "least": least, "most": most}
+        scales[name] = spread | {"distinct": distinct}
+    return scales
 
 
 def _missing_patterns(analysis: Analysis, found: Measurements, rows: Ints) -> list[dict[str, Any]] | None:

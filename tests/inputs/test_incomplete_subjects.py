@@ -1,0 +1,96 @@
+"""Subjects who stay without genotypes, a covariate or one of several traits."""
+
+import numpy as np
+import pytest
+from families import config_of, validated, write_study
+from input_files import study_store, write_rows
+
+from hapscan.base.errors import InputError
+from hapscan.study.account import describe
+from hapscan.study.qc import run_qc
+from hapscan.study.subjects import load_subjects, save_subjects
+
+TYPED, PEOPLE = 40, 100
+INCLUDE = {"ungenotyped": "include", "covariates": ["age"], "relatives": "adjust"}
+
+
+@pytest.fixture
+def study(tmp_path):
+    """s0 has no call and s1 has half of them. From s40 on, people are in the table alone."""
+    random, numbers = np.random.default_rng(1), np.arange(PEOPLE)
+    calls = random.binomial(2, 0.4, (60, TYPED))
+    calls[:, 0] = calls[:30, 1] = -1
+    write_study(tmp_path, calls)
+    columns = {
+        "IID": [f"s{number}" for number in numbers],
+        "case": (numbers % 3 == 0) * 1,
+        "age": numbers,
+        "dose": np.where(numbers % 10 == 2, np.nan, random.normal(size=PEOPLE)),
+        "site": np.where(numbers % 20 < 3, "NA", np.array(["a", "b", "c"])[numbers // 4 % 3]),
+        "ldl": np.where(numbers < 5, np.nan, random.normal(size=PEOPLE)),
+        "lab": np.where(numbers < TYPED, numbers % 7, np.nan),
+    }
+    write_rows(tmp_path / "table", [columns, *list(zip(*columns.values(), strict=True))[::-1]])
+    return tmp_path
+
+
+def test_the_ungenotyped_stay_apart_and_qc_does_not_count_them(study):
+    (study / "out").write_text("s5\ns50\n")
+    subjects, account, _ = validated(study, INCLUDE, defaults=2, exclude="out")
+    typed = [row for row in range(2, TYPED) if row != 5]
+    assert subjects.samples.tolist() == subjects.covariates[:, 0].tolist() == typed
+    others = subjects.ungenotyped
+    assert sorted(others.covariates[:, 0]) == [0, 1, *range(TYPED, 50), *range(51, PEOPLE)]
+    np.testing.assert_array_equal(others.outcome, others.covariates[:, 0] % 3 == 0)
+    assert account["ungenotyped"] == {"listed": 60, "subjects": 61, "cases": 21}
+    assert describe(account)[0] == "98 subjects of 100, 61 of them without genotypes: 34 cases, 64 controls"
+    config = config_of(study, INCLUDE, defaults=2)
+    table = run_qc(study_store(study / "study.bed", "1"), subjects, config.qc, config.analyses["main"])
+    assert (table["call_rate"] == 1).all()
+    save_subjects(subjects, study / "saved")
+    loaded = load_subjects(study / "saved").ungenotyped
+    np.testing.assert_equal(vars(loaded), vars(others))
+
+
+def test_without_a_threshold_only_a_sample_without_any_call_is_ungenotyped(study):
+    assert validated(study, INCLUDE)[0].samples[0] == 1
+
+
+def test_the_key_is_suggested_when_many_lack_genotypes(study):
+    subjects, account, _ = validated(study)
+    assert subjects.ungenotyped is None
+    assert any("set `ungenotyped: include`" in warning for warning in account["warnings"])
+
+
+def test_a_covariate_that_all_the_ungenotyped_lack_is_named(study):
+    (study / "out").write_text("s0\n")
+    with pytest.raises(InputError, match="none of the 60 rows without genotypes has a value of 'lab'"):
+        validated(study, INCLUDE | {"covariates": ["age", "lab"]}, exclude="out")
+
+
+def test_missing_covariates_stay_and_their_patterns_are_counted(study):
+    subjects, account, _ = validated(study, {"covariates": ["dose", "site"], "missing_covariates": "model"})
+    assert len(subjects.samples) == TYPED
+    assert np.isnan(subjects.covariates).sum(axis=0).tolist() == [4, 6, 6]
+    patterns = [(one["missing"], one["count"], one["cases"]) for one in account["missing_patterns"]]
+    assert patterns == [([], 32, 11), (["site"], 4, 2), (["dose"], 2, 1), (["dose", "site"], 2, 0)]
+    assert "kept without dose and site: 2" in describe(account)
+
+
+def test_a_subject_stays_with_any_of_the_traits(study):
+    analysis = {"design": "cross-sectional", "outcome": "", "traits": ["dose", "ldl"]}
+    subjects, account, _ = validated(study, analysis | {"covariates": ["age"], "correlated": []})
+    assert subjects.outcome.shape == (TYPED - 1, 2)
+    assert [one["missing"] for one in account["missing_patterns"]] == [[], ["ldl"], ["dose"]]
+    assert account["scales"]["ldl"]["mean"] == pytest.approx(np.nanmean(subjects.outcome[:, 1]))
+
+
+def test_an_error_that_outcomes_share_is_given_once(study):
+    analysis = {
+        "design": "cross-sectional",
+        "outcome": "",
+        "outcomes": ["dose", "ldl"],
+        "covariates": ["aeg"],
+    }
+    with pytest.raises(InputError, match=r"^Analyses main.dose, main.ldl: [^\n]*'aeg'[^\n]*$"):
+        validated(study, analysis)
