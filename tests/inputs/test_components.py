@@ -44,7 +44,7 @@ def test_they_are_the_singular_vectors_of_the_standardised_calls(people):
 
 @pytest.mark.skipif(not shutil.which("plink2"), reason="needs PLINK 2")
 def test_plink_agrees(people, tmp_path):
-    write_study(tmp_path, people.sum(axis=2), spacing=20_000_000 // 100)
+    write_study(tmp_path, people.sum(axis=2), spacing=SPACING)
     command = "plink2 --bfile study --maf 0.05 --pca 1 --threads 1 --memory 1000 --out plink"
     subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
     theirs = pd.read_csv(tmp_path / "plink.eigenvec", sep="\t")["PC1"]

@@ -94,3 +94,11 @@ def test_an_error_that_outcomes_share_is_given_once(study):
     }
     with pytest.raises(InputError, match=r"^Analyses main.dose, main.ldl: [^\n]*'aeg'[^\n]*$"):
         validated(study, analysis)
+
+
+def test_a_condition_snp_is_counted_by_its_minor_allele(tmp_path):
+    calls = np.random.default_rng(2).binomial(2, [[0.8], [0.2]], (2, TYPED))
+    write_study(tmp_path, calls)
+    subjects = validated(tmp_path, {"condition": ["rs0", "rs1"], "effect_allele": "minor"})[0]
+    np.testing.assert_array_equal(subjects.covariates.T, [2 - calls[0], calls[1]])
+    np.testing.assert_array_equal(subjects.condition_calls, subjects.covariates.T)

@@ -112,3 +112,17 @@ def test_heterozygosity_is_judged_within_an_ancestry(tmp_path):
     _, account, flagged = checked(tmp_path)
     assert flagged == {"heterozygosity": ["s0", "s1", "s181"]}
     assert account["warnings"][0].startswith("3 samples are far more or far less heterozygous")
+
+
+@pytest.mark.parametrize("dosages", [True, False])
+def test_uncertain_dosages_are_no_missing_calls(dosages, tmp_path):
+    calls = one_ancestry(60)
+    write_study(tmp_path, calls)
+    cells = np.abs(calls - np.random.default_rng(5).uniform(0, 0.45, calls.shape)).round(2).astype(str)
+    cells[:30, 7] = "."
+    heading = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+    rows = [["##fileformat=VCFv4.2"], heading + [f"s{row}" for row in range(PEOPLE)]]
+    rows += [[1, row + 1, f"rs{row}", "A", "G", ".", ".", ".", "DS", *own] for row, own in enumerate(cells)]
+    path = write_rows(tmp_path / "study.vcf", rows, "\t")
+    config = config_of(tmp_path, defaults=2, calls={"dosages": dosages}).model_copy(update={"genotypes": path})
+    assert [entry["examples"] for entry in validate(config).accounts["main"]["left_out"]] == [["s7"]]

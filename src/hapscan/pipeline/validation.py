@@ -14,6 +14,7 @@ from hapscan.config.regions import parse_region
 from hapscan.config.root import Config
 from hapscan.formats.genes import read_genes
 from hapscan.formats.lists import SnpLists
+from hapscan.formats.naming import names_of
 from hapscan.formats.samples import sample_labels
 from hapscan.formats.source import GenotypeSource
 from hapscan.panel.genotypes import choose_people, open_panel
@@ -147,7 +148,7 @@ def _unmatched_snps(source: GenotypeSource, keep: Path | None, exclude: Path | N
     lists = SnpLists.read(keep, exclude)
     unseen = set(lists.keep or ()) | lists.exclude
     for record in source.records() if unseen else ():
-        unseen.discard(record.id if record.id != "." else f"{source.chromosome_of(record)}:{record.pos}")
+        unseen.difference_update(names_of(source.chromosome_of(record), record.id, record.pos, record.alleles))
     if lists.keep is not None and lists.keep <= unseen:
         raise InputError(
             f"{keep}: none of its IDs ({listed(sorted(lists.keep), 3)}) is a SNP of the study. Check them."

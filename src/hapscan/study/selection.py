@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.arrays import MALE, Bools, Calls, Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, RELATIVES
 from hapscan.base.wording import listed
@@ -16,11 +16,11 @@ from hapscan.formats.source import GenotypeSource
 from hapscan.study.account import Tally, describe, describe_left_out
 from hapscan.study.accounting import account_of, ungenotyped_advice
 from hapscan.study.ancestry import Ancestry
-from hapscan.study.calls import Pedigree, clean_calls
+from hapscan.study.calls import Pedigree
 from hapscan.study.coding import Covariate
 from hapscan.study.estimable import Unfittable
 from hapscan.study.genome import Genome
-from hapscan.study.genotypes import find_snps, open_study
+from hapscan.study.genotypes import NamedSnp, condition_genotypes, open_study
 from hapscan.study.kinship import Kinship, Relatives
 from hapscan.study.measurements import Measurements, measure, settle
 from hapscan.study.phenotypes import Phenotypes, read_phenotypes
@@ -110,10 +110,9 @@ class _Selection:
         # Before anyone leaves for a missing value, so that it is the same for every outcome.
         population = self._with_parents(pedigree)
 
-        calls, sites, haploid = find_snps(self.config, shared.source, analysis.condition)
-        clean_calls(calls, haploid, pedigree)
-        for name, copies in zip(analysis.condition, calls, strict=True):
-            found.unusable[f"no call at {name}"] = copies[found.samples] == MISSING
+        calls, copies, snps = condition_genotypes(self.config, shared.source, analysis.condition, pedigree)
+        for name, own in zip(analysis.condition, copies, strict=True):
+            found.unusable[f"no call at {name}"] = np.isnan(own[found.samples])
         rows = self._complete_rows(found, is_chosen)
         relatives = shared.kinship.among(self.genotyped, population) if analysis.seeks_relatives else None
         if relatives is not None and analysis.relatives == "exclude":
@@ -124,7 +123,7 @@ class _Selection:
             shared.ancestry.add_components(analysis, population, found) if analysis.components else None
         )
         ancestry = shared.ancestry.for_equilibrium(analysis, population, found, components)
-        found.covariates += self._condition_covariates(calls, found.samples)
+        found.covariates += self._condition_covariates(calls, copies, snps, found.samples)
         found = settle(analysis, found, rows)
         names = [
             (name, one.name, values) for one in found.covariates for name, values in one.columns(rows).items()
@@ -141,7 +140,7 @@ class _Selection:
             covariate_names=tuple(name for name, *_ in names),
             covariate_sources=tuple(origin for _, origin, _ in names),
             condition_calls=calls,
-            condition_sites=sites,
+            condition_sites=tuple(snp.site for snp in snps),
             sample_digest=shared.source.sample_digest,
             related=related if related is not None and len(related.kinship) else None,
             ungenotyped=others if others.count else None,
@@ -208,13 +207,16 @@ class _Selection:
         self.tally.drop("relative of a subject", ~unrelated, examples=[f"those named in {RELATIVES}"])
         return rows[self.tally.remaining[found.samples[rows]]]
 
-    def _condition_covariates(self, calls: Calls, samples: Ints) -> list[Covariate]:
-        covariates = []
-        for name, own in zip(self.analysis.condition, calls, strict=True):
-            if self.analysis.effect_allele == "minor" and own[self.genotyped].mean() > 1:
-                np.subtract(2, own, out=own, where=own != MISSING)
-            covariates.append(Covariate(name, np.where(own == MISSING, np.nan, own)[samples], False))
-        return covariates
+    def _condition_covariates(self, calls: Calls, copies: Floats, snps: list[NamedSnp], samples: Ints) -> list[Covariate]:
+        """With `effect_allele: minor`, `calls` and `copies` are changed to count that allele."""
+        for row, snp in enumerate(snps if self.analysis.effect_allele == "minor" else ()):
+            from hapscan.engine.genetics.snps import exchanged, is_major
+
+            is_male = self.roster.sex[: self.count][self.genotyped] == MALE
+            ploidy = 2 - (is_male & snp.haploid_males)
+            if is_major(np.average(copies[row, self.genotyped] / 2, weights=ploidy), snp.alleles):
+                calls[row], copies[row] = exchanged(calls[row]), 2 - copies[row]
+        return [Covariate(name, own[samples], False) for name, own in zip(self.analysis.condition, copies, strict=True)]
 
     def _observations(self, found: Measurements, rows: Ints, covariates: Floats) -> Observations:
         people, subject = np.unique(found.samples[rows], return_inverse=True)

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from typing import IO
 
@@ -12,17 +13,17 @@ from hapscan.base.arrays import MISSING
 from hapscan.base.chromosomes import UNPLACED, chromosome_key
 from hapscan.config.root import Config
 from hapscan.formats.arrayfile import ArrayWriter
-from hapscan.formats.convert import Screen
-from hapscan.formats.lists import SnpLists
 from hapscan.formats.packing import pack, packed_width
 from hapscan.formats.records import Genotypes, Record
 from hapscan.formats.source import GenotypeSource
+from hapscan.study.genotypes import study_screen
 from hapscan.study.snp_sample import MIN_CALL_RATE, MIN_MAF, POSITION_BITS
 
 # The parts of a sample. `COMMON` is autosomal. `ASSAYED` only tells calls from none, at SNPs of any kind.
 COMMON, ON_X, ASSAYED = "common", "x", "assayed"
 
 _MOST_ON_X, _MOST_ASSAYED = 2048, 8192
+_MOST_ROUNDING = 0.05  # Copies, on average.
 _BYTES_IN_MEMORY = 2**26
 _GLANCED_BYTES = 512
 _LOW_BITS = int.from_bytes(b"\x55" * _GLANCED_BYTES)
@@ -71,8 +72,8 @@ def sample_snps(
     config: Config, source: GenotypeSource, most: int, records: int | None, writer: ArrayWriter
 ) -> None:
     """Write the three parts, with at most `most` common SNPs. `records` bounds how much is read."""
-    lists, count = SnpLists.read(config.keep_snps, config.exclude_snps), len(source.samples)
-    screen = Screen("", config.genome_build, config.calls.keep_filtered, lists, autosomes=source.autosomes)
+    rules = config.calls.model_copy(update={"indels": False}) if config.calls.dosages else None
+    screen, count = replace(study_screen(config), rules=rules), len(source.samples)
     with ExitStack() as stack:
         common, on_x, assayed = (
             _Stretches(
@@ -90,14 +91,13 @@ def sample_snps(
                 continue
             screen.chrom = chrom
             for found in screen.rows([record], may_stay_packed=True):
-                row = found if isinstance(found, bytes) else pack(found.calls).tobytes()
-                uncertain = 0 if isinstance(found, bytes) else found.uncertain
-                if for_own and uncertain <= (1 - MIN_CALL_RATE) * count:
-                    *_, haploid_males = screen.snps[-1]
-                    if haploid_males if own is on_x else _varies(row):
-                        own.add(chrom, position, row)
                 if for_assayed:
-                    assayed.add(chrom, position, row if isinstance(found, bytes) else _as_assayed(found))
+                    assayed.add(chrom, position, _as_assayed(found))
+                if for_own and (row := _as_calls(found)):
+                    # Dosages alone do not say whether a male's 1 on X is a heterozygous call.
+                    *_, haploid_males = screen.snps[-1]
+                    if (haploid_males and record.has_calls) if own is on_x else _varies(row):
+                        own.add(chrom, position, row)
             screen.forget()
         writer.details["samples"] = count
         for part, stretches in ((COMMON, common), (ON_X, on_x), (ASSAYED, assayed)):
@@ -112,10 +112,25 @@ def _records(source: GenotypeSource, most: int | None) -> Iterator[Record]:
         yield from islice(source.records("X"), most)
 
 
-def _as_assayed(found: Genotypes) -> bytes:
+def _as_assayed(found: Genotypes | bytes) -> bytes:
     """An imputed genotype that is too uncertain for a call is no fault of the sample."""
-    lacking = (found.calls == MISSING) & (not found.uncertain)
-    return pack(np.where(lacking, np.int8(MISSING), np.int8(0))).tobytes()
+    if isinstance(found, bytes):
+        return found
+    return pack(np.where(found.lacking(), np.int8(MISSING), np.int8(0))).tobytes()
+
+
+def _as_calls(found: Genotypes | bytes) -> bytes | None:
+    """Packed, unless the SNP is poorly imputed. Dosages are rounded, as all formats agree on them."""
+    if isinstance(found, bytes):
+        return found
+    if found.probabilities is None:
+        is_clear = found.uncertain <= (1 - MIN_CALL_RATE) * len(found.calls)
+        return pack(found.calls).tobytes() if is_clear else None
+    dosages = found.probabilities[1] + 2 * found.probabilities[2]
+    copies = np.rint(dosages)
+    if np.abs(dosages - copies).mean() > _MOST_ROUNDING:
+        return None
+    return pack(np.where(found.lacking(), np.int8(MISSING), copies.astype(np.int8))).tobytes()
 
 
 def _varies(row: bytes) -> bool:
