@@ -124,5 +124,7 @@ def test_uncertain_dosages_are_no_missing_calls(dosages, tmp_path):
     rows = [["##fileformat=VCFv4.2"], heading + [f"s{row}" for row in range(PEOPLE)]]
     rows += [[1, row + 1, f"rs{row}", "A", "G", ".", ".", ".", "DS", *own] for row, own in enumerate(cells)]
     path = write_rows(tmp_path / "study.vcf", rows, "\t")
-    config = config_of(tmp_path, defaults=2, calls={"dosages": dosages}).model_copy(update={"genotypes": path})
+    config = config_of(tmp_path, defaults=2, calls={"dosages": dosages}).model_copy(
+        update={"genotypes": path}
+    )
     assert [entry["examples"] for entry in validate(config).accounts["main"]["left_out"]] == [["s7"]]

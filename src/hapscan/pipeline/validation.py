@@ -109,7 +109,8 @@ def validate(config: Config, source: GenotypeSource | None = None) -> Validation
     if problems or fatal:
         raise InputError(_merged(problems + fatal, config))
 
-    if config.kinship is not None and not found.relatives:
+    has_components = any(analysis.components for analysis in config.analyses.values())
+    if config.kinship is not None and not (found.relatives or has_components):
         found.warnings.append(
             "`kinship` is not used: it needs `relatives: adjust` or `exclude`, and a design other "
             "than triads."
@@ -148,7 +149,9 @@ def _unmatched_snps(source: GenotypeSource, keep: Path | None, exclude: Path | N
     lists = SnpLists.read(keep, exclude)
     unseen = set(lists.keep or ()) | lists.exclude
     for record in source.records() if unseen else ():
-        unseen.difference_update(names_of(source.chromosome_of(record), record.id, record.pos, record.alleles))
+        unseen.difference_update(
+            names_of(source.chromosome_of(record), record.id, record.pos, record.alleles)
+        )
     if lists.keep is not None and lists.keep <= unseen:
         raise InputError(
             f"{keep}: none of its IDs ({listed(sorted(lists.keep), 3)}) is a SNP of the study. Check them."

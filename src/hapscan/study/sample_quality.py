@@ -19,6 +19,7 @@ from hapscan.study.snp_sample import SnpSample
 
 ADVISED_CALL_RATE = 0.9
 _ENOUGH_SNPS = 50
+_MANY = 0.2  # Of the samples.
 
 # Heterozygosity on X, over what a female would have.
 _MOST_OF_MALE, _LEAST_OF_FEMALE = 0.5, 0.2
@@ -65,7 +66,7 @@ class SampleQuality:
     def is_poor(self) -> Bools:
         """[sample]: under the advised call rate, and by more than the chance of a few SNPs."""
         called, snps = self._calls
-        usual = np.quantile(snps - called, 0.25)
+        usual = np.quantile(snps - called[called > 0], 0.25) if snps else 0
         is_far = snps - called > usual + _STANDARD_DEVIATIONS * np.sqrt(usual + 1)
         return (self.call_rates == 0) | ((self.call_rates < ADVISED_CALL_RATE) & is_far)
 
@@ -153,17 +154,7 @@ class SampleQuality:
             for flagged, message in messages
             if flagged.any()
         ]
-        if failed.any() and self.snps < _ENOUGH_SNPS:
-            warnings.append(
-                f"The call rate of samples rests on {self.snps} SNPs, so a few missing calls fail one, as "
-                f"for {failed.sum():,} here. The fits allow for missing calls: consider "
-                "`qc.min_sample_call_rate: 0`."
-            )
-        if 5 * (blank := np.count_nonzero(poor & (self.call_rates == 0))) > used.sum():
-            warnings.append(
-                f"{blank:,} subjects have no call at all. If they were not meant to be genotyped, set "
-                "`ungenotyped: include`, so that QC does not count them."
-            )
+        warnings += self._advice_on_call_rates(int(used.sum()), int(failed.sum()), poor)
         problems = (
             ("call_rate", failed | poor, self.call_rates),
             ("sex", contradicted, on_x),
@@ -171,7 +162,7 @@ class SampleQuality:
         )
         parts = [
             samples.loc[flagged, ["fid", "iid"]].assign(
-                problem=problem, value=values[flagged], left_out=np.where(failed[flagged], "yes", "no")
+                problem=problem, value=values[flagged], calls_used=np.where(failed[flagged], "no", "yes")
             )
             for problem, flagged, values in problems
             if flagged.any()
@@ -184,3 +175,24 @@ class SampleQuality:
             "heterozygosity_outliers": None if np.isnan(ratios).all() else int(lies_out.sum()),
         }
         return Review(account, warnings, pd.concat(parts, ignore_index=True) if parts else None)
+
+    def _advice_on_call_rates(self, used: int, failed: int, poor: Bools) -> list[str]:
+        advice = []
+        if failed and self.snps < _ENOUGH_SNPS:
+            advice.append(
+                f"The call rate of samples rests on {self.snps} SNPs, so a few missing calls fail one, as "
+                f"for {failed:,} here. The fits allow for missing calls: consider "
+                "`qc.min_sample_call_rate: 0`."
+            )
+        elif failed > _MANY * (used + failed):
+            advice.append(
+                f"{failed:,} samples fail the call rate. If the file merges several chips, or holds hard "
+                "calls of imputed SNPs, lower `qc.min_sample_call_rate`, or list the good SNPs under "
+                "`keep_snps`."
+            )
+        if (blank := np.count_nonzero(poor & (self.call_rates == 0))) > _MANY * used:
+            advice.append(
+                f"{blank:,} subjects have no call at all. If they were not meant to be genotyped, set "
+                "`ungenotyped: include`, so that QC does not count them."
+            )
+        return advice

@@ -91,7 +91,9 @@ class _Selection:
         self.failed = (rates < least) & self.tally.remaining[: self.count]
         self.is_blank = (rates == 0) & self.tally.remaining[: self.count]
         self.has_calls = roster.padded(~self.failed & ~self.is_blank)
-        if not self.includes:
+        if self.includes:
+            self.failed &= ~self.is_blank
+        else:
             self.tally.drop(f"call rate under {least:g} (`qc.min_sample_call_rate`)", self.failed)
 
     @property
@@ -123,7 +125,12 @@ class _Selection:
             shared.ancestry.add_components(analysis, population, found) if analysis.components else None
         )
         ancestry = shared.ancestry.for_equilibrium(analysis, population, found, components)
-        found.covariates += self._condition_covariates(calls, copies, snps, found.samples)
+        if snps and analysis.effect_allele == "minor":
+            self._count_minor_alleles(calls, copies, snps)
+        found.covariates += [
+            Covariate(name, own[found.samples], False)
+            for name, own in zip(analysis.condition, copies, strict=True)
+        ]
         found = settle(analysis, found, rows)
         names = [
             (name, one.name, values) for one in found.covariates for name, values in one.columns(rows).items()
@@ -150,6 +157,8 @@ class _Selection:
 
         account = account_of(analysis, self.table, roster, self.tally, found, rows, subjects, relatives)
         account["warnings"] += ungenotyped_advice(analysis, self.table, int(self.is_blank.sum()))
+        if self.includes and (failed := np.count_nonzero(self.failed & self.tally.remaining[: self.count])):
+            account["remarks"].append(f"{failed:,} subjects fail the call rate, and stay without genotypes.")
         account["components"] = components.account if components else None
         tables = {COMPONENTS: components.table} if components else {}
         if reviews:
@@ -193,9 +202,9 @@ class _Selection:
                 f"{lost:,} incomplete rows are left out, of subjects who have complete ones too."
             )
         if not self.genotyped.any():
-            reasons = describe_left_out(self.tally.left_out) + ["the others have no calls"] * bool(
-                usable.any()
-            )
+            reasons = describe_left_out(self.tally.left_out)
+            if usable.any():
+                reasons.append("the others are not genotyped")
             raise Unfittable(f"no subject remains: {'; '.join(reasons)}.")
         if self.analysis.repeated and np.bincount(found.samples[usable]).max() == 1:
             raise Unfittable("no subject has more than one complete row. Remove `repeated`.")
@@ -207,16 +216,15 @@ class _Selection:
         self.tally.drop("relative of a subject", ~unrelated, examples=[f"those named in {RELATIVES}"])
         return rows[self.tally.remaining[found.samples[rows]]]
 
-    def _condition_covariates(self, calls: Calls, copies: Floats, snps: list[NamedSnp], samples: Ints) -> list[Covariate]:
-        """With `effect_allele: minor`, `calls` and `copies` are changed to count that allele."""
-        for row, snp in enumerate(snps if self.analysis.effect_allele == "minor" else ()):
-            from hapscan.engine.genetics.snps import exchanged, is_major
+    def _count_minor_alleles(self, calls: Calls, copies: Floats, snps: list[NamedSnp]) -> None:
+        """In place. A haploid male gives one allele."""
+        from hapscan.engine.genetics.snps import exchanged, is_major  # It imports numba.
 
-            is_male = self.roster.sex[: self.count][self.genotyped] == MALE
-            ploidy = 2 - (is_male & snp.haploid_males)
-            if is_major(np.average(copies[row, self.genotyped] / 2, weights=ploidy), snp.alleles):
+        is_male = self.roster.sex[: self.count][self.genotyped] == MALE
+        for row, snp in enumerate(snps):
+            frequency = np.average(copies[row, self.genotyped] / 2, weights=2 - is_male * snp.haploid_males)
+            if is_major(frequency, snp.alleles):
                 calls[row], copies[row] = exchanged(calls[row]), 2 - copies[row]
-        return [Covariate(name, own[samples], False) for name, own in zip(self.analysis.condition, copies, strict=True)]
 
     def _observations(self, found: Measurements, rows: Ints, covariates: Floats) -> Observations:
         people, subject = np.unique(found.samples[rows], return_inverse=True)
