@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 import yaml
-from input_files import random_study, write_bed, write_rows
+from input_files import random_study, write_bed, write_dump, write_rows
 
 from hapscan.base.errors import InputError
 from hapscan.commands.check import check
@@ -114,6 +114,13 @@ def test_check_does_not_pass_a_scan_that_would_be_lost(ending, settings, loss):
     printed = ending(**settings)
     assert loss in printed
     assert "No errors found" not in printed
+
+
+def test_nor_an_untyped_scan_without_typed_neighbours(ending, tmp_path):
+    write_dump(STUDY, tmp_path / "panel")
+    settings = {"study": STUDY.part(slice(6)), "reference": {"genotypes": "panel.txt.gz"}}
+    assert "No errors found" in ending(**settings)
+    assert "5 of the 6 untyped SNPs" in ending(**settings, untyped={"distance": 1000})
 
 
 @pytest.mark.parametrize("effort", [5000, 10**8])

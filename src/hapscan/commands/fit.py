@@ -24,18 +24,18 @@ def fit(
 ) -> None:
     """Fit one window or SNP, and print every coefficient."""
     from hapscan.base.caches import kernel_folder
+    from hapscan.formats.atomic import write_json
     from hapscan.pipeline import runtime
     from hapscan.pipeline.stopping import exit_on_interrupt
 
     runtime.use_one_thread()
+    # Chosen here, since the temporary folder is about to be one that is removed.
     kernel_folder(fallback := Path(tempfile.gettempdir()) / "hapscan")
-    with exit_on_interrupt():
-        runtime.compile_kernels(fallback)
-    from hapscan.api.files import fit_files
-    from hapscan.formats.atomic import write_json
-
     methods: Any = method  # They are checked with the other settings.
     with exit_on_interrupt():
+        runtime.compile_kernels(fallback)
+        from hapscan.api.files import fit_files
+
         fits = fit_files(configuration, snps or (), analysis=analysis, methods=methods, chromosome=chromosome)
     typer.echo("\n\n".join(own.summary() for own in fits.values()))
     if json_file is None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hapscan.base.arrays import Bools, Ints
 from hapscan.base.errors import InputError
-from hapscan.base.statuses import OK
+from hapscan.base.statuses import OK, Status
 from hapscan.base.wording import duration, listed
 from hapscan.config.analysis import Scan
 from hapscan.config.root import Config
@@ -36,6 +36,7 @@ class _Tally:
     windows: int = 0
     spans: list[Ints] = field(default_factory=list)  # Of the windows that are too long.
     untyped: int = 0
+    without_tags: int = 0
 
 
 def within(config: Config, chrom: str, positions: Ints) -> Bools:
@@ -72,12 +73,17 @@ class Forecast:
             if chrom in _NOT_SCANNED:
                 tally.lost["on Y or MT"] += int(inside.sum())
                 continue
+            account = self.found.accounts[name]
+            if chrom == "X" and 2 * account["unknown_sex"] >= len(self.found.subjects[name].samples):
+                statuses = np.where(store.column("haploid_males"), Status.SEX_UNKNOWN.value, statuses)
             passed = statuses == OK
             tally.lost.update(statuses[inside & ~passed])
             tally.passed += int((inside & passed).sum())
-            tally.untyped += 0 if untyped is None else len(untyped)
-            in_windows = qc[name]["in_windows"].to_numpy()
+            in_windows = qc[name]["in_windows"].to_numpy() & passed
             positions = store.positions[in_windows]
+            if untyped is not None:
+                tally.untyped += len(untyped)
+                tally.without_tags += _count_far(untyped, positions, config.untyped.distance, store)
             starts = np.flatnonzero(inside[in_windows][: max(len(positions) - size + 1, 0)])
             starts = starts[starts % config.windows.step == 0]
             spans = positions[starts + size - 1] - positions[starts]
@@ -126,6 +132,12 @@ class Forecast:
             )
         if "untyped" in scans and self._has_panel and not tally.untyped and self._is_whole:
             yield "the untyped scan has no units, since the panel adds no SNP there. Check the panel."
+        elif "untyped" in scans and 2 * tally.without_tags > tally.untyped:
+            yield (
+                f"{tally.without_tags:,} of the {tally.untyped:,} untyped SNPs{part} have no typed SNP "
+                f"within {self.config.untyped.distance:,} bases to predict them. Raise `untyped.distance`, "
+                "or narrow `regions` to what the study typed."
+            )
 
     def _has_enough(self, tally: _Tally) -> bool:
         """Whether a lack of windows among the SNPs that were read says something of the rest."""
@@ -180,6 +192,14 @@ class Forecast:
         )
 
 
+def _count_far(untyped: Ints, typed: Ints, distance: int, store: Store) -> int:
+    """The untyped SNPs with no typed one in reach, as far as the store was read."""
+    if not store.account["complete"]:
+        untyped = untyped[untyped + distance < store.positions.max(initial=0)]
+    firsts, ends = np.searchsorted(typed, [untyped - distance, untyped + distance + 1])
+    return int(np.count_nonzero(firsts == ends))
+
+
 def _fitted(tally: _Tally, scan: Scan) -> int:
     windows = tally.windows - sum(map(len, tally.spans))
-    return {"typed": tally.passed, "windows": windows, "untyped": tally.untyped}[scan]
+    return {"typed": tally.passed, "windows": windows, "untyped": tally.untyped - tally.without_tags}[scan]

@@ -12,6 +12,7 @@ import threading
 from _thread import start_new_thread
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 from hapscan.base.errors import STOPPED_EXIT
 
@@ -62,11 +63,11 @@ def handle_sigterm_in_a_thread(action: Callable[[], None] = lambda: None) -> Non
     """Snakemake's handler takes the scheduler's lock, so it hangs if it interrupts the scheduler."""
     handler = signal.getsignal(signal.SIGTERM)
 
-    def terminate(*arguments: object) -> None:
+    def terminate(number: int, frame: FrameType | None) -> None:
         assert callable(handler)
         action()
         # Not `threading.Thread`, which takes locks too.
-        start_new_thread(handler, arguments)
+        start_new_thread(handler, (number, frame))
 
     if _may_handle(signal.SIGTERM):
         signal.signal(signal.SIGTERM, terminate)
