@@ -70,7 +70,7 @@ def test_the_page_tells_the_whole_story(scan):
         "The interaction at rs_false under independent may be false",
         "Report the result of dependent , which allows for this: p = 0.79",
         "left out: no value of dose 12",
-        "left out: indel It is an insertion or deletion. 3",
+        "left out: indel It is an insertion or deletion; see calls.indels . 3",
         "400 cases and 600 controls",
         "Spinka C, Carroll RJ",
         "genes.bed has none on 2",

@@ -23,7 +23,7 @@ from hapscan.formats.tabix import write_table as write_table
 POSITION_COLUMNS = ("start", "end")
 TEXT_COLUMNS = frozenset(
     {"chrom", "unit", "scan", "method", "test", "status", "tags", "note", "model", "term", "baseline", "fit"}
-    | {"snps", "terms", "betas", "covariance"}
+    | {"snps", "terms", "betas", "covariance", "study", "reason"}
 )
 COUNT_COLUMNS = frozenset({*POSITION_COLUMNS, "n", "n_cases", "n_controls"})
 SIGNIFICANT_DIGITS = 8

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hapscan.base.layout import QC, TESTS
+from hapscan.base.layout import TESTS
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
 from hapscan.formats.genes import read_genes
@@ -129,7 +129,7 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
         "failures": section.failures(survey),
         "is_small": all(one.stretches < FEWEST_STRETCHES for one in survey.coverage.values()),
         "flow": origin.flow(survey),
-        "has_qc": (folder / QC).exists(),
+        "files": origin.files(),
         "figures": of_data,
         "paragraph": paragraph,
         "references": references,

@@ -212,13 +212,15 @@ def _missing_data(run: Run) -> Iterator[str]:
     if (ungenotyped := run.samples.get("ungenotyped")) and ungenotyped["subjects"]:
         yield (
             f"The {counted(ungenotyped['subjects'], 'subject')} without genotypes stayed in the likelihood, "
-            f"which summed over their genotypes ({HU})."
+            f"which summed over their genotypes ({HU}). That assumes that being genotyped depended only on "
+            "the outcome and the covariates."
         )
     patterns, traits = run.samples.get("missing_patterns") or [], set(run.analysis.traits)
     if lacking := sum(one["count"] for one in patterns if set(one["missing"]) - traits):
         yield (
             f"The {counted(lacking, 'subject')} who lacked a covariate stayed in the likelihood, which "
-            f"summed over its observed values and took it as missing at random ({HU})."
+            f"took it as missing at random and summed over its observed values, by Gauss quadrature if "
+            f"they were many, with a chain of odds-ratio functions for their distribution ({HU})."
         )
     if lacking := sum(one["count"] for one in patterns if set(one["missing"]) & traits):
         yield f"The {counted(lacking, 'subject')} who lacked some of the traits contributed the others."

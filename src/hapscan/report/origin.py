@@ -28,7 +28,7 @@ class Origin(ABC):
 
     @abstractmethod
     def flow(self, survey: Survey) -> dict[str, Any]:
-        """What became of the data, with the keys of `flow.describe`."""
+        """What became of the data, with the keys of `flow.describe`, and how many `studies` were pooled."""
 
     @abstractmethod
     def paragraph(self, survey: Survey) -> tuple[str, list[str]]:
@@ -40,6 +40,10 @@ class Origin(ABC):
 
     def figures(self) -> Drawings:
         """Of the data."""
+        return {}
+
+    def files(self) -> dict[str, str]:
+        """Its own files in the analysis's folder, each with what it holds."""
         return {}
 
     def export(self, survey: Survey, target: Path) -> list[Export]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hapscan.base.layout import ACCOUNTS, Layout, read_json
+from hapscan.base.layout import ACCOUNTS, QC, Layout, read_json
 from hapscan.config.root import Config
 from hapscan.report import flow, ssf
 from hapscan.report.causes import Causes
@@ -15,6 +15,7 @@ from hapscan.report.figures.exposure import describe_exposure
 from hapscan.report.losses import loss_cautions
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.origin import Drawings, Origin
+from hapscan.report.outputs import LD
 from hapscan.report.privacy import public_names
 from hapscan.report.run import Run
 from hapscan.report.survey import Survey
@@ -53,6 +54,12 @@ class OwnStudy(Origin):
         groups = ("No event", "Event") if analysis.design == "cohort" else ("Controls", "Cases")
         shown = groups if analysis.has_binary_outcome else ()
         return {"components": draw_components(self._subjects, account["variance"], shown)}
+
+    def files(self) -> dict[str, str]:
+        files = {QC: "each typed SNP's quality control", LD: "the r² that colours the regional plots"}
+        return {
+            file: text for file, text in files.items() if (self._config.output / self._name / file).exists()
+        }
 
     def export(self, survey: Survey, target: Path) -> list[ssf.Export]:
         return ssf.export_snps(self._run(survey), target, survey.thresholds)
