@@ -92,7 +92,7 @@ def _offset_of_positions(panel: Store, own: Ints, in_place: int) -> int:
     """1 or -1 if adding that to the panel's positions pairs far more than the `in_place` SNPs, else 0."""
     if _TIMES_CHANCE * in_place >= len(own):
         return 0
-    paired = {step: np.count_nonzero(_rows_at(panel, own - step) >= 0) for step in (1, -1)}
+    paired = {step: int(np.sum(_rows_at(panel, own - step) >= 0)) for step in (1, -1)}
     best = 1 if paired[1] > paired[-1] else -1
     is_enough = paired[best] >= max(2, min(_ENOUGH_SNPS, len(own) / 2))
     return best if is_enough and paired[best] > _TIMES_CHANCE * max(in_place, paired[-best]) else 0
