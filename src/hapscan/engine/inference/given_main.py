@@ -29,34 +29,35 @@ class GivenMain(ScoreTests):
     def _project(
         self, boxed: Box[Basis], unit: Unit, terms: Floats, genetic: int, pools: Floats | None = None
     ) -> tuple[Projection, OneStep]:
-        found, _ = super()._project(boxed, unit, terms, genetic, pools)
-        expected = self.columns.tested.T @ self._expected_terms(unit, terms[:, :genetic])
+        found, step = super()._project(boxed, unit, terms, genetic, pools)
+        expected = self.columns.tested.T @ self._expected_terms(unit, terms[:, :genetic], step.main[0])
         found = found._replace(score=found.score - expected.ravel())
         return found, self._step(found, pools)
 
-    def _expected_terms(self, unit: Unit, terms: Floats) -> Floats:
-        """[subject, term], by a multinomial regression of the patterns."""
-        (pattern, terms), sample, basis = (
-            tail_patterns(unit, terms),
-            self.null.sample.genotyped,
-            self.columns.basis,
-        )
+    def _second_order(self, effects: Floats) -> Floats | float:
+        """[subject, pattern]: what `effects` [pattern] add to the outcome's log-density, beyond the signal.
+
+        Only its differences between subjects matter, and a normal trait has none.
+        """
+        if self.null.sample.subject is not None:
+            return 0.0
+        curvature = self.null.expected(self.null.residuals[1][None])
+        return (curvature.mean() - curvature) * effects**2 / 2
+
+    def _expected_terms(self, unit: Unit, terms: Floats, beta: Floats) -> Floats:
+        """[subject, term], by a multinomial regression of the patterns. `beta` is near the main effects."""
+        pattern, terms = tail_patterns(unit, terms)
         seen, pattern = np.unique(pattern, return_inverse=True)
-        stratum, terms = self.found.stratum, terms[seen]
-        indicators = np.eye(stratum.max() + 1)[stratum]
-        columns = [
-            basis.columns[:, 1 : 1 + basis.adjusted],
-            self.found.signal[:, : self.null.regression.outcomes],
-        ]
-        if sample.subject is None and not sample.traits:  # With the signal, it spans the signal's variance.
-            columns.append(sample.outcome[:, None])
-        others = given(indicators, np.hstack(columns)) * np.sqrt(len(pattern))
-        bins, counts = (
-            Bins(np.hstack([indicators, others]), stratum, np.ones(len(pattern))),
-            np.zeros((indicators.shape[1], len(terms))),
-        )
+        stratum, terms, basis = self.found.stratum, terms[seen], self.columns.basis
+        indicators, signal = np.eye(stratum.max() + 1)[stratum], self.found.signal[:, : self._outcomes]
+        others = given(indicators, np.hstack([basis.columns[:, 1 : 1 + basis.adjusted], signal]))
+        bins = Bins(np.hstack([indicators, others * np.sqrt(len(pattern))]), stratum, np.ones(len(pattern)))
+        counts = np.zeros((indicators.shape[1], len(terms)))
         np.add.at(counts, (stratum, pattern), 1)
-        cumulants = Cumulants(bins, terms, counts, np.eye(others.shape[1] * terms.shape[1]))
+        offsets = (
+            0.0 if self._outcomes > 1 else self._second_order((terms - terms[pattern].mean(axis=0)) @ beta)
+        )
+        cumulants = Cumulants(bins, terms, counts, np.eye(others.shape[1] * terms.shape[1]), offsets)
         observed = (bins.columns.T @ terms[pattern]).ravel()
 
         def objective(theta: Floats) -> tuple[float, Derivatives]:

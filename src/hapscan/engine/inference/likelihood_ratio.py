@@ -10,6 +10,7 @@ from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates, 
 from hapscan.engine.inference.estimator import Estimator, SharedFits
 from hapscan.engine.inference.nested import NestedFits
 from hapscan.engine.inference.wald import wald
+from hapscan.engine.model.thinning import thinned
 
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 
@@ -54,7 +55,8 @@ class LikelihoodRatios(Estimator):
         return estimates._replace(tests=tests, effects=effects).noting(Note.INFINITE_ESTIMATE, at_limit)
 
     def fit_effects(self, unit: Unit, is_hit: bool) -> Estimates:
-        fits = self.shared.nested(unit, self.assumption, effects_only=True)
+        null = self.shared.prepared(thinned, self.null)
+        fits = self.shared.nested(unit, self.assumption, null, effects_only=True)
         if any(solution.status != OK for solution in fits.solutions.values()):
             if is_hit or not fits.likelihood.is_factorised:
                 return self.fit_at_limits(unit)

@@ -55,10 +55,13 @@ def binned(columns: Floats, stratum: Ints) -> Bins:
 class Cumulants:
     """K with its gradient and Hessian, as a function of the coefficients of some combinations of U."""
 
-    def __init__(self, bins: Bins, terms: Floats, counts: Floats, contrasts: Floats) -> None:
+    def __init__(
+        self, bins: Bins, terms: Floats, counts: Floats, contrasts: Floats, offsets: Floats | float = 0.0
+    ) -> None:
+        """Any `offsets` [bin, pattern] add to the patterns' log-odds."""
         # One average subject joins each stratum, which may have no carrier of a term.
         counts = counts + counts.sum(axis=0) / counts.sum()
-        self._bins, self._terms, self._counts = bins, terms, counts[bins.stratum]
+        self._bins, self._terms, self._counts = bins, terms, counts[bins.stratum] * np.exp(offsets)
         self._pairs = (bins.columns[:, :, None] * bins.columns[:, None, :]).reshape(len(bins.stratum), -1)
         self._squares = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
         self.fixed = len(counts) * terms.shape[1]

@@ -11,11 +11,11 @@ diplotype, given them all, comes last.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.odds_ratio import FAINT_PRECISION
 from hapscan.engine.model.sample import Sample
+from hapscan.engine.numerics.grouping import distinct_columns
 
 
 class _Link(NamedTuple):
@@ -24,7 +24,8 @@ class _Link(NamedTuple):
     points: Floats  # [point, column]
     counts: Floats  # [point]
     values: Floats  # [profile, column]: x.
-    given: Floats  # [profile, k]: z.
+    given: Floats  # [row, k]: each distinct z.
+    row: Ints  # [profile]
     point: Ints  # [profile]: the one that was filled in, or -1.
 
     @property
@@ -40,23 +41,27 @@ class _FittedLink:
         self.theta, self.gamma = np.r_[0.0, parameters[:first]], parameters[first:]
         slopes = link.given @ self.gamma.reshape(link.values.shape[1], -1).T
         logits = slopes @ link.points.T + self.theta + np.log(link.counts)
-        total = logsumexp(logits, axis=1)
-        self.chance = np.exp(logits - total[:, None])
+        largest = logits.max(axis=1)
+        self.chance = np.exp(logits - largest[:, None])  # [row, point]
+        total = self.chance.sum(axis=1)
+        self.chance /= total[:, None]
         self.mean = self.chance @ link.points
-        self.log = np.sum(slopes * link.values, axis=1) + np.r_[self.theta, 0.0][link.point] - total
+        self.log = np.sum(slopes[link.row] * link.values, axis=1) + np.r_[self.theta, 0.0][link.point]
+        self.log -= (np.log(total) + largest)[link.row]
 
     def scores(self, profiles: Ints) -> Floats:
-        link = self.link
-        of_points = (link.point[profiles, None] == np.arange(len(link.counts))) - self.chance[profiles]
-        of_slopes = (link.values[profiles] - self.mean[profiles])[:, :, None] * link.given[profiles, None, :]
+        link, row = self.link, self.link.row[profiles]
+        of_points = (link.point[profiles, None] == np.arange(len(link.counts))) - self.chance[row]
+        of_slopes = (link.values[profiles] - self.mean[row])[:, :, None] * link.given[row, None, :]
         return np.hstack([of_points[:, 1:], of_slopes.reshape(len(profiles), -1)])
 
     def add_derivatives(self, gradient: Floats, half: Floats, subjects: Floats) -> float:
-        (points, counts, values, given, point), first = self.link, len(self.theta) - 1
-        weighted = self.chance * subjects[:, None]
+        (points, counts, values, given, row, point), first = self.link, len(self.theta) - 1
+        weighted = self.chance * np.bincount(row, subjects)[:, None]
         filled = np.bincount(point + 1, subjects, len(counts) + 1)[1:]
         gradient[:first] += (counts + filled - weighted.sum(axis=0))[1:]
-        gradient[first:] += ((values - self.mean).T * subjects @ given).ravel() - FAINT_PRECISION * self.gamma
+        gradient[first:] += ((values - self.mean[row]).T * subjects @ given[row]).ravel()
+        gradient[first:] -= FAINT_PRECISION * self.gamma
         # The information is the covariance, over the points, of their indicators and of x ⊗ z.
         half[:first, :first] -= (np.diag(weighted.sum(axis=0)) - weighted.T @ self.chance)[1:, 1:] / 2
         width = given.shape[1]
@@ -81,9 +86,9 @@ class Chain:
             sex = [sample.merged.haploid - sample.haploid.mean()] if sample.adds_sex else []
             for support, point in zip(sample.supports, completions.point, strict=True):
                 is_straight = ~np.isin(support.columns, sample.bends)
-                own, before = support.columns[is_straight], np.vstack([values[given], *sex]).T
-                points = support.points[:, is_straight]
-                self._links.append(_Link(points, support.counts, values[own].T, before, point))
+                own, points = support.columns[is_straight], support.points[:, is_straight]
+                before, row = distinct_columns(np.vstack([values[given], *sex]))
+                self._links.append(_Link(points, support.counts, values[own].T, before.T, row, point))
                 given += own.tolist()
         self._ends = np.cumsum([0, *(link.size for link in self._links)]).tolist()
         self.size: int = self._ends[-1]

@@ -45,7 +45,7 @@ class _Sum(NamedTuple):
         rows = SubjectRows(self.start, profile[self.order], self.sign * counts[self.order])
         by_row = np.zeros((len(profile), width))
         add_mixture(out, x, self.profiles, rows, self.entries, self.loadings, task, by_row)
-        return by_row[np.argsort(self.order)]
+        return by_row if (np.diff(self.order) > 0).all() else by_row[np.argsort(self.order)]
 
 
 class _Batch(NamedTuple):

@@ -81,6 +81,7 @@ class Sample:
     bends: tuple[int, ...] = ()  # Columns that make a curve of an exposure.
     traits: Sequence[str] = ()  # The names of the outcome's columns, if it has several.
     ungenotyped: int = 0  # The last subjects are that many without genotypes. A unit has only the others.
+    weights: Floats | None = None  # [subject]: how many an ungenotyped one stands for. The others have 1.
 
     @property
     def size(self) -> int:
@@ -94,17 +95,23 @@ class Sample:
 
     @cached_property
     def _without_ungenotyped(self) -> "Sample":
+        return self.with_ungenotyped(np.arange(0), None)
+
+    def with_ungenotyped(self, kept: Ints, weights: Floats | None) -> "Sample":
+        """With only those of the ungenotyped, which are counted from 0, and with any `weights` for them."""
         size = self.size - self.ungenotyped
-        rows = slice(self.first_visit[size])
+        subjects = np.r_[:size, size + kept]
+        rows = np.isin(self.owner, subjects)
         return replace(
             self,
             outcome=self.outcome[rows],
             covariates=self.covariates[rows],
-            haploid=self.haploid[:size],
+            haploid=self.haploid[subjects],
             time=None if self.time is None else self.time[rows],
             entry=None if self.entry is None else self.entry[rows],
-            subject=None if self.subject is None else self.subject[rows],
-            ungenotyped=0,
+            subject=None if self.subject is None else np.searchsorted(subjects, self.subject[rows]),
+            ungenotyped=len(kept),
+            weights=None if weights is None else np.r_[np.ones(size), weights],
         )
 
     @cached_property
@@ -122,6 +129,10 @@ class Sample:
     @cached_property
     def cases(self) -> float:
         return float(self.outcome.sum())
+
+    @property
+    def case_share(self) -> float:
+        return float(np.average(self.outcome, weights=self.weights))
 
     @cached_property
     def outcome_moments(self) -> tuple[float, float]:
@@ -186,8 +197,9 @@ class Sample:
         """A cohort's distinct event times, and the events at each."""
         if self.time is None:
             return np.empty(0), np.empty(0)
-        times, counts = np.unique(self.time[self.outcome == 1], return_counts=True)
-        return times, counts.astype(float)
+        times, which = np.unique(self.time[self.outcome == 1], return_inverse=True)
+        weights = None if self.weights is None else self.weights[self.outcome == 1]
+        return times, np.bincount(which, weights, len(times)).astype(float)
 
     @cached_property
     def merged(self) -> MergedSubjects:
@@ -207,7 +219,7 @@ class Sample:
         if completions is not None:
             of_subject, first = completions.start[of_subject], first[completions.original]
             observations = np.bincount(of_subject, minlength=len(first))
-        subjects = np.bincount(of_subject, minlength=len(first)).astype(float)
+        subjects = np.bincount(of_subject, self.weights, len(first)).astype(float)
         exit = first[:0] if self.time is None else ranks[0][first]
         entry = first[:0] if self.entry is None else ranks[1][first]
         of_profiles = (
@@ -256,10 +268,15 @@ class Sample:
 
         The ungenotyped have two more patterns: those of anyone diploid and of anyone haploid.
         """
-        if self.ungenotyped:
-            pattern = np.concatenate([pattern, patterns + self.haploid[len(pattern) :]])
-            patterns += 2
-        return _sort_rows(pattern, patterns, self.merged.of_subject, self.merged.order)
+        merged, first = self.merged, len(pattern)
+        if not self.ungenotyped:
+            return _sort_rows(pattern, patterns, merged.of_subject, merged.order)
+        pattern = np.concatenate([pattern, patterns + self.haploid[first:]])
+        rows = _sort_rows(pattern, patterns + 2, merged.of_subject, merged.order)
+        if self.weights is not None:
+            own = slice(rows.start[patterns], None)
+            rows.counts[own] = np.bincount(merged.of_subject[first:], self.weights[first:])[rows.profile[own]]
+        return rows
 
 
 @kernel

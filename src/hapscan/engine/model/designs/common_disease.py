@@ -27,7 +27,7 @@ _HALF_CRITICAL = 1.9207  # Half the 95% point of chi-squared on one degree of fr
 
 def _multiplier(sample: Sample, prevalence: float) -> float:
     """λ at the maximum, Spinka (4)."""
-    share = sample.cases / sample.size
+    share = sample.case_share
     return share / prevalence - (1 - share) / (1 - prevalence)
 
 
@@ -65,7 +65,7 @@ class KnownPrevalence(CaseControl):
     def first_guess(self, regression: Regression) -> Start:
         """At the sample's share of cases, where λ is 0 and the fit is an ordinary logistic regression."""
         sample = regression.sample
-        return super().first_guess(regression)._replace(design=np.array([0.0, sample.cases / sample.size]))
+        return super().first_guess(regression)._replace(design=np.array([0.0, sample.case_share]))
 
     def complete_start(self, regression: Regression, fitted: Start) -> Start:
         coefficients, prevalence = fitted.coefficients.copy(), self.first_prevalence
