@@ -15,10 +15,11 @@ from hapscan.formats.convert import convert
 from hapscan.formats.layout import file_sets, sets_of
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.naming import names_of
-from hapscan.formats.probabilities import exceed_one, expected_copies
+from hapscan.formats.probabilities import exceed_one, expected_copies, from_calls
 from hapscan.formats.records import Genotypes
 from hapscan.formats.screen import Screen
 from hapscan.formats.screening import REASONS
+from hapscan.formats.shared_positions import Rival, settle_position
 from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
 from hapscan.study.calls import Pedigree, clean_calls, clean_probabilities, counts_males_once
@@ -31,7 +32,13 @@ class NamedSnp(NamedTuple):
     site: tuple[str, int]
     haploid_males: bool
     alleles: tuple[str, str]
-    is_plain: bool
+    kind: str  # Empty for a plain SNP.
+
+    def copies(self) -> Floats:
+        found = self.genotypes
+        return expected_copies(
+            from_calls(found.calls) if found.probabilities is None else found.probabilities
+        )
 
 
 def open_study(config: Config) -> GenotypeSource:
@@ -96,13 +103,13 @@ def _named_snps(
                 _, position, ref, alt, kind, _, haploid_males = screen.snps[-1]
                 if name in names_of(chrom, record.id, position, (ref, alt)):
                     found[name].append(
-                        NamedSnp(genotypes, (chrom, position), haploid_males, (ref, alt), not kind)
+                        NamedSnp(genotypes, (chrom, position), haploid_males, (ref, alt), kind)
                     )
             for *_, reason in screen.left_out:
                 refused[name] = REASONS[reason]
     for name, snps in found.items():
-        if len({snp.site for snp in snps}) == 1 and any(snp.is_plain for snp in snps):
-            snps[:] = [snp for snp in snps if snp.is_plain]
+        if len(snps) > 1 and len({snp.site for snp in snps}) == 1:
+            snps[:] = _plain_one(snps) or snps
         if len(snps) != 1:
             cause = f"names {len(snps)} records, {listed(map(_in_full, snps))}" if snps else "is not there"
             cause = f"cannot be used. {refused[name][:-1]}" if name in refused and not snps else cause
@@ -111,6 +118,14 @@ def _named_snps(
                 "Name one typed SNP by its ID, as CHROM:POSITION, or as CHROM:POSITION:REF:ALT."
             )
     return [found[name][0] for name in names]
+
+
+def _plain_one(snps: list[NamedSnp]) -> list[NamedSnp]:
+    """Of some records at one position, the one that a store would keep as the plain SNP, if any."""
+    snps = sorted(snps, key=lambda snp: np.count_nonzero(snp.genotypes.calls == MISSING))
+    rivals = [Rival(row, *snp.alleles, snp.kind) for row, snp in enumerate(snps)]
+    verdicts = settle_position(rivals, lambda row: snps[row].copies(), indels=False)
+    return [snp for snp, (stays, _) in zip(snps, verdicts, strict=True) if stays]
 
 
 def _in_full(snp: NamedSnp) -> str:
