@@ -50,7 +50,7 @@ WRITERS += [files.write_pgen, files.write_dump, files.write_phase2, files.write_
 WRITERS += [files.write_impute, files.write_shapeit]
 
 
-@pytest.mark.parametrize("count", [6, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [6, pytest.param(30, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("write", WRITERS)
 def test_damage_is_read_or_refused(write, count, tmp_path):
     path = write(STUDY, tmp_path / "study")

@@ -308,7 +308,7 @@ def test_a_single_fit_gets_the_probabilities_and_a_window_is_told_why_not(tmp_pa
 
 
 @pytest.mark.slow
-def test_a_scan_gives_the_same_from_each_format_and_windows_of_genotyped_snps(tmp_path):
+def test_a_scan_gives_the_same_from_each_format_and_windows_of_confident_calls(tmp_path):
     import subprocess
     import sys
 
@@ -339,5 +339,5 @@ def test_a_scan_gives_the_same_from_each_format_and_windows_of_genotyped_snps(tm
         .set_index("unit")
     )
     assert_allclose(statistics, tests.loc["rs3", "statistic"], rtol=2e-3)
-    assert tests.index[tests["scan"] == "windows"].tolist() == ["rs0..rs2", "rs2..rs6"]
+    assert tests.index[tests["scan"] == "windows"].tolist() == ["rs0..rs2", "rs2..rs4", "rs4..rs6"]
     assert tests.index[tests["r2"].notna()].tolist() == ["rs1", "rs3", "rs5"]

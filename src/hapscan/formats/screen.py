@@ -24,7 +24,13 @@ from hapscan.formats.records import (
     UndeclaredAlleleError,
     from_probabilities,
 )
-from hapscan.formats.screening import DOSAGES_IGNORED, MAX_ALLELE_LENGTH, SCANNED_SINGLY, screen_alleles
+from hapscan.formats.screening import (
+    DOSAGES_IGNORED,
+    MAX_ALLELE_LENGTH,
+    MAX_ALLELES,
+    SCANNED_SINGLY,
+    screen_alleles,
+)
 
 _FILTERS_NAMED = 10
 
@@ -62,7 +68,7 @@ class Screen:
         takes_indels = self.rules is not None and self.rules.indels
         has_lists = self.lists.keep is not None or bool(self.lists.exclude)
         for given in records:
-            is_split = takes_indels and len(given.alleles) > 2
+            is_split = takes_indels and 2 < len(given.alleles) <= MAX_ALLELES
             for record in self._split(given) if is_split else (given,):
                 ref, alt, reason = screen_alleles(record.alleles)
                 kind = "multi_allelic" if is_split else ""

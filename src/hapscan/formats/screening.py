@@ -27,7 +27,7 @@ BY_CHOICE = ("not_in_keep_list", "in_exclude_list")
 # With `calls.indels` such records stay, as kinds that windows pass over.
 SCANNED_SINGLY = ("indel", "indel_code", "multi_base")
 KINDS = ("", *SCANNED_SINGLY, "multi_allelic", "split_multi_allelic", "repeated_position")
-MAX_ALLELE_LENGTH = 1000
+MAX_ALLELES, MAX_ALLELE_LENGTH = 100, 1000
 
 # The remarks of an account that the report looks for.
 DOSAGES_USED = "SNPs read as dosages or probabilities"

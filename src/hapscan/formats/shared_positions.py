@@ -12,6 +12,8 @@ from hapscan.formats.records import COMPLEMENT, UNKNOWN_ALLELE
 RARE_ALLELE = 0.01  # A further allele under this frequency leaves a SNP usable.
 MOST_DISAGREEMENT = 0.1  # Between repeats, among the samples that either gives a less common genotype.
 
+_MOST_COMPARED = 20  # A broken map may put thousands of SNPs at one position.
+
 
 class Rival(NamedTuple):
     slot: int
@@ -35,10 +37,12 @@ def settle_position(
     kept: list[Rival] = []
     for rival in sorted(rivals, key=lambda own: bool(kinds[own])):
         if not any(
-            _one_variant([rival, other]) and _agree(copies(rival.slot), copies(other.slot)) for other in kept
+            _one_variant([rival, other]) and _agree(copies(rival.slot), copies(other.slot))
+            for other in kept[:_MOST_COMPARED]
         ):
             kept.append(rival)
-    return [(True, kinds[rival]) if rival in kept else (False, "repeated_position") for rival in rivals]
+    staying = set(kept)
+    return [(True, kinds[rival]) if rival in staying else (False, "repeated_position") for rival in rivals]
 
 
 def _among_snps(snps: list[Rival], copies: Callable[[int], Floats]) -> dict[Rival, str]:

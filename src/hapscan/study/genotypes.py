@@ -81,14 +81,6 @@ def why_not_in_windows(store: Store, row: int) -> str:
 
 def find_snps(
     config: Config, source: GenotypeSource, names: Sequence[str], setting: str = "condition"
-) -> tuple[Calls, tuple[tuple[str, int], ...], Bools]:
-    snps = _named_snps(config, source, names, setting)
-    calls = np.array([snp.genotypes.calls for snp in snps], np.int8).reshape(len(snps), len(source.samples))
-    return calls, tuple(snp.site for snp in snps), np.array([snp.haploid_males for snp in snps], dtype=bool)
-
-
-def _named_snps(
-    config: Config, source: GenotypeSource, names: Sequence[str], setting: str = "condition"
 ) -> list[NamedSnp]:
     """SNPs given by ID, as CHROM:POSITION, or by the name that they have in the results."""
     found: dict[str, list[NamedSnp]] = {name: [] for name in names}
@@ -136,7 +128,7 @@ def condition_genotypes(
     config: Config, source: GenotypeSource, names: Sequence[str], pedigree: Pedigree
 ) -> tuple[Calls, Floats, list[NamedSnp]]:
     """The calls and the expected copies, NaN where missing, as [SNP, sample], and the SNPs."""
-    snps = _named_snps(config, source, names)
+    snps = find_snps(config, source, names)
     calls = np.empty((len(snps), len(source.samples)), dtype=np.int8)
     copies = np.empty(calls.shape)
     for row, snp in enumerate(snps):
