@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from families import beget, config_of, haplotypes, validated, write_study
+from input_files import write_rows
 
 from hapscan.base.errors import InputError
 from hapscan.engine.genetics.components import principal_components, prune
 from hapscan.pipeline.lookup import find_subjects
 from hapscan.pipeline.validation import validate
 from hapscan.scan.setup import sample_of
+from hapscan.study.genome import Genome
+from hapscan.study.genotypes import open_study
 
 PEOPLE, SNPS, SPACING = 200, 3000, 200_000
 ANCESTRY = np.repeat(np.arange(PEOPLE)[:, None] >= 120, 2, axis=1).astype(int)
@@ -126,3 +129,17 @@ def test_what_cannot_be_computed_is_refused(snps, spacing, analysis, message, pe
     write_study(tmp_path, people[:snps].sum(axis=2), {"pc1": np.arange(PEOPLE)}, spacing=spacing)
     with pytest.raises(InputError, match=message):
         validated(tmp_path, {"components": 2} | analysis)
+
+
+def test_a_dense_imputed_file_gives_one_well_imputed_snp_a_stretch(people, tmp_path, monkeypatch):
+    monkeypatch.setattr("hapscan.study.snp_pass._READ_IN_FULL", 8)
+    calls = people[:40].sum(axis=2)
+    write_study(tmp_path, calls)
+    dosages = np.abs(calls - np.where(np.arange(40) % 2, 0.02, 0.3)[:, None]).round(2)
+    heading = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+    rows = [["##fileformat=VCFv4.2"], heading + [f"s{row}" for row in range(PEOPLE)]]
+    rows += [[1, 8192 * row + 1, ".", "A", "G", ".", ".", ".", "DS", *own] for row, own in enumerate(dosages)]
+    path = write_rows(tmp_path / "study.vcf", rows, "\t")
+    config = config_of(tmp_path, defaults=2).model_copy(update={"genotypes": path})
+    sample, taken = Genome(config, open_study(config)).common(100), [1, 3, 5, 7, 9, 17, 25, 33]
+    np.testing.assert_array_equal(sample.calls(np.arange(len(sample.rows)), np.arange(PEOPLE)), calls[taken])

@@ -39,9 +39,7 @@ class Measurements:
     outcome_cells: list[Column] = field(default_factory=list)
 
 
-def measure(
-    config: Config, analysis: Analysis, phenotypes: Phenotypes, samples: pd.DataFrame, rows: Ints
-) -> Measurements:
+def measure(config: Config, analysis: Analysis, phenotypes: Phenotypes, rows: Ints) -> Measurements:
     """Read the outcome, the times and the covariates in some rows. An error names every faulty column."""
     found = Measurements(phenotypes.samples[rows], np.empty(0), warnings=list(phenotypes.warnings))
     errors: list[InputError] = []

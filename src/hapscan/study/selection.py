@@ -105,7 +105,7 @@ class _Selection:
         analysis, shared, roster = self.analysis, self.shared, self.roster
         rows: Ints = np.flatnonzero(np.append(self.tally.remaining, False)[self.table.samples])
         rows = rows[np.argsort(self.table.samples[rows], kind="stable")]
-        found = measure(self.config, analysis, self.table, self.table.people, rows)
+        found = measure(self.config, analysis, self.table, rows)
         pedigree = self._pedigree(found)
         self.tally.drop("no row of phenotypes", ~roster.marked(found.samples))
         is_chosen = self._rows_without(found, found.unchosen, self.tally.remaining[found.samples])

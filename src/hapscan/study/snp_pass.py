@@ -24,6 +24,7 @@ COMMON, ON_X, ASSAYED = "common", "x", "assayed"
 
 _MOST_ON_X, _MOST_ASSAYED = 2048, 8192
 _MOST_ROUNDING = 0.05  # Copies, on average.
+_READ_IN_FULL, _TRIED_BASES, _TRIES = 2048, 2**16, 32
 _BYTES_IN_MEMORY = 2**26
 _GLANCED_BYTES = 512
 _LOW_BITS = int.from_bytes(b"\x55" * _GLANCED_BYTES)
@@ -68,12 +69,37 @@ class _Stretches:
         writer.add_blocks(f"{part}/calls", rows(), np.uint8, (self._width,))
 
 
+class _Effort:
+    """An imputed file is dense and slow to decode, so past its start each stretch gets only a few tries."""
+
+    def __init__(self) -> None:
+        self._records, self._is_imputed, self._stretch, self._tries = 0, False, ("", 0), 0
+
+    def allows(self, chrom: str, position: int) -> bool:
+        self._records += 1
+        if not self._is_imputed or self._records <= _READ_IN_FULL:
+            return True
+        if (stretch := (chrom, position // _TRIED_BASES)) != self._stretch:
+            self._stretch, self._tries = stretch, _TRIES
+        self._tries -= 1
+        return self._tries >= 0
+
+    def note(self, found: Genotypes | bytes, is_clear: bool, is_taken: bool) -> None:
+        if isinstance(found, Genotypes) and (found.probabilities is not None or found.uncertain):
+            self._is_imputed = True
+        if is_taken:
+            self._tries = 0
+        elif not is_clear:  # A rare SNP says nothing of its neighbours, but a poorly imputed one does.
+            self._tries -= _TRIES // 4
+
+
 def sample_snps(
     config: Config, source: GenotypeSource, most: int, records: int | None, writer: ArrayWriter
 ) -> None:
     """Write the three parts, with at most `most` common SNPs. `records` bounds how much is read."""
     rules = config.calls.model_copy(update={"indels": False}) if config.calls.dosages else None
     screen, count = replace(study_screen(config), rules=rules), len(source.samples)
+    effort = _Effort()
     with ExitStack() as stack:
         common, on_x, assayed = (
             _Stretches(
@@ -85,6 +111,8 @@ def sample_snps(
         )
         for record in _records(source, records):
             chrom, position = source.chromosome_of(record), record.pos
+            if not effort.allows(chrom, position):
+                continue
             own = on_x if chrom == "X" else common
             for_own, for_assayed = own.wants(chrom, position), assayed.wants(chrom, position)
             if not (for_own or for_assayed) or chrom in ("Y", "MT", UNPLACED):
@@ -93,11 +121,13 @@ def sample_snps(
             for found in screen.rows([record], may_stay_packed=True):
                 if for_assayed:
                     assayed.add(chrom, position, _as_assayed(found))
-                if for_own and (row := _as_calls(found)):
-                    # Dosages alone do not say whether a male's 1 on X is a heterozygous call.
-                    *_, haploid_males = screen.snps[-1]
-                    if (haploid_males and record.has_calls) if own is on_x else _varies(row):
-                        own.add(chrom, position, row)
+                row = _as_calls(found) if for_own else None
+                *_, haploid_males = screen.snps[-1]
+                # Dosages alone do not say whether a male's 1 on X is a heterozygous call.
+                suits_x = haploid_males and record.has_calls
+                if is_taken := row is not None and (suits_x if own is on_x else _varies(row)):
+                    own.add(chrom, position, row)
+                effort.note(found, row is not None, is_taken)
             screen.forget()
         writer.details["samples"] = count
         for part, stretches in ((COMMON, common), (ON_X, on_x), (ASSAYED, assayed)):

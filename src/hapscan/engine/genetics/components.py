@@ -71,7 +71,8 @@ def principal_components(
     count: int,
     pairs: RelatedPairs = NO_PAIRS,
 ) -> Components:
-    """
+    """The first `count` components, with the scores of `people`.
+
     Args:
         snps: Already pruned, and more than `count`.
         places: [SNP], as for `prune`.
