@@ -97,11 +97,11 @@ class Results:
             )
         return folder / TESTS
 
-    def report(self, output, analysis=(), name="lung", exposure="dose", **report):
+    def report(self, output, analysis=(), name="lung", exposure="dose", root=(), **report):
         """Write all that the report reads, run it, and return the analysis's folder."""
         config = configuration(output, analysis, **{"figure_formats": [], "loci": 0} | report)
         # Past validation, which refuses names that are not plain.
-        config = config.model_copy(update={"analyses": {name: config.analyses["lung"]}})
+        config = config.model_copy(update={"analyses": {name: config.analyses["lung"]}} | dict(root))
         if dict(analysis).get("design") == "triads" and not self.accounts["samples"]["families"]:
             self.accounts["samples"]["families"] = {"triads": 400, "dyads": 0, "singletons": 0}
         self.write_tables(output / name)

@@ -118,3 +118,15 @@ def test_the_sample_is_the_one_that_the_method_used(tmp_path):
     folder = results.report(tmp_path, {"design": "triads", "methods": ["transmission"]})
     metadata = yaml.safe_load((folder / "gwas-ssf" / "transmission.tsv.gz-meta.yaml").read_text())
     assert metadata["samples"] == [{"sample_ancestry_category": ["NR"], "sample_size": 120}]
+
+
+def test_each_allele_of_a_site_has_a_row_with_the_site_s_rsid(tmp_path):
+    results = Results()
+    for allele in ("GAA", "T"):
+        results.add(f"rs5:G:{allele}", 7, chrom="25", terms=[allele], row={"r2": 0.8})
+    folder = results.report(tmp_path, root={"autosomes": 29, "genome_build": None})
+    table = pd.read_csv(folder / "gwas-ssf" / "dependent.tsv.gz", sep="\t")
+    assert table[["chromosome", "effect_allele", "rsid", "info"]].values.tolist() == [
+        [25, "GAA", "rs5", 0.8],
+        [25, "T", "rs5", 0.8],
+    ]

@@ -28,6 +28,10 @@ def _number(value: float) -> str:
 
 def _subjects(run: Run) -> Iterator[str]:
     analysis, samples = run.analysis, run.samples
+    if analysis.listed_under:
+        yield "It was one of several outcomes, and the thresholds do not allow for their number."
+    if (tables := len(run.config.tables)) > 1:
+        yield f"Outcomes and covariates came from {tables} tables, joined by ID."
     for column, values in analysis.where.items():
         yield f"We kept subjects whose {column} was {group_names(values, samples['subjects'])}."
     for column, values in analysis.without.items():

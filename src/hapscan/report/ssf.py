@@ -181,9 +181,11 @@ def _lines(snps: Rows, neglog10p: Floats, codes: dict[bytes, bytes]) -> bytes:
         return np.where(is_missing, MISSING.encode(), cells)
 
     units, (chroms, of_chrom) = snps["unit"], np.unique(snps["chrom"], return_inverse=True)
-    is_rsid = np.strings.startswith(units, b"rs") & np.strings.isdigit(
-        np.strings.replace(units, b"rs", b"", 1)
-    )
+    ids = units
+    if (is_qualified := np.strings.find(units, b":") >= 0).any():  # ID:REF:ALT tells a site's alleles apart.
+        ids = units.copy()
+        ids[is_qualified] = [unit.partition(b":")[0] for unit in units[is_qualified].tolist()]
+    is_rsid = np.strings.startswith(ids, b"rs") & np.strings.isdigit(np.strings.replace(ids, b"rs", b"", 1))
     if (is_quoted := np.strings.find(units, b'"') >= 0).any():
         # A bare quote would make the Catalog's parser run several rows together.
         units = np.where(is_quoted, b'"' + np.strings.replace(units, b'"', b'""') + b'"', units)
@@ -193,7 +195,7 @@ def _lines(snps: Rows, neglog10p: Floats, codes: dict[bytes, bytes]) -> bytes:
         *(snps[name] for name in ("start", "term", "baseline", "beta", "se")),
         or_missing(snps["frequency"], snps["frequency"] == _NA),
         _p_texts(neglog10p),
-        or_missing(units, ~is_rsid),
+        or_missing(ids, ~is_rsid),
         or_missing(np.where(r2 > 1, b"1", np.where(r2 < 0, b"0", snps["r2"])), np.isnan(r2)),
         snps["n"],
         units,

@@ -106,8 +106,8 @@ class Plot {
     const region = stretch && this.right - this.left <= REGIONAL ? stretch : null;
     const closeup = region && results.closeups.find(({ chrom, span, ld }) =>
       Object.keys(ld).length && overlap(region, { chrom, start: span[0], end: span[1] }));
-    const points = series.flatMap((own) => own.points.filter(({ place, start, end }) =>
-      place + (end - start) / 2 >= this.left && place - (end - start) / 2 <= this.right));
+    const points = series.flatMap((own) => own.points.filter(({ place, start, end, value }) =>
+      (region || value >= own.floor) && place + (end - start) / 2 >= this.left && place - (end - start) / 2 <= this.right));
     const lanes = region ? this.lanes(region) : [];
 
     const isMirrored = series.length > 1 && series.some(({ scan }) => scan === "windows");
@@ -310,7 +310,7 @@ class Plot {
       keys.push(element("div", {}, element("span", {}, `LD (r²) with ${closeup.index}:`), ...steps, key("■", NO_LD, "unknown")));
     }
     const floor = Math.max(...series.map((own) => own.floor));
-    if (floor) keys.push(element("div", {}, `In the shaded band, p > ${pText(floor)}, the page holds no results; tests.tsv.gz has them.`));
+    if (floor) keys.push(element("div", {}, `The page holds every result with p < ${pText(floor)}. Shading stands for those that only tests.tsv.gz has.`));
     const hidden = region ? this.genes.filter((gene) => overlap(gene, region)).length - lanes.flat().length : 0;
     if (hidden) keys.push(element("div", {}, `Zoom in for ${hidden} more of the genes.`));
     this.figure.querySelector(".keys").replaceChildren(...keys);
