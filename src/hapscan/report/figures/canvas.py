@@ -135,13 +135,17 @@ def set_ticks(axis: Axis, places: Iterable[float], labels: Sequence[str] = (), r
     along = axes.get_xaxis_transform() if is_x else axes.get_yaxis_transform()
     points = [(place, 0) if is_x else (0, place) for place in places]
     if points:
-        mark = {"marker": TICKDOWN if is_x else TICKLEFT, "markersize": 2.5, "markeredgewidth": 0.6}
+        mark: dict[str, Any] = {
+            "marker": TICKDOWN if is_x else TICKLEFT,
+            "markersize": 2.5,
+            "markeredgewidth": 0.6,
+        }
         x, y = zip(*points, strict=True)
         axes.add_artist(Line2D(x, y, linestyle="", color="black", transform=along, clip_on=False, **mark))
     beside = offset_copy(along, cast(Figure, axes.figure), -TICK_DEPTH * (not is_x), -TICK_DEPTH * is_x)
     ha, va = ("center", "top") if is_x else ("right", "center_baseline")
-    for point, label in zip(points, labels, strict=False):
-        axes.text(*point, label, transform=beside, ha=ha, va=va, rotation=rotation)
+    for (across, up), label in zip(points, labels, strict=False):
+        axes.text(across, up, label, transform=beside, ha=ha, va=va, rotation=rotation)
     if labels and not is_x:
         _place_y_label(axes, max(map(len, labels)))
 

@@ -1,6 +1,7 @@
 """The subjects on the principal components that hapscan computed."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -25,7 +26,10 @@ def draw_components(subjects: Subjects, shares: Sequence[float], groups: Sequenc
     figure, (row,) = canvas.panels(
         canvas.TWO_COLUMNS if count > 1 else canvas.ONE_COLUMN, [2], count, margins
     )
-    marks = [{"color": canvas.BLUE, "marker": "o"}, {"color": canvas.VERMILION, "marker": "^"}]
+    marks: list[dict[str, Any]] = [
+        {"color": canvas.BLUE, "marker": "o"},
+        {"color": canvas.VERMILION, "marker": "^"},
+    ]
     members = [subjects.outcome[firsts] == status for status in (0, 1)] if groups else [slice(None)]
     for rank, axes in enumerate(row):
         for own, mark in zip(members, marks, strict=False):

@@ -31,6 +31,8 @@ LEAD_MARK: dict[str, Any] = {
     "color": "black",
 }
 
+CROSS: dict[str, Any] = canvas.DOUBT_MARK | {"color": "black"}  # The usual colour would pass for high LD.
+
 
 def draw_region(
     closeup: Closeup,
@@ -127,13 +129,12 @@ def _draw_results(axes: Axes, rows: pd.DataFrame, lead: pd.Series, scale: PScale
     for level, colour in enumerate((NO_LD, *LD_COLOURS)):
         for scan in ("untyped", "typed"):
             if (own := (scans == scan) & (levels == level)).any():
-                mark = (
-                    canvas.MARKS[scan] | {"markersize": MARKER_SIZE} | ({"color": colour} if has_ld else {})
-                )
+                mark = canvas.MARKS[scan].copy()
+                mark.update(markersize=MARKER_SIZE, color=colour if has_ld else mark["color"])
                 dense = own.sum() > canvas.MOST_VECTOR_POINTS
                 axes.plot(starts[own], heights[own], linestyle="", rasterized=dense, **mark)
     if (crossed := rows["crossed"].to_numpy()).any():
-        axes.plot((starts + ends)[crossed] / 2, heights[crossed], **canvas.DOUBT_MARK | {"color": "black"})
+        axes.plot((starts + ends)[crossed] / 2, heights[crossed], **CROSS)
     is_lead = (rows["unit"].to_numpy() == lead["unit"]) & (scans == lead["scan"]) & (starts == lead["start"])
     axes.plot((starts + ends)[is_lead] / 2, heights[is_lead], linestyle="", clip_on=False, **LEAD_MARK)
     scale.mark(axes.yaxis)
