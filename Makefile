@@ -6,6 +6,7 @@ BIN := $(VENV)/bin
 LOCK := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
 LOWEST ?= $(VENV)/lowest
 LOWEST_TESTS := tests/inputs/test_genotype_formats.py tests/inputs/test_phenotype_table.py \
+	tests/inputs/test_files_of_other_programs.py tests/inputs/test_imputed_genotypes.py \
 	tests/inputs/test_configuration_file.py tests/engine/test_tails.py tests/report/test_report_files.py \
 	tests/workflow/test_result_tables.py tests/workflow/test_library_versions.py \
 	tests/workflow/test_scan_results.py::test_typed_results_are_those_of_the_table_of_allele_counts \
