@@ -8,6 +8,7 @@ from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.genetics.kinship import RelatedPairs
 from hapscan.engine.inference.score_columns import ScoreColumns
 from hapscan.engine.model.sample import Sample
+from hapscan.engine.numerics.grouping import distinct_columns
 from hapscan.engine.numerics.lanes import WIDTH
 from hapscan.engine.numerics.orthogonal import given, orthonormal
 
@@ -51,11 +52,9 @@ class Columns:
     ) -> None:
         """`to_user` [modifier, modifier] takes β to the user's scale. `parts` [subject] divide the strata."""
         self._sample, self._found, stratum = sample, found, found.stratum
-        group = (
-            stratum
-            if parts is None
-            else np.unique(stratum * (parts.max() + 1) + parts, return_inverse=True)[1]
-        )
+        group = distinct_columns(np.array([own for own in (stratum, found.parts, parts) if own is not None]))[
+            1
+        ]
         self._groups = groups = [group == g for g in range(group.max() + 1)]
         first = np.array([rows.argmax() for rows in groups])
 

@@ -9,8 +9,8 @@ from hapscan.engine.inference.coefficients import all_coefficients
 from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates, Statistic
 from hapscan.engine.inference.estimator import Estimator, SharedFits
 from hapscan.engine.inference.nested import NestedFits
+from hapscan.engine.inference.thinning import thinned
 from hapscan.engine.inference.wald import wald
-from hapscan.engine.model.thinning import thinned
 
 _ROUNDING = 1e-5  # A larger model that fits worse than this has stopped at a lesser peak.
 

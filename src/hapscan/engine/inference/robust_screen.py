@@ -50,8 +50,7 @@ class RobustScreen(ScoreTests):
             parts = self._large(self._scores_given(np.hstack([main, products.reshape(len(main), -1)])))
         found = found._replace(scores=self._scores_given(main))
         if sample.supports:  # These scores allow for the gaps. Expected values would bring in the outcome.
-            parts, ploidy = 2 * found.stratum + parts, np.unique(sample.haploid, return_inverse=True)[1]
-            found = found._replace(adjusted=self._complete_covariates, stratum=ploidy)
+            found = found._replace(adjusted=self._complete_covariates)
         return ScoreTests(self.shared, found, parts).score(unit, pools).tests["interaction"]
 
     @property

@@ -43,6 +43,7 @@ class ScoreColumns(NamedTuple):
     signal: Floats  # A term with an effect goes with these, even where it goes with no covariate.
     # For the test `exposure`: the exposures, less what the other covariates explain.
     exposures: Floats | None = None
+    parts: Ints | None = None  # [subject]: they divide the strata, for the variance alone.
 
 
 def prospective_model(null: NullModel) -> NullModel:
@@ -142,13 +143,15 @@ def robust_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     """Those whose tests are adjusted for every covariate, and ask nothing of the outcome's distribution."""
     sample, scores, independent = null.sample, robust_scores(null, assumption), _independent(null, assumption)
     kept = [k for k, source in enumerate(sample.sources) if source not in independent]
-    regression = prospective_model(null) if sample.supports else null
-    known = adjusted = regression.expected(sample.by_profile(kept))
-    if sample.supports:  # Strata of expected values would be strata of the outcome, and cost power.
-        known = sample.standardised.values[: len(adjusted), kept]
-    centred = orthonormal(np.hstack([np.ones((len(known), 1)), scores.tested]))[:, 1:]
-    stratum = find_strata(_ploidy(sample), known, centred, null.regression.outcomes)
+    adjusted = (prospective_model(null) if sample.supports else null).expected(sample.by_profile(kept))
+    centred = orthonormal(np.hstack([np.ones((len(adjusted), 1)), scores.tested]))[:, 1:]
+    # Strata of an incomplete covariate would leave its slope to those who lack it, whose expected values
+    # follow the outcome. They would then tell nothing.
+    is_complete, outcomes = ~np.isnan(sample.covariates[:, kept]).any(axis=0), null.regression.outcomes
+    stratum, parts = find_strata(_ploidy(sample), adjusted[:, is_complete], centred, outcomes), None
+    if not is_complete.all():
+        parts = find_strata(stratum, sample.standardised.values[: len(adjusted), kept], centred, outcomes)
     exposures = None if independent else _exposures(null)
     return ScoreColumns(
-        scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores, exposures
+        scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores, exposures, parts
     )

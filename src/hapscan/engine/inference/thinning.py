@@ -1,14 +1,15 @@
 """A few of the ungenotyped subjects, weighted to stand for them all.
 
 They tell of the genes only through the fit of the outcome to the covariates. So the weights are calibrated
-(Deville and Särndal 1992, JASA 87:376) to give the same scores in that fit, and the same totals of whatever
-else the likelihood first asks of them.
+(Deville and Särndal 1992, JASA 87:376) to give the same scores in that fit, and the same likelihood to
+second order in the genetic effects.
 """
 
 import numpy as np
 
 from hapscan.base.arrays import Floats
 from hapscan.base.statuses import OK
+from hapscan.engine.inference.score_columns import prospective_model
 from hapscan.engine.model.null import NullModel
 from hapscan.engine.numerics.derivatives import Derivatives, zero_derivatives
 from hapscan.engine.numerics.orthogonal import orthonormal
@@ -38,12 +39,14 @@ def thinned(null: NullModel) -> NullModel:
     is_plain = sample.subject is None and not (sample.supports or sample.traits)
     if not is_plain or len(np.unique(profile)) < 2 * size or not null.is_fitted:
         return null
-    (score, curvature), outcome = (own[profile, None] for own in null.residuals), sample.outcome[first:, None]
-    modifiers = null.regression.modifiers.T[profile]
+    score, curvature = (own[profile, None] for own in prospective_model(null).residuals)
+    modifiers, outcome = null.regression.modifiers.T[profile], sample.outcome[first:, None]
     given = np.column_stack(
         [np.ones(len(profile)), sample.haploid[first:], sample.standardised.values[first:]]
     )
-    wanted = [given, given * score, given * outcome, modifiers * score**2, modifiers * curvature]
+    wanted = [given, given * outcome]
+    for modifier in modifiers.T[:, :, None]:
+        wanted += [given * modifier * score, given * modifier * curvature, modifiers * modifier * score**2]
     columns = orthonormal(np.hstack(wanted)) * np.sqrt(len(profile))
     columns = columns[:, columns.any(axis=0)]
 
