@@ -76,6 +76,12 @@ def test_every_coding_of_bgen(layout, compression, bits, phased, tmp_path):
     assert_allclose(read(path), expected, atol=max(4 / 2**bits, 1e-6))
 
 
+def test_a_phased_bgen_that_plink_made_of_dosages_gives_those_dosages(tmp_path):
+    values = [[[0.8, 0.2, 0.8, 0.2], [0.5, 0.5, 0.5, 0.5], [0, 1, 0.6, 0.4], [NAN] * 4]]
+    path = write_bgen(tmp_path / "a.bgen", values, phased=True, bit_depth=16)
+    assert_allclose(read(path)[0], [*shared([0.4, 1, 1.4]), [0, 0, 0]], atol=1e-4)
+
+
 def test_bgen_with_haploid_samples_and_three_alleles(tmp_path):
     values = [[[0.1, 0.2, 0.05, 0.3, 0.15, 0.2], [0.5, 0.2, 0.3, NAN, NAN, NAN]]]
     path = write_bgen(

@@ -83,7 +83,7 @@ class BgenReader(Reader):
         return self.files.chromosome_from_name() if self.files.code or not name else name
 
     def _decode(self, file: BgenFile, site: Site, allele: int = 1) -> Genotypes:
-        imputed, first = file.block(site.block, allele, len(site.alleles))
+        imputed, first, _ = file.block(site.block, allele, len(site.alleles))
         least = self.rules.min_probability
         found = from_probabilities(imputed, least)
         if first is None:

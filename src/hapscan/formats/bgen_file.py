@@ -12,7 +12,14 @@ import numpy as np
 from hapscan.base.arrays import Bools, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.text import zstandard
-from hapscan.formats.probabilities import Imputed, from_haplotypes
+from hapscan.formats.probabilities import (
+    Imputed,
+    are_lone_dosages,
+    are_present,
+    dosages_of,
+    from_dosages,
+    from_haplotypes,
+)
 
 _ZLIB, _ZSTANDARD = 1, 2
 _MISSING_BIT, _PLOIDY_BITS = 128, 63
@@ -36,6 +43,7 @@ class Block(NamedTuple):
 
     imputed: Imputed
     first_haplotype: np.ndarray | None  # If phased: the probability that it has the allele.
+    has_lone_dosages: bool = False
 
 
 class BgenFile:
@@ -108,7 +116,15 @@ class BgenFile:
 
     def imputed(self, offset: int, allele: int = 1, alleles: int | None = None) -> Imputed:
         """Layout 1's probabilities need not add up to one, and are scaled so that they do."""
-        imputed = self.block(offset, allele, alleles).imputed
+        imputed, _, has_lone_dosages = self.block(offset, allele, alleles)
+        if has_lone_dosages:
+            shared = from_dosages(dosages_of(imputed.probabilities)) * are_present(imputed.probabilities)
+            own = (
+                shared
+                if imputed.haploid is None
+                else np.where(imputed.haploid, imputed.probabilities, shared)
+            )
+            return Imputed(own, imputed.haploid)
         if self._layout == 2:
             return imputed
         totals = imputed.probabilities.sum(axis=0)
@@ -131,7 +147,8 @@ class BgenFile:
         if samples != count or alleles != (listed or alleles) or alleles <= allele:
             raise self._damaged(f"the genotypes at byte {offset:,} do not fit their record")
         phased, bits = content[8 + count : 10 + count]
-        ploidy, haploid, missing = np.frombuffer(content, np.uint8, count, 8), None, None
+        ploidy: Ints = np.frombuffer(content, np.uint8, count, 8)
+        haploid = missing = None
         if content[8 : 8 + count] != self._all_diploid:
             missing, ploidy = (ploidy >= _MISSING_BIT) | (ploidy == 0), ploidy & _PLOIDY_BITS
             if ploidy.max() > 2:
@@ -149,7 +166,7 @@ class BgenFile:
             raise self._damaged(f"the probabilities at byte {offset:,} {error}") from None
         if missing is not None:
             probabilities[:, missing] = 0
-        return Block(Imputed(probabilities, haploid), first)
+        return Block(Imputed(probabilities, haploid), first, decoder.has_lone_dosages)
 
     def _first_layout(self, content: bytes) -> Block:
         given = np.frombuffer(content, "<u2").reshape(-1, 3).T.astype(np.float32, order="C")
@@ -195,7 +212,7 @@ class BgenFile:
 
 def _inflate(packed: bytes, size: int) -> bytes:
     try:
-        return deflate.zlib_decompress(packed, size)  # type: ignore[no-any-return]
+        return bytes(deflate.zlib_decompress(packed, size))
     except deflate.DeflateError:
         return b""
 
@@ -203,7 +220,7 @@ def _inflate(packed: bytes, size: int) -> bytes:
 def _unzstd(packed: bytes, size: int) -> bytes:
     zstd = zstandard()
     try:
-        return zstd.ZstdDecompressor().decompress(packed, size + 1)  # type: ignore[no-any-return]
+        return zstd.ZstdDecompressor().decompress(packed, size + 1)
     except zstd.ZstdError:
         return b""
 
@@ -213,6 +230,7 @@ class _Decoder:
 
     def __init__(self, content: memoryview, bits: int, alleles: int, allele: int) -> None:
         self._content, self._bits, self._alleles, self._allele = content, bits, alleles, allele
+        self.has_lone_dosages = False
         self._whole = 2**bits - 1
         self._exact = np.float32 if bits <= 16 else np.float64
 
@@ -241,6 +259,7 @@ class _Decoder:
         if phased:
             half = len(numbers) // 2
             first, second = (self._completed(own)[self._allele] for own in (numbers[:half], numbers[half:]))
+            self.has_lone_dosages = are_lone_dosages(first, second)
             return from_haplotypes(first, second), first
         genotypes = self._completed(numbers)
         if self._alleles == 2:

@@ -8,7 +8,7 @@ import pgenlib
 
 from hapscan.base.arrays import MISSING, Ints
 from hapscan.base.errors import InputError
-from hapscan.formats.probabilities import Imputed, from_dosages, from_haplotypes
+from hapscan.formats.probabilities import Imputed, are_lone_dosages, from_dosages, from_haplotypes
 from hapscan.formats.records import Genotypes, from_alleles
 
 
@@ -69,11 +69,7 @@ class PgenFile:
                 halves = np.empty(2 * len(dosages), dtype=np.float32)
                 self._reader.read_phased_dosages(row, halves)
                 first, second = halves.reshape(-1, 2).T.copy()
-                # A lone dosage comes in equal halves, or with one haplotype certain.
-                is_split = (
-                    (first != second) & (np.minimum(first, second) > 0) & (np.maximum(first, second) < 1)
-                )
-                if is_split.any():
+                if not are_lone_dosages(first, second):
                     return Imputed(from_haplotypes(first, second))
         except RuntimeError as error:
             raise self._unreadable(error) from None

@@ -40,6 +40,11 @@ def from_haplotypes(first: np.ndarray, second: np.ndarray) -> Probabilities:
     return _blanked(probabilities, np.minimum(first, second))
 
 
+def are_lone_dosages(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether they are only PLINK's way to phase a dosage: in equal halves, or with one haplotype certain."""
+    return not ((first != second) & (np.minimum(first, second) > 0) & (np.maximum(first, second) < 1)).any()
+
+
 def _blanked(probabilities: Probabilities, values: np.ndarray) -> Probabilities:
     if not values.min() >= 0:
         probabilities[:, ~(values >= 0)] = 0

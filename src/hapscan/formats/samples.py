@@ -77,7 +77,8 @@ def sample_labels(samples: pd.DataFrame) -> list[str]:
 
 def read_fam(path: Path) -> pd.DataFrame:
     """A .fam file. Every line counts, since the genotypes are matched to it by order."""
-    rows, width = [], 0
+    rows: list[tuple[str, ...]] = []
+    width = 0
     for number, line in read_lines(path):
         fields = line.split()
         if len(fields) != len(_FAM) and line.count("\t") >= len(_FAM) - 1:

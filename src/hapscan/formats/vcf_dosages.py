@@ -87,7 +87,7 @@ def read_imputed(fields: SampleFields, alleles: int, allele: int, haploid: Bools
     return Imputed(probabilities, alone)
 
 
-def _require(holds: Bools, key: str, expected: str) -> None:
+def _require(holds: Bools | np.bool_, key: str, expected: str) -> None:
     if not holds.all():
         raise BadValueError(int(holds.argmin()), key, expected)
 

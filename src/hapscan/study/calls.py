@@ -107,7 +107,7 @@ def imputed_blocks(store: Store, rows: Ints, pedigree: Pedigree) -> Iterator[Imp
 
 def counts_males_once(exceeds_one: Bools, sex: Ints) -> bool:
     """Whether a file that does not give ploidies has the males' dosages on X from 0 to 1, and not to 2."""
-    return not exceeds_one[sex == MALE].any() and (exceeds_one.any() or FEMALE not in sex)
+    return not exceeds_one[sex == MALE].any() and (bool(exceeds_one.any()) or FEMALE not in sex)
 
 
 def clean_probabilities(
@@ -132,12 +132,12 @@ def clean_probabilities(
     calls = confident_calls(probabilities, least)
     if pedigree.has_parents():
         was_called = calls != MISSING
-        errors = blank_mendel_errors(calls, haploid_males, pedigree)
+        errors[:] = blank_mendel_errors(calls, haploid_males, pedigree)
         probabilities *= ~(was_called & (calls == MISSING))[:, None]
     return calls, Faults(hets, looks_diploid, errors)
 
 
-def _look_diploid(mixed: Ints | int, rarer: Ints | int, males: int) -> Bools:
+def _look_diploid(mixed: Ints | np.integer, rarer: Ints | np.integer, males: int) -> Bools:
     """From how many males are heterozygous, and how many have the rarer allele alone."""
     return mixed > np.maximum(rarer, max(2, males / 100))
 
