@@ -12,7 +12,7 @@ from hapscan.base.version import VERSION
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # Each is the function of that name in the module of that name.
-USER_COMMANDS = ("init", "check", "run", "status", "clean", "fit", "simulate")
+USER_COMMANDS = ("init", "check", "run", "status", "clean", "fit", "meta", "simulate")
 # `run` hands the options that it does not know to Snakemake.
 _SETTINGS: dict[str, dict[str, Any]] = {"run": {"allow_extra_args": True, "ignore_unknown_options": True}}
 

@@ -1,0 +1,1 @@
+"""Pooling the result folders of several studies."""

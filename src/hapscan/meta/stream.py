@@ -1,0 +1,170 @@
+"""Reading the tables of all studies side by side, a stretch of the genome at a time."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hapscan.base.chromosomes import chromosome_key
+from hapscan.base.errors import InputError
+from hapscan.base.layout import COVARIANCES, EFFECTS, TESTS
+from hapscan.base.statuses import OK, Note
+from hapscan.formats.results import read_batches, read_columns, read_region
+from hapscan.formats.tabix import MAX_POSITION, chromosomes_of
+from hapscan.meta.studies import Study
+from hapscan.report.measures import ASSOCIATION_TESTS
+
+ROWS_AT_ONCE = 120_000  # Of one kind of table, over all studies.
+_FEWEST_ROWS = 4000
+_LONG_ROWS = 16  # A row of covariances is about as long as this many others.
+
+SCANS = ("typed", "untyped", "windows")  # As the tables sort them.
+TYPED, UNTYPED, WINDOWS = range(3)
+MODELS = ("main", "interaction")
+NOTES = tuple(Note)  # A set of notes is held as bits, in this order.
+
+_PLACE = ("chrom", "start", "end", "scan", "method")
+_COLUMNS = {
+    TESTS: (
+        *(*_PLACE, "test", "statistic", "df", "n", "r2", "status", "n_cases", "frequency", "carriers"),
+        *("note", "correction", "fit", "unit"),
+    ),
+    EFFECTS: (
+        *(*_PLACE, "unit", "model", "term", "baseline", "frequency", "beta", "se", "carriers"),
+        *("case_carriers", "control_carriers", "cov_main"),
+    ),
+    COVARIANCES: (*_PLACE, "model", "snps", "covariance"),
+}
+_RELEASED: dict[str, Any] = {"correction": 1.0, "fit": "exact"}  # For folders from before these columns.
+_CODED = ("chrom", "scan", "method", "test", "model", "status", "note", "fit")
+
+
+class Stretch(NamedTuple):
+    """The rows of all studies, with a column `study`. Scans, methods, tests, models and notes are numbers."""
+
+    chrom: str
+    tests: pd.DataFrame
+    effects: pd.DataFrame
+    covariances: pd.DataFrame
+
+
+def _place_among(choices: Sequence[str]) -> Callable[[object], int]:
+    places: dict[object, int] = {choice: place for place, choice in enumerate(choices)}
+    return lambda cell: places.get(cell, -1)
+
+
+def _note_bits(cell: object) -> int:
+    items = str(cell).split(";")
+    return sum(1 << place for place, note in enumerate(NOTES) if note in items)
+
+
+class _Table:
+    """One table of one study, and its rows that have been read but not yet taken."""
+
+    def __init__(self, path: Path, study: int, methods: Sequence[str], chroms: Sequence[str]) -> None:
+        self.path, self._study = path, study
+        self._codes: dict[str, Callable[[object], int]] = {
+            "chrom": _place_among(chroms),
+            "scan": _place_among(SCANS),
+            "method": _place_among(methods),
+            "test": _place_among(ASSOCIATION_TESTS),
+            "model": _place_among(MODELS),
+            "status": lambda cell: cell == OK,
+            "note": _note_bits,
+            "fit": lambda cell: cell == "exact",
+        }
+        self._waiting = pd.DataFrame({"place": np.zeros(0, np.int64)})
+        self.reached = -1  # Every row before this place has been read.
+        self.has_ended = False
+
+    def start(self, rows: int) -> None:
+        self._rows = rows // (_LONG_ROWS if self.path.name == COVARIANCES else 1) + 1
+        self._batches = self._read()
+
+    def _read(self) -> Iterator[pd.DataFrame]:
+        try:
+            present = read_columns(self.path)
+            wanted = [name for name in _COLUMNS[self.path.name] if name in present or name not in _RELEASED]
+            yield from read_batches(self.path, wanted, self._rows, _CODED[1:])
+        except InputError:
+            raise
+        except (OSError, EOFError, ValueError) as error:
+            raise InputError(f"{self.path}: is damaged ({error}). Copy it again from the study.") from None
+
+    def coded(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.assign(**{name: value for name, value in _RELEASED.items() if name not in rows})
+        rows = rows[list(_COLUMNS[self.path.name])]
+        for name in [name for name in _CODED if name in rows]:
+            codes, cells = pd.factorize(rows[name])  # A missing cell has the code -1.
+            rows[name] = np.array([self._codes[name](cell) for cell in (*cells, None)], np.int64)[codes]
+        return rows.assign(study=self._study, place=rows["chrom"] * MAX_POSITION + rows["start"])
+
+    def fill(self) -> None:
+        """Read until enough rows wait, and not all at one place."""
+        while not self.has_ended and (len(self._waiting) < self._rows or self.first == self.reached):
+            if (rows := next(self._batches, None)) is None:
+                self.has_ended = True
+                break
+            rows = self.coded(rows)
+            if (np.diff(rows["place"], prepend=self.reached) < 0).any():
+                raise InputError(f"{self.path}: does not match its index. Copy both again from the study.")
+            self.reached = int(rows["place"].to_numpy().max(initial=self.reached))
+            self._waiting = pd.concat([self._waiting, rows]) if len(self._waiting) else rows
+
+    @property
+    def first(self) -> int | None:
+        return int(self._waiting["place"].iloc[0]) if len(self._waiting) else None
+
+    def take(self, stop: int) -> pd.DataFrame:
+        count = int(self._waiting["place"].searchsorted(stop))
+        taken, self._waiting = self._waiting[:count], self._waiting[count:]
+        return taken
+
+
+class Tables:
+    """`methods` are as `choose_methods` gives them."""
+
+    def __init__(self, studies: Sequence[Study], methods: Mapping[str, Sequence[str]]) -> None:
+        self._studies, self._methods = studies, methods
+        names = {chrom for study in studies for chrom in chromosomes_of(study.folder / TESTS)}
+        self._chroms = sorted(names, key=chromosome_key)
+
+    def _open(self) -> list[_Table]:
+        return [
+            _Table(study.folder / name, k, [own[k] for own in self._methods.values()], self._chroms)
+            for k, study in enumerate(self._studies)
+            for name in (TESTS, EFFECTS, *[COVARIANCES] * study.has_covariances)
+        ]
+
+    def stretches(self) -> Iterator[Stretch]:
+        """In the order of the genome. The rows that start at one position are never parted."""
+        tables = self._open()
+        for table in tables:
+            table.start(max(ROWS_AT_ONCE // len(self._studies), min(ROWS_AT_ONCE, _FEWEST_ROWS)))
+        while True:
+            for table in tables:
+                table.fill()
+            if not (firsts := [table.first for table in tables if table.first is not None]):
+                return
+            chrom = min(firsts) // MAX_POSITION
+            stop = min([(chrom + 1) * MAX_POSITION, *(one.reached for one in tables if not one.has_ended)])
+            yield _joined(self._chroms[chrom], tables, [table.take(stop) for table in tables])
+
+    def at(self, chrom: str, start: int) -> Stretch:
+        """The units that start at one position."""
+        tables = self._open()
+        parts = [table.coded(read_region(table.path, chrom, start, start)) for table in tables]
+        return _joined(chrom, tables, [rows[rows["start"] == start] for rows in parts])
+
+
+def _joined(chrom: str, tables: Sequence[_Table], parts: Sequence[pd.DataFrame]) -> Stretch:
+    def of_kind(name: str) -> pd.DataFrame:
+        own = [
+            rows for table, rows in zip(tables, parts, strict=True) if table.path.name == name and len(rows)
+        ]
+        empty = pd.DataFrame({column: np.zeros(0, np.int64) for column in (*_COLUMNS[name], "study")})
+        return pd.concat(own, ignore_index=True) if own else empty
+
+    return Stretch(chrom, of_kind(TESTS), of_kind(EFFECTS), of_kind(COVARIANCES))

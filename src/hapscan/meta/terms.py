@@ -1,0 +1,201 @@
+"""The terms of the pooled units, and each study's estimates in relation to them.
+
+A pooled unit has the first study's baseline, and a term for each other haplotype that is common over all
+studies. A study's term is the difference of two of those. A haplotype that is too rare in a study to have a
+term there is estimated from the others.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.meta.alignment import Alignment
+from hapscan.meta.fits import Fits, Model, places_in_runs, starts_of_runs
+from hapscan.meta.pooling import Estimates
+from hapscan.meta.sites import MIXTURE, TWO_COPIES, Sites, baseline_frequencies, distinct_rows, spell
+
+_NUMBERS_AT_ONCE = 500_000  # In the covariance matrices of a block.
+_CARRIERS = ("carriers", "case_carriers", "control_carriers")
+
+
+class Terms(NamedTuple):
+    # Each pooled unit's baseline and then its terms, with `unit anchor name frequency` and carriers.
+    table: pd.DataFrame
+    column: Ints  # [row of `Fits.terms`]: its place among its unit's terms, or -1 for the pooled baseline.
+    less: Ints  # [row of `Fits.terms`, 2]: the places of terms that are subtracted from it, or -1.
+
+
+class Block(NamedTuple):
+    """Pooled units with equally many terms."""
+
+    fits: Ints  # [unit, study], or -1 where the study is not pooled.
+    rows: Ints  # [unit, term] of `Terms.table`. The baseline's comes before the first.
+    estimates: list[Estimates]  # By model. Coefficients go by ending, then by term.
+
+
+def _aligned(haplotypes: Ints, swapped: Ints) -> Ints:
+    return np.where(haplotypes < MIXTURE, haplotypes ^ swapped, haplotypes)
+
+
+def objections(fits: Fits, sites: Sites, alignment: Alignment, model: Model, windows: bool) -> np.ndarray:
+    """By fit: why its terms cannot be expressed by the first study's, or nothing."""
+    baselines, fit = _aligned(sites.baselines, alignment.swapped), fits.terms["fit"].to_numpy()
+    reason = np.full(len(baselines), "", dtype=object)
+    if model.mode != "additive":
+        # Carrying one allele is not the opposite of carrying the other. Only two terms span all genotypes.
+        is_whole = (np.bincount(fit) == 2) & (model.mode == "codominant" and not windows)
+        is_other = baselines != baselines[alignment.anchor]
+        reason[is_other & ~(is_whole & is_whole[alignment.anchor])] = "other_baseline"
+    if windows and model.haplotypes:
+        chosen = distinct_rows(
+            np.column_stack([alignment.unit[fit], _aligned(sites.terms, alignment.swapped[fit]) % TWO_COPIES])
+        )
+        counts = np.bincount(alignment.unit[fit[np.unique(chosen, return_index=True)[1]]])
+        is_later = alignment.anchor != np.arange(len(reason))
+        reason[(counts[alignment.unit] > model.haplotypes) & is_later] = "other_haplotypes"
+    return reason
+
+
+def pooled_terms(
+    fits: Fits, sites: Sites, alignment: Alignment, is_pooled: Bools, model: Model, windows: bool
+) -> Terms:
+    count, own = len(fits.units), fits.terms
+    fit = np.concatenate([np.arange(count), own["fit"]])  # The baselines come before the terms.
+    haplotype = _aligned(np.concatenate([sites.baselines, sites.terms]), alignment.swapped[fit])
+    frequency = np.concatenate([baseline_frequencies(fits), own["frequency"]])
+    subjects = fits.units["n"].to_numpy()[fit]
+    # Carriers of a study's baseline are not reported, and are those of equilibrium.
+    carriers = {name: np.concatenate([np.full(count, np.nan), own[name]]) for name in _CARRIERS}
+    carriers["carriers"][:count] = (subjects * (1 - (1 - frequency) ** 2))[:count]
+    is_turned = (haplotype == TWO_COPIES) & (not windows)  # The recessive term of a SNP that is swapped.
+    haplotype[is_turned] += 1
+    for values in (frequency, *carriers.values()):
+        values[is_turned] = values[fit[is_turned]]
+
+    rows = pd.DataFrame(
+        {"unit": alignment.unit[fit], "haplotype": haplotype, "anchor": alignment.anchor[fit]}
+        | {"copies": frequency * subjects, "subjects": subjects}
+        | carriers
+    )[is_pooled[fit]]
+    if windows and model.mode == "additive" and not model.haplotypes and len(rows):
+        rows["haplotype"] = _without_rare(rows, sites.baselines, model)
+        rows.loc[rows[["haplotype"]].assign(fit=fit[rows.index]).duplicated(), "subjects"] = 0
+    groups = rows.groupby(["unit", "haplotype", "anchor"], sort=False)
+    table = groups.sum(skipna=False).reset_index()
+    table["frequency"] = table["copies"] / table["subjects"]
+    haplotypes, anchors = table["haplotype"].to_numpy(), table["anchor"].to_numpy()
+    is_term = haplotypes != sites.baselines[anchors]
+    keys = -table["frequency"], haplotypes >= MIXTURE, haplotypes & TWO_COPIES, is_term, table["unit"]
+    order = np.lexsort((haplotypes, *keys))
+    table = table.assign(name=spell(sites, anchors, haplotypes)).iloc[order].reset_index(drop=True)
+
+    place, column = np.empty(len(order), dtype=np.int64), np.full(len(fit), -1)
+    place[order] = places_in_runs(starts_of_runs(table["unit"].to_numpy())) - 1
+    column[rows.index] = place[groups.ngroup().to_numpy()]
+    # With b for each copy and r more for two, the other allele has -b - r and r.
+    has_turned = np.isin(fit, fit[is_turned]) & ~is_turned
+    less = np.column_stack([np.where(is_turned, -1, column[fit]), np.where(has_turned, 1, -1)])
+    return Terms(table, column[count:], less[count:])
+
+
+def _without_rare(rows: pd.DataFrame, baselines: Ints, model: Model) -> Ints:
+    """Each row's haplotype, or the one that it joins. The first rows of `rows` are the baselines'.
+
+    Chance lifts many a haplotype over `min_frequency` in one study, and each would cost a degree of freedom.
+    So one that some study lacks must reach it among all subjects, by the copies that the others have.
+    """
+    is_baseline = rows.index < len(baselines)
+    everyone = rows["subjects"].where(is_baseline, 0).groupby(rows["unit"]).transform("sum")
+    groups = rows.assign(everyone=everyone).groupby(["unit", "haplotype"], sort=False)
+    table = groups.agg(
+        {"copies": "sum", "subjects": "sum", "everyone": "first", "anchor": "first"}
+    ).reset_index()
+    is_kept = (
+        (table["subjects"] == table["everyone"])
+        | (table["copies"] >= model.windows.min_frequency * table["everyone"])
+        | (table["haplotype"] >= MIXTURE)
+        | (table["haplotype"] == baselines[table["anchor"]])
+    )
+    is_kept |= is_kept.groupby(table["unit"]).transform("sum") < 2  # Nothing would be left to test.
+    pairs = table[~is_kept].reset_index().merge(table[is_kept], on="unit", suffixes=("_rare", ""))
+    differences = np.bitwise_count(pairs["haplotype_rare"].to_numpy() ^ pairs["haplotype"].to_numpy())
+    distance = differences if model.windows.rare == "nearest" else 1
+    pairs = pairs.assign(distance=np.where(pairs["haplotype"] >= MIXTURE, 0, distance))
+    nearest = pairs.sort_values(["distance", "copies", "haplotype"], ascending=[True, False, True])
+    nearest = nearest.drop_duplicates("index")
+    joined = table["haplotype"].to_numpy(copy=True)
+    joined[nearest["index"]] = nearest["haplotype"]
+    return joined[groups.ngroup().to_numpy()]
+
+
+def blocks(fits: Fits, terms: Terms, members: Ints, model: Model) -> Iterator[Block]:
+    """`members` [pooled unit, study] are the fits, in the order of the units of `terms`."""
+    firsts = np.flatnonzero(starts_of_runs(terms.table["unit"].to_numpy()))
+    sizes = np.diff(firsts, append=len(terms.table)) - 1
+    own_sizes = np.append(np.bincount(fits.terms["fit"]), 0)[members].max(axis=1)
+    models = [len(model.traits), *[len(model.endings)] * bool(model.exposures)]
+    for size in np.unique(sizes).tolist():
+        units = np.flatnonzero(sizes == size)
+        width = max(size, own_sizes[units].max()) * models[-1]
+        step = max(1, _NUMBERS_AT_ONCE // (members.shape[1] * width**2))
+        for own in np.split(units, range(step, len(units), step)):
+            shape = int(own_sizes[own].max()), size
+            estimates = [
+                _estimates(fits, terms, members[own], shape, of_model, endings, model)
+                for of_model, endings in enumerate(models)
+            ]
+            yield Block(members[own], firsts[own, None] + 1 + np.arange(size), estimates)
+
+
+def _estimates(
+    fits: Fits, terms: Terms, members: Ints, shape: tuple[int, int], of_model: int, endings: int, model: Model
+) -> Estimates:
+    """`shape` is the most terms that a study has, and the number of pooled ones."""
+    (size, pooled), flat = shape, members.ravel()
+    width = size * endings
+    cell_of = np.full(len(fits.units), -1)
+    cell_of[flat[flat >= 0]] = np.flatnonzero(flat >= 0)
+    rows = fits.coefficients
+    rows = rows[(cell_of[rows["fit"].to_numpy()] >= 0) & (rows["model"].to_numpy() == of_model)]
+    rows = rows[np.isfinite(rows["beta"]) & np.isfinite(rows["se"]) & (rows["se"] > 0)]
+    cell, term, ending = cell_of[rows["fit"].to_numpy()], rows["term"].to_numpy(), rows["ending"].to_numpy()
+    rank = fits.terms["rank"].to_numpy()[term]
+    slot = ending * size + rank
+
+    beta = np.zeros((len(flat), width))
+    covariance, design = np.zeros((*beta.shape, width)), np.zeros((*beta.shape, pooled * endings))
+    beta[cell, slot] = rows["beta"]
+    for sign, column in ((1, terms.column[term]), *((-1, less) for less in terms.less[term].T)):
+        has = column >= 0
+        design[cell[has], slot[has], (ending * pooled + column)[has]] += sign
+
+    covariance[cell, slot, slot] = rows["se"] ** 2
+    if of_model:
+        main = ending % len(model.traits) * size + rank
+        with_main = np.where(main == slot, rows["se"] ** 2, rows["cov_main"])
+        covariance[cell, slot, main] = covariance[cell, main, slot] = with_main
+        if model.is_one_factor and width == endings:
+            _share_reference_level(covariance)
+    place = np.full((len(flat), width), -1)
+    place[cell, slot] = rows["place"]
+    offsets = np.where(flat >= 0, fits.offsets[flat, of_model], -1)
+    if len(given := np.flatnonzero(offsets >= 0)):
+        own = np.maximum(place[given], 0)
+        row, column = np.maximum(own[:, :, None], own[:, None]), np.minimum(own[:, :, None], own[:, None])
+        covariance[given] = fits.triangles[offsets[given, None, None] + row * (row + 1) // 2 + column]
+    covariance = np.where((place[:, :, None] >= 0) & (place[:, None] >= 0), covariance, 0)
+    covariance[~np.isfinite(covariance).all(axis=(1, 2))] = 0
+    return Estimates(*(own.reshape(*members.shape, *own.shape[1:]) for own in (beta, covariance, design)))
+
+
+def _share_reference_level(covariance: Floats) -> None:
+    """Fill in a SNP's covariances between the levels of one factor, which `effects.tsv.gz` does not have.
+
+    Each level's interaction is its own effect less the reference level's. So any two share the variance of
+    that effect, which is minus their covariance with the main term.
+    """
+    shared = -(covariance[:, 1:, :1] + covariance[:, :1, 1:]) / 2
+    covariance[:, 1:, 1:] += shared * (1 - np.eye(shared.shape[1]))
