@@ -124,7 +124,7 @@ class BgenFile:
                 if imputed.haploid is None
                 else np.where(imputed.haploid, imputed.probabilities, shared)
             )
-            return Imputed(own, imputed.haploid)
+            return Imputed(own.astype(np.float32, copy=False), imputed.haploid)
         if self._layout == 2:
             return imputed
         totals = imputed.probabilities.sum(axis=0)
