@@ -210,9 +210,12 @@ def _running_away(change: Floats, free: FreeParameters) -> tuple[int, ...]:
     return tuple(slopes[np.abs(change[slopes]) > _RUNAWAY_STEP].tolist())
 
 
+def _moved(start: Floats, x: Floats, free: FreeParameters) -> float:
+    return float(np.abs(x - start)[free.outer[: free.slopes]].max(initial=0))
+
+
 def _failure(status: Status, start: Floats, x: Floats, free: FreeParameters) -> Solution:
-    slopes = free.outer[: free.slopes]
-    ran_away = len(slopes) > 0 and np.abs(x[slopes] - start[slopes]).max() > _HUGE
+    ran_away = _moved(start, x, free) > _HUGE
     return Solution(Status.SEPARATED if ran_away else status, x, math.nan, free, np.empty((0, 0)))
 
 
@@ -226,8 +229,9 @@ def maximise(
     A point to `start` from must be of the same objective, with any free parameters.
     """
     tolerance, climber, iterations = _TOLERANCE if needs_information else _CLOSE, None, ITERATIONS
+    is_quick = isinstance(objective, CheapGradient) and not objective.strict
     if isinstance(objective, CheapGradient):
-        if not objective.strict:
+        if is_quick:
             tolerance, iterations = max(tolerance, _LENIENT), _LENIENT_ITERATIONS
         climber = _Climber(objective, free, tolerance)
     if isinstance(start, Point):
@@ -255,6 +259,8 @@ def maximise(
             return Solution(
                 OK, x + step.step, point.value + step.gain + step.decrement / 2, free, step.information, point
             )
+        if is_quick and _moved(first, x, free) > _HUGE:
+            break
         if count == ITERATIONS - _LATE:
             earlier = x
         # If a frequency falls to zero as its coefficients rise, the path curves and the steps stay short.
