@@ -124,11 +124,11 @@ class BgenFile:
                 if imputed.haploid is None
                 else np.where(imputed.haploid, imputed.probabilities, shared)
             )
-            return Imputed(own.astype(np.float32, copy=False), imputed.haploid)
+            return Imputed(own, imputed.haploid)
         if self._layout == 2:
             return imputed
         totals = imputed.probabilities.sum(axis=0)
-        return Imputed(imputed.probabilities / np.where(totals > 0, totals, 1))
+        return Imputed((imputed.probabilities / np.where(totals > 0, totals, 1)).astype(np.float32))
 
     def block(self, offset: int, allele: int, alleles: int | None) -> Block:
         """`offset` is a site's `block`, and `alleles` how many it lists, if that is known.
