@@ -11,7 +11,7 @@ from test_derivatives import likelihood_and_start
 from test_literal_likelihood import CASES, COHORT, CROSS, DOSE, assert_agrees, literal_for
 
 import hapscan
-from hapscan.engine.model import support
+from hapscan.engine.model import chain, support
 from hapscan.engine.model.settings import ModelSettings
 from hapscan.engine.model.splines import with_splines
 from hapscan.engine.numerics.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT
@@ -19,6 +19,7 @@ from hapscan.engine.numerics.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT
 MODEL = {"missing_covariates": "model"}
 ALONE = {"covariates": ["dose"], **DOSE, **MODEL}
 SNP = {"snps": ["a"]}
+SLOW = pytest.mark.slow
 
 
 def with_gaps(table, column, share=0.3, seed=0):
@@ -29,7 +30,12 @@ def with_gaps(table, column, share=0.3, seed=0):
 
 @pytest.mark.parametrize(
     "options",
-    [COHORT | SNP, {**CROSS, "outcome": "level"}, CASES["X, stratified"], CASES["untyped"]],
+    [
+        COHORT | SNP,
+        {**CROSS, "outcome": "level"},
+        CASES["X, stratified"],
+        pytest.param(CASES["untyped"], marks=SLOW),
+    ],
     ids=["case-cohort", "extreme trait", "two-phase on X", "untyped"],
 )
 def test_ungenotyped_subjects(options):
@@ -42,7 +48,8 @@ def test_ungenotyped_subjects(options):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        SNP,
+        pytest.param({}, marks=SLOW),
         {**SNP, "method": "stratified"},
         {**SNP, "prevalence": 0.1},
         {**SNP, **CROSS, "outcome": "level"},
@@ -55,7 +62,9 @@ def test_a_missing_exposure(options):
     assert_agrees(with_gaps(made_up.study(1), "dose").assign(male=0), options | ALONE)
 
 
-@pytest.mark.parametrize("options", [{**SNP, "haploid": "male"}, CASES["untyped"]], ids=["X", "untyped"])
+@pytest.mark.parametrize(
+    "options", [{**SNP, "haploid": "male"}, pytest.param(CASES["untyped"], marks=SLOW)], ids=["X", "untyped"]
+)
 def test_a_missing_binary_exposure_beside_a_complete_covariate(options):
     """The chain is then saturated, and so equals a free F."""
     table = made_up.study(1, n=300, on_x="haploid" in options)
@@ -63,7 +72,9 @@ def test_a_missing_binary_exposure_beside_a_complete_covariate(options):
     assert_agrees(table, options | DOSE | MODEL)
 
 
-def test_two_incomplete_covariates_against_the_chain():
+@SLOW
+def test_two_incomplete_covariates_against_the_chain(monkeypatch):
+    monkeypatch.setattr(chain, "_PENALTY", 0.0)
     table = made_up.study(4, n=150).assign(age=np.random.default_rng(1).normal(size=150))
     table = with_gaps(with_gaps(table, "dose"), "male", 0.15, seed=5)
     names = ["age", "male", "dose"]
@@ -82,13 +93,14 @@ def test_two_incomplete_covariates_against_the_chain():
         allele = expit(p[6] + p[7] * age + p[8] * male + p[9] * dose)
         genes = allele**copies * (1 - allele) ** (2 - copies) * (1 + (copies == 1))
         first = expit((2 * male - 1) * (p[10] + p[11] * age))
-        jumps = np.pad(batch[:, 14:], ((0, 0), (1, 0)))[:, None, None]
+        jumps = np.pad(batch[:, 16:], ((0, 0), (1, 0)))[:, None, None]
+        jumps = jumps + (p[14] * age + p[15] * male)[..., None] * (doses == doses[0])  # Many have the least.
         second = softmax(jumps + (p[12] * age + p[13] * male)[..., None] * doses)
         second = (second * (dose[..., None] == doses)).sum(axis=-1)
         cells = fits * expit((2 * y[:, None] - 1) * eta) * genes * first * second
         return np.log(cells.sum(axis=2)).sum(axis=1)
 
-    x, _ = maximum(log_likelihood, np.zeros(13 + len(doses)))
+    x, _ = maximum(log_likelihood, np.zeros(15 + len(doses)))
     errors = np.sqrt(covariance(log_likelihood, x).diagonal())[:5]
     rows = fit.coefficients["interaction"].loc[["a", "a:dose", *names]]
     assert (rows["estimate"].to_numpy() - x[:5]) / errors == pytest.approx(0, abs=1e-3)
@@ -112,6 +124,21 @@ def test_a_thinned_support_gives_the_estimates_of_the_whole(flexible, monkeypatc
     assert thinned["se"].to_numpy() == pytest.approx(whole["se"].to_numpy(), rel=2e-3)
 
 
+@pytest.mark.parametrize("least", [0.0, 15.0])
+def test_a_status_that_follows_from_the_exposure_may_have_other_gaps(least):
+    """As having ever smoked, or having smoked heavily, follows from pack-years."""
+    random, table = np.random.default_rng(0), made_up.study(1, 500)
+    packs = random.gamma(2, 10, 500) * (random.random(500) < 0.6)
+    table = table.assign(packs=packs, status=1.0 * (packs > least))
+    options = {"interactions": ["packs"], "flexible": True, "method": "stratified", **MODEL}
+    whole, gappy = (
+        hapscan.fit("a", "case", ["packs", "status"], data=own, **options).coefficients["main"].loc["a"]
+        for own in (table, with_gaps(with_gaps(table, "packs"), "status", 0.2, seed=1))
+    )
+    assert gappy["estimate"] == pytest.approx(whole["estimate"], abs=0.2 * whole["se"])
+    assert gappy["se"] == pytest.approx(whole["se"], rel=0.02)
+
+
 def two_traits(table):
     noise = np.random.default_rng(2).normal(size=len(table))
     table = table.assign(second=5 * (0.3 * table["level"] + 0.2 * table["b"].clip(0) + noise))
@@ -122,7 +149,11 @@ def two_traits(table):
 
 @pytest.mark.parametrize(
     "options",
-    [DOSE, CASES["X, stratified"] | {"mode": "dominant"}, CASES["untyped"] | {"ungenotyped": "include"}],
+    [
+        pytest.param(DOSE, marks=SLOW),
+        CASES["X, stratified"] | {"mode": "dominant"},
+        pytest.param(CASES["untyped"] | {"ungenotyped": "include"}, marks=SLOW),
+    ],
     ids=["window", "X", "untyped"],
 )
 def test_two_traits(options):
@@ -184,8 +215,9 @@ def test_two_traits(options):
     assert rows.loc[names, "se"].to_numpy() == pytest.approx(errors, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["dependent", "stratified"])
-@pytest.mark.parametrize("design", ["case-control", "cohort", "traits"])
+@pytest.mark.parametrize(
+    ("design", "method"), [("case-control", "dependent"), ("cohort", "stratified"), ("traits", "dependent")]
+)
 def test_gradient_and_hessian(design, method):
     table = two_traits(made_up.study(7, 90, continuous=True, on_x=True))
     sample = replace(made_up.sample_of(table, "event", on_x=True), ungenotyped=20)

@@ -8,14 +8,18 @@ where n_k counts the subjects seen at point k. The covariates that fewest subjec
 diplotype, given them all, comes last.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
-from hapscan.engine.model.odds_ratio import FAINT_PRECISION
 from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.support import spike_and_knots
 from hapscan.engine.numerics.grouping import distinct_columns
+
+# On Γ², for each subject. It shrinks Γ by about this share, and keeps it finite where one tells another.
+_PENALTY = 3e-4
 
 
 class _Link(NamedTuple):
@@ -57,11 +61,12 @@ class _FittedLink:
 
     def add_derivatives(self, gradient: Floats, half: Floats, subjects: Floats) -> float:
         (points, counts, values, given, row, point), first = self.link, len(self.theta) - 1
+        precision = _PENALTY * counts.sum()
         weighted = self.chance * np.bincount(row, subjects)[:, None]
         filled = np.bincount(point + 1, subjects, len(counts) + 1)[1:]
         gradient[:first] += (counts + filled - weighted.sum(axis=0))[1:]
         gradient[first:] += ((values - self.mean[row]).T * subjects @ given[row]).ravel()
-        gradient[first:] -= FAINT_PRECISION * self.gamma
+        gradient[first:] -= precision * self.gamma
         # The information is the covariance, over the points, of their indicators and of x ⊗ z.
         half[:first, :first] -= (np.diag(weighted.sum(axis=0)) - weighted.T @ self.chance)[1:, 1:] / 2
         width = given.shape[1]
@@ -71,25 +76,44 @@ class _FittedLink:
             for b, covariance in enumerate((deviation @ points).T):
                 other = first + b * width
                 half[own : own + width, other : other + width] -= given.T * covariance @ given / 2
-        half[first:, first:] -= FAINT_PRECISION / 2 * np.eye(len(self.gamma))
-        return float(counts @ self.theta - FAINT_PRECISION / 2 * self.gamma @ self.gamma)
+        half[first:, first:] -= precision / 2 * np.eye(len(self.gamma))
+        return float(counts @ self.theta - precision / 2 * self.gamma @ self.gamma)
+
+
+def _coded(sample: Sample, columns: Ints, values: Floats) -> Floats:
+    """[k, row], from the `values` [column, row] of those columns.
+
+    Splines are left out. A least value that many share has its own column, so that never-smokers can be told
+    from light smokers by a finite Γ.
+    """
+    coded = [np.empty((0, values.shape[1]))]
+    for column, own in zip(columns, values, strict=True):
+        seen = sample.standardised.values[~np.isnan(sample.covariates[:, column]), column]
+        if column not in sample.bends:
+            has_spike = spike_and_knots(seen)[0].any() and len(np.unique(seen)) > 2
+            coded += [own, own == seen.min()] if has_spike else [own]
+    return np.vstack(coded)
+
+
+def _links(sample: Sample) -> Iterator[_Link]:
+    completions, complete = (
+        sample.merged.completions,
+        np.flatnonzero(~np.isnan(sample.covariates).any(axis=0)),
+    )
+    assert completions is not None
+    sex = [sample.merged.haploid - sample.haploid.mean()] if sample.adds_sex else []
+    given = np.vstack([_coded(sample, complete, completions.values[complete]), *sex])
+    for (columns, points, counts), point in zip(sample.supports, completions.point, strict=True):
+        own, (before, row) = _coded(sample, columns, completions.values[columns]), distinct_columns(given)
+        yield _Link(_coded(sample, columns, points.T).T, counts, own.T, before.T, row, point)
+        given = np.vstack([given, own])
 
 
 class Chain:
     """That of one sample. Without incomplete covariates it has no parameters."""
 
     def __init__(self, sample: Sample) -> None:
-        self._links: list[_Link] = []
-        if (completions := sample.merged.completions) is not None:
-            values, lacked = completions.values, np.isnan(sample.covariates).any(axis=0)
-            given = [k for k in np.flatnonzero(~lacked) if k not in sample.bends]
-            sex = [sample.merged.haploid - sample.haploid.mean()] if sample.adds_sex else []
-            for support, point in zip(sample.supports, completions.point, strict=True):
-                is_straight = ~np.isin(support.columns, sample.bends)
-                own, points = support.columns[is_straight], support.points[:, is_straight]
-                before, row = distinct_columns(np.vstack([values[given], *sex]))
-                self._links.append(_Link(points, support.counts, values[own].T, before.T, row, point))
-                given += own.tolist()
+        self._links = list(_links(sample)) if sample.supports else []
         self._ends = np.cumsum([0, *(link.size for link in self._links)]).tolist()
         self.size: int = self._ends[-1]
 

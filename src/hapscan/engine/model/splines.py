@@ -42,8 +42,10 @@ def with_splines(sample: Sample) -> Sample:
     if not bends:
         return sample
     candidates = np.column_stack([column for *_, column in bends])
-    ones = np.column_stack([np.ones(len(values)), is_seen[:, ~is_seen.all(axis=0)]])
-    is_new = orthonormal(np.hstack([ones, values, candidates]))[:, -len(bends) :].any(axis=0)
+    every = np.hstack([np.ones((len(values), 1)), values, candidates])
+    if np.count_nonzero(is_complete := is_seen.all(axis=1)) > every.shape[1]:
+        every = every[is_complete]  # Gaps would hide that never-smokers are those without pack-years.
+    is_new = orthonormal(every)[:, -len(bends) :].any(axis=0)
     bends, added = [bend for bend, keep in zip(bends, np.ravel(is_new), strict=True) if keep], []
     for k in sample.interacting:
         own = np.column_stack([is_seen[:, k], values[:, k], *(column for of, _, column in bends if of == k)])
