@@ -20,8 +20,8 @@ _TRANSFORMATIONS = {"proportional-hazards": 0.0, "proportional-odds": 1.0}
 def design_of(analysis: Analysis) -> Design:
     shared = analysis.model_dump(include={field.name for field in fields(ModelSettings)})
     r = _TRANSFORMATIONS[analysis.hazard] if isinstance(analysis.hazard, str) else analysis.hazard
-    derived = {"delayed_entry": analysis.entry is not None, "has_traits": bool(analysis.traits)}
-    return choose_design(ModelSettings(**shared | derived, r=r))
+    shared |= {"delayed_entry": analysis.entry is not None, "has_traits": bool(analysis.traits)}
+    return choose_design(ModelSettings(**shared, r=r))
 
 
 def remedies_of(analysis: Analysis) -> Remedies:

@@ -87,7 +87,8 @@ class ScoreTests(Estimator):
     def _step(self, found: Projection, pools: Floats | None) -> OneStep:
         """With several traits, the main effects are those of every term on each."""
         each, pools = _unpooled(self._outcomes), _unpooled(len(found.left)) if pools is None else pools
-        return one_step(*found[:3], np.kron(each, found.left), np.kron(each, pools))
+        left, pools = (np.kron(each, own).astype(float) for own in (found.left, pools))
+        return one_step(found.score, found.variance, found.information, left, pools)
 
     def fit_unit(self, unit: Unit) -> Estimates:
         return self.score(unit)

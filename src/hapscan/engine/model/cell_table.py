@@ -68,9 +68,8 @@ def add_cells(
     count = counts[cells.owner]
     subjects = count * share * probability
     out.gradient[:] += subjects @ gradients
-    add_chain_rule(
-        out, entries.probability, x, slopes, np.bincount(cells.item, count * share, len(slopes.value))
-    )
+    of_entry = np.bincount(cells.item, count * share, len(slopes.value)).astype(float)
+    add_chain_rule(out, entries.probability, x, slopes, of_entry)
 
     of_entries = dense_slopes(slopes, len(out.gradient))
     in_q = np.flatnonzero(of_entries.any(axis=0))

@@ -38,7 +38,7 @@ class TraitsRegression(Regression):
         names, self.modifiers = sample.traits, np.repeat(self.modifiers, len(sample.traits), axis=0)
         self.outcomes, self.triangle = len(names), np.tril_indices(len(names))
         self.labels = [(f"{name}@{trait}", kind) for trait in names for name, kind in self.labels]
-        pairs = zip(*self.triangle, strict=True)
+        pairs = np.transpose(self.triangle).tolist()
         self.labels += [(f"covariance({names[b]}, {names[a]})", "covariance") for a, b in pairs]
         self.size, self._traits = len(self.labels), standardise(sample.outcome)
         self.values = self._traits.values[sample.merged.first]  # [profile, trait]
