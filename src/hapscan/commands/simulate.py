@@ -27,6 +27,12 @@ def simulate(
     random_sample: Annotated[
         bool, Option("--random-sample", help="Sample the population, not cases and controls.")
     ] = False,
+    imputed: Annotated[
+        bool,
+        Option(
+            "--imputed", help="Write dosages of all SNPs, for a skewed trait in people of two ancestries."
+        ),
+    ] = False,
 ) -> None:
     """Write a simulated study with known effects, and a configuration that scans it."""
     from hapscan.simulate import Settings, simulate_study
@@ -45,6 +51,7 @@ def simulate(
         null=null,
         extra_columns=extra_columns,
         random_sample=random_sample,
+        imputed=imputed,
     )
     truth = simulate_study(folder, settings)
     echo(

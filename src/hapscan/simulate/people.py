@@ -21,9 +21,9 @@ BATCH = 100_000
 PRINCIPAL_COMPONENTS = 10
 
 
-def sample_subjects(settings: Settings, rng: np.random.Generator) -> tuple[pd.DataFrame, Ancestry]:
-    """The phenotype table, and the subjects' ancestors at the planted SNPs (subjects by roles by 2)."""
-    if settings.random_sample:
+def sample_subjects(settings: Settings, rng: np.random.Generator) -> tuple[pd.DataFrame, Floats, Ancestry]:
+    """The phenotypes, the linear predictor, and ancestors at the planted SNPs (subjects by roles by 2)."""
+    if settings.random_sample or settings.imputed:
         table, ancestry = _population(rng, settings.subjects, COMMON_INTERCEPT, settings.null)
     else:
         table, ancestry = _cases_and_controls(settings, rng)
@@ -31,7 +31,7 @@ def sample_subjects(settings: Settings, rng: np.random.Generator) -> tuple[pd.Da
     table.insert(0, "IID", [f"S{number:06d}" for number in range(1, len(table) + 1)])
     if settings.extra_columns:
         _add_extra_columns(table, predictor, rng)
-    return table, ancestry
+    return table, predictor, ancestry
 
 
 def _cases_and_controls(settings: Settings, rng: np.random.Generator) -> tuple[pd.DataFrame, Ancestry]:

@@ -29,6 +29,7 @@ class Settings:
     null: bool = False  # No SNP affects anything; the exposure still raises risk.
     extra_columns: bool = False
     random_sample: bool = False  # A sample of the population, with a common disease.
+    imputed: bool = False  # Such a sample, of two ancestries, with a skewed trait and every SNP's dosages.
 
     def __post_init__(self) -> None:
         fewest_snps = self.chromosomes if self.null else SNPS_AROUND_EFFECT * max(self.chromosomes, 3)
@@ -56,7 +57,7 @@ class Settings:
     def untyped_snps(self) -> int:
         if self.untyped is not None:
             return self.untyped
-        return 0 if self.panel == "none" else self.snps
+        return 0 if self.panel == "none" and not self.imputed else self.snps
 
     @property
     def cases(self) -> int:

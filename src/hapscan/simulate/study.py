@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from hapscan.base.arrays import FEMALE, MALE, MISSING
 from hapscan.base.errors import InputError
-from hapscan.simulate import writers
+from hapscan.simulate import imputed, writers
 from hapscan.simulate.genome import (
     ANCESTORS,
     PLANTED_CARRIERS,
     ROLES,
     Stretch,
     draw_ancestry,
-    rare_events,
     stretches,
 )
 from hapscan.simulate.people import EFFECTS, sample_subjects
@@ -33,36 +31,29 @@ def simulate_study(folder: Path, settings: Settings | None = None) -> pd.DataFra
     settings = settings or Settings()
     _claim(folder, settings)
     genome_rng, people_rng, study_rng, panel_rng = np.random.default_rng(settings.seed).spawn(4)
-    phenotypes, ancestry = sample_subjects(settings, people_rng)
+    phenotypes, predictor, ancestry = sample_subjects(settings, people_rng)
     phenotypes.to_csv(folder / "phenotypes.tsv", sep="\t", index=False)
-    (folder / "study.fam").write_text(
-        "".join(
-            f"{name} {name} 0 0 {MALE if sex == 'M' else FEMALE} -9\n"
-            for name, sex in zip(phenotypes["IID"], phenotypes["sex"], strict=True)
-        )
-    )
+    if settings.imputed:
+        ids = phenotypes["IID"].tolist()
+        study_writer = imputed.imputed_writer(folder, ids, predictor, settings.chromosomes, study_rng)
+    else:
+        study_writer = writers.plink_writer(folder, phenotypes, settings.missing, study_rng)
 
     truth = []
     with (
-        (folder / "study.bed").open("wb") as bed,
-        (folder / "study.bim").open("w") as bim,
+        study_writer as write_study,
         (folder / "genes.bed").open("w") as genes,
         writers.panel_writer(folder, settings, panel_rng) as write_panel,
     ):
-        bed.write(writers.BED_MAGIC)
         for stretch in stretches(settings, genome_rng):
             flipped = study_rng.random(len(stretch.ids)) < settings.flipped
             if stretch.role:
                 at_planted = ancestry[:, ROLES.index(stretch.role)].ravel()
                 flipped[stretch.planted] = False
-                truth.append(_planted(stretch))
+                truth.append(_planted(stretch, settings))
             else:
                 at_planted = draw_ancestry(study_rng, 2 * settings.subjects)
-            haplotypes = stretch.haplotypes(study_rng, at_planted)[stretch.typed]
-            calls = haplotypes[:, ::2] + haplotypes[:, 1::2]
-            calls.flat[rare_events(study_rng, calls.size, settings.missing)] = MISSING
-            bed.write(writers.bed_rows(calls))
-            bim.write(writers.bim_rows(stretch, flipped))
+            write_study(stretch, stretch.haplotypes(study_rng, at_planted), flipped)
             genes.write(_gene_rows(stretch))
             write_panel(stretch)
 
@@ -77,6 +68,8 @@ def simulate_study(folder: Path, settings: Settings | None = None) -> pd.DataFra
 def _claim(folder: Path, settings: Settings) -> None:
     """Make the folder. An earlier simulation may be replaced, but never a real study."""
     names = [*STUDY_FILES, *writers.PANEL_FILES.get(settings.panel, {}).values(), "truth.tsv"]
+    if settings.imputed:
+        names += [imputed.GENOTYPES, imputed.LIPIDS]
     present = [name for name in names if (folder / name).exists()]
     truth, header = folder / "truth.tsv", "\t".join(TRUTH_COLUMNS) + "\n"
     if present and not (truth.is_file() and truth.read_bytes().startswith(header.encode())):
@@ -88,7 +81,7 @@ def _claim(folder: Path, settings: Settings) -> None:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Give another folder.") from error
 
 
-def _planted(stretch: Stretch) -> list[Any]:
+def _planted(stretch: Stretch, settings: Settings) -> list[Any]:
     assert stretch.role
     snp = stretch.planted
     return [
@@ -96,7 +89,7 @@ def _planted(stretch: Stretch) -> list[Any]:
         stretch.ids[snp],
         stretch.chrom,
         int(stretch.positions[snp]),
-        "typed" if stretch.typed[snp] else "untyped",
+        "typed" if stretch.typed[snp] or settings.imputed else "untyped",
         stretch.alleles[snp][1],
         PLANTED_CARRIERS / ANCESTORS,
         EFFECTS[stretch.role],
@@ -113,7 +106,29 @@ def _gene_rows(stretch: Stretch) -> str:
     )
 
 
+def _imputed_configuration() -> dict[str, Any]:
+    return {
+        "defaults": 2,
+        "genotypes": imputed.GENOTYPES,
+        "phenotypes": ["phenotypes.tsv", imputed.LIPIDS],
+        "output": "results",
+        "analyses": {
+            "lipids": {
+                "design": "cross-sectional",
+                "outcome": "triglycerides",
+                "transform": "log",
+                "covariates": ["cigarettes", "age", "sex"],
+                "components": 4,
+                "interactions": ["cigarettes"],
+            }
+        },
+        "report": {"genes": "genes.bed"},
+    }
+
+
 def _configuration(settings: Settings) -> dict[str, Any]:
+    if settings.imputed:
+        return _imputed_configuration()
     design = (
         {"design": "cross-sectional", "family": "binomial"}
         if settings.random_sample

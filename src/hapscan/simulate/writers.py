@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pysam
 
-from hapscan.base.arrays import Bools, Calls
+from hapscan.base.arrays import FEMALE, MALE, MISSING, Bools, Calls
 from hapscan.simulate.genome import Stretch, draw_ancestry, rare_events
 from hapscan.simulate.settings import Settings
 
@@ -23,6 +24,8 @@ PANEL_FILES = {
 }
 
 PanelWriter = Callable[[Stretch], None]
+# Takes a stretch, its SNPs by the subjects' haplotypes, and which SNPs the chip has on the opposite strand.
+StudyWriter = Callable[[Stretch, Calls, Bools], None]
 
 
 def bed_rows(calls: Calls) -> bytes:
@@ -39,6 +42,29 @@ def bim_rows(stretch: Stretch, flipped: Bools) -> str:
             f"{stretch.chrom}\t{stretch.ids[snp]}\t0\t{stretch.positions[snp]}\t{pair[1]}\t{pair[0]}\n"
         )
     return "".join(rows)
+
+
+@contextmanager
+def plink_writer(
+    folder: Path, subjects: pd.DataFrame, missing: float, rng: np.random.Generator
+) -> Iterator[StudyWriter]:
+    """A function that appends a stretch's typed SNPs to the study's PLINK files."""
+    (folder / "study.fam").write_text(
+        "".join(
+            f"{name} {name} 0 0 {MALE if sex == 'M' else FEMALE} -9\n"
+            for name, sex in zip(subjects["IID"], subjects["sex"], strict=True)
+        )
+    )
+    with (folder / "study.bed").open("wb") as bed, (folder / "study.bim").open("w") as bim:
+
+        def append(stretch: Stretch, haplotypes: Calls, flipped: Bools) -> None:
+            calls = haplotypes[stretch.typed, ::2] + haplotypes[stretch.typed, 1::2]
+            calls.flat[rare_events(rng, calls.size, missing)] = MISSING
+            bed.write(bed_rows(calls))
+            bim.write(bim_rows(stretch, flipped))
+
+        bed.write(BED_MAGIC)
+        yield append
 
 
 @contextmanager
@@ -60,7 +86,7 @@ def panel_writer(folder: Path, settings: Settings, rng: np.random.Generator) -> 
             append(f"{HAPMAP_COLUMNS} {' '.join(people)}\n".encode())
             yield lambda stretch: append(_trio_rows(stretch, settings, rng))
         else:
-            append(_vcf_header(people, settings.chromosomes).encode())
+            append(vcf_header(people, settings.chromosomes).encode())
             yield lambda stretch: append(_phased_rows(stretch, len(people), rng))
     if settings.panel == "phased":
         pysam.tabix_index(str(path), preset="vcf", force=True)
@@ -97,11 +123,12 @@ def _trio_rows(stretch: Stretch, settings: Settings, rng: np.random.Generator) -
     return b"".join(rows)
 
 
-def _vcf_header(people: Sequence[str], chromosomes: int) -> str:
+def vcf_header(people: Sequence[str], chromosomes: int, more: Sequence[str] = ()) -> str:
     lines = [
         "##fileformat=VCFv4.2",
         *(f"##contig=<ID={chrom}>" for chrom in range(1, chromosomes + 1)),
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        *more,
         "\t".join([*VCF_COLUMNS.split(), *people]),
     ]
     return "\n".join(lines) + "\n"
