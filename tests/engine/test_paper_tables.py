@@ -73,7 +73,8 @@ def recorded_cells(paper):
                     # Only a cell that differs has its z shown, and 3.0 there is a little over 3.
                     z = 1.001 * float(found[4]) if found[4] else np.inf if found[3] == BIASED else 0.0
                     cells[label] = Cell(printed[label], float(found[1]), float(found[2]), z, int(row[3]))
-    assert cells.keys() == printed.keys()
+    omitted = re.findall(r"`(.+?)`", "".join(re.findall(r"This page has no figures for (.+?)\. ", PAGE)))
+    assert cells.keys() == {label for label, own in printed.items() if own.method not in omitted}
     return cells
 
 
