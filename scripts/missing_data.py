@@ -67,15 +67,15 @@ class Study(NamedTuple):
         return replace(sample, ungenotyped=int(np.sum(~is_genotyped))), calls[is_genotyped]
 
     def fit(self) -> list[float]:
-        """The effect and the interaction (on the first trait), their errors, and the latter's p-value."""
+        """The effect and the interaction (on the first trait), their errors, and two tests' p-values."""
         sample, calls = self.arranged()
         unit = snp_unit(calls, sample.genotyped.haploid, ALLELES)
         results = fit_units(sample, self.design, [unit], ["stratified"], Remedies(5, True))
         effects, traits = results.effects, len(sample.traits) or 1
         if len(effects.beta) < 3 * traits:
-            return [np.nan] * 5
+            return [np.nan] * 6
         rows = [traits, 2 * traits]
-        return [*effects.beta[rows], *effects.se[rows], results.tests.p[1]]
+        return [*effects.beta[rows], *effects.se[rows], *results.tests.p[[1, 0]]]
 
 
 def _population(random: Random, size: int, effects: Floats) -> tuple[Calls, Floats, Floats]:
@@ -124,7 +124,7 @@ def extreme_trait(random: Random, effects: Floats) -> Study:
 
 
 def _case_control(random: Random, effects: Floats, cases: int, controls: int) -> Study:
-    calls, people, predictor = _population(random, 100_000, effects)
+    calls, people, predictor = _population(random, controls + 40 * cases, effects)
     odds = np.exp(predictor[controls:])
     rows = np.r_[controls + random.choice(len(odds), cases, p=odds / odds.sum()), :controls]
     return _study("case-control", rows >= controls, people[rows], calls[rows], True)
@@ -197,7 +197,7 @@ def by_cch(studies: list[Study]) -> Floats:
         ["Rscript", "-e", _CCH % _COHORT], input=text, text=True, capture_output=True, check=True
     )
     found = np.array(run.stdout.split(), float).reshape(-1, 4)
-    return np.column_stack([found, 2 * ndtr(-np.abs(found[:, 1] / found[:, 3]))])
+    return np.column_stack([found, 2 * ndtr(-np.abs(found[:, 1::-1] / found[:, :1:-1]))])
 
 
 def simulate(name: str, repeats: int, seed: int, with_peers: bool = True) -> dict[str, Floats]:
@@ -213,13 +213,14 @@ def simulate(name: str, repeats: int, seed: int, with_peers: bool = True) -> dic
 
 
 def summarise(fits: Floats) -> dict[str, Floats]:
-    """The first three are of the effect and the interaction. The last is without and with an interaction."""
+    """The first three are of the effect and the interaction, the others without and with an interaction."""
     errors = fits[:, :, :2] - EFFECTS[:, None]
     return {
         "bias": np.nanmean(errors, axis=(0, 1)),
         "sd": np.sqrt(np.nanvar(errors, axis=1).mean(axis=0)),
         "coverage": np.mean(np.abs(errors) < 1.96 * fits[:, :, 2:4], axis=(0, 1)),
         "rejected": np.mean(fits[:, :, 4] < 0.05, axis=1),
+        "main found": np.mean(fits[:, :, 5] < 1e-4, axis=1),
     }
 
 
@@ -228,8 +229,17 @@ def _row(*cells: object) -> None:
 
 
 def print_estimates(names: Sequence[str], repeats: int, seed: int) -> None:
-    _row("Study", "Subjects used", "Bias", "SD", "Coverage", "Level, power", "Failed")
-    _row(*["---"] * 7)
+    _row(
+        "Study",
+        "Subjects used",
+        "Bias",
+        "SD",
+        "Coverage",
+        "Interaction, p < 0.05",
+        "Main, p < 1e-4",
+        "Failed",
+    )
+    _row(*["---"] * 8)
     for name in names:
         for way, fits in simulate(name, repeats, seed).items():
             pairs = [f"{first:.3f}, {second:.3f}" for first, second in summarise(fits).values()]

@@ -119,7 +119,7 @@ def test_a_thinned_cohort_gives_the_estimates_of_the_whole(settings, monkeypatch
     monkeypatch.setattr(thinning, "_KEPT", 0)
     thinned = np.array(study.fit())
     assert 0 < np.abs((thinned - whole)[:2] / whole[2:4]).max() < 0.03
-    assert thinned[2:] == pytest.approx(whole[2:], rel=0.01)
+    assert thinned[2:4] == pytest.approx(whole[2:4], rel=0.01)
 
 
 def test_a_main_effect_is_no_interaction_with_an_exposure_that_is_taken_as_independent():

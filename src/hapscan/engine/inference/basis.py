@@ -21,7 +21,7 @@ class Basis(NamedTuple):
     adjusted: int
     totals: Floats  # [group, column]
     haploid: Bools  # [group]
-    gram: Floats  # [group, column, column]: the products of the adjusted columns.
+    gram: Floats  # [group, column, column]: the products of the adjusted columns about their means.
     freedom: Floats  # [group]: its subjects, less what adjusting takes.
     squares: Floats  # [group, tested, tested]: A'ΦA, where Φ is twice the kinship.
     information: Floats  # [group, tested, modifier], for β on the user's scale.
@@ -72,7 +72,8 @@ class Columns:
         columns = np.ascontiguousarray(np.pad(columns, ((0, 0), (0, -columns.shape[1] % WIDTH))))
         products = np.array([columns[rows].T @ columns[rows] for rows in groups])
         gram, inner = np.zeros(products.shape), slice(1, 1 + width)
-        gram[:, inner, inner] = products[:, inner, inner]
+        means = products[:, inner, :1] / products[:, :1, :1]  # Zeros, but in the parts of a stratum.
+        gram[:, inner, inner] = products[:, inner, inner] - means * products[:, :1, inner]
         self._information = np.array([found.scores.information(rows) for rows in groups])
         if np.isnan(sample.covariates).any():  # Expected values go with the scores, so adjusting costs.
             lost = np.array([(found.scores.tested - left)[rows].T @ found.signal[rows] for rows in groups])

@@ -150,7 +150,7 @@ def robust_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     is_complete, outcomes = ~np.isnan(sample.covariates[:, kept]).any(axis=0), null.regression.outcomes
     stratum, parts = find_strata(_ploidy(sample), adjusted[:, is_complete], centred, outcomes), None
     if not is_complete.all():
-        parts = find_strata(stratum, sample.standardised.values[: len(adjusted), kept], centred, outcomes)
+        parts = find_strata(stratum, adjusted, centred, outcomes)
     exposures = None if independent else _exposures(null)
     return ScoreColumns(
         scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores, exposures, parts
