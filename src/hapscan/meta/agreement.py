@@ -114,11 +114,7 @@ def doubts(studies: Sequence[Study]) -> Iterator[str]:
     for snp in analysis.condition:
         if snp in analysis.interactions:
             yield f"{snp} is an exposure, and is not aligned. Check that every study counts the same allele."
-    if lacking := [
-        study.label
-        for study in studies
-        if "windows" in study.analysis.chosen_scans(False) and not study.has_covariances
-    ]:
+    if lacking := [study.label for study in studies if study.has_windows and not study.has_covariances]:
         yield (
             f"The windows of {', '.join(lacking)} are not pooled. For that, run each study with "
             "`covariances: true` in the analysis."

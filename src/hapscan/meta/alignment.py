@@ -80,8 +80,9 @@ def _identify(fits: Fits, sites: Sites) -> tuple[Ints, Ints, list[tuple[str, str
     spelling = codes.reshape(sites.position.shape)
     unit = distinct_rows(np.hstack([sites.position, kinds[spelling]]))
     # A study may have both an insertion and a deletion of the same bases. Only their order tells them apart.
-    is_twice = fits.units[["study", "scan"]].assign(unit=unit).duplicated().to_numpy()
-    is_exact = np.isin(unit, unit[is_twice])
+    records = fits.units[["study", "scan"]].assign(unit=unit, spelling=distinct_rows(spelling))
+    records = records.drop_duplicates()
+    is_exact = np.isin(unit, records["unit"][records.duplicated(["study", "scan", "unit"])])
     return distinct_rows(np.column_stack([unit, spelling * is_exact[:, None]])), spelling, pairs
 
 

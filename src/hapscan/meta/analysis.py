@@ -34,8 +34,8 @@ class PooledAnalysis:
         agreement.refuse(name, list(agreement.objections(studies)))
         methods, warnings = agreement.choose_methods(studies)
         self.warnings = [*warnings, *agreement.doubts(studies)]
-        self.tables = Tables(studies, methods)
         self.matcher = Matcher(studies, methods, Model.of(studies), options, Strands(len(studies)))
+        self.tables = Tables(studies, methods, self.matcher.model.reads_snp_covariances)
         preview = Preview(self.matcher, self.tables)
         agreement.refuse(name, list(preview.objections()))
         self.matcher.strands, self.scales = preview.strands, preview.scales

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hapscan.base.errors import InputError
-from hapscan.base.layout import COVARIANCES, EFFECTS, FORMAT_VERSION, TESTS, Layout, read_json
+from hapscan.base.layout import EFFECTS, FORMAT_VERSION, TESTS, Layout, read_json
 from hapscan.base.version import VERSION
 from hapscan.base.wording import quoted, suggestion
 from hapscan.config.report import Report
@@ -129,7 +129,7 @@ def _provenance(analyses: Sequence[PooledAnalysis], options: Options, report: Re
             "study": study.label,
             "folder": str(study.output.resolve()),
             "hapscan": study.provenance.get("hapscan"),
-            "sha256": _checksums(study.folder, (TESTS, EFFECTS, *[COVARIANCES] * study.has_covariances)),
+            "sha256": _checksums(study.folder, study.tables),
         }
         for analysis in analyses
         for study in analysis.studies

@@ -18,7 +18,8 @@ from hapscan.report.measures import ASSOCIATION_TESTS
 
 ROWS_AT_ONCE = 120_000  # Of one kind of table, over all studies.
 _FEWEST_ROWS = 4000
-_LONG_ROWS = 16  # A row of covariances is about as long as this many others.
+_ROW_LETTERS = 150  # A row of covariances counts as one more for each so many letters,
+_LONG_ROW = 8  # and as this many until it has been read.
 
 SCANS = ("typed", "untyped", "windows")  # As the tables sort them.
 TYPED, UNTYPED, WINDOWS = range(3)
@@ -75,39 +76,44 @@ class _Table:
             "note": _note_bits,
             "fit": lambda cell: cell == "exact",
         }
-        self._waiting = pd.DataFrame({"place": np.zeros(0, np.int64)})
+        self._waiting = pd.DataFrame({"place": np.zeros(0, np.int64), "size": 0})
         self.reached = -1  # Every row before this place has been read.
         self.has_ended = False
 
     def start(self, rows: int) -> None:
-        self._rows = rows // (_LONG_ROWS if self.path.name == COVARIANCES else 1) + 1
-        self._batches = self._read()
+        self._rows = rows
+        self._batches = self._read(rows // (_LONG_ROW if self.path.name == COVARIANCES else 1) + 1)
 
-    def _read(self) -> Iterator[pd.DataFrame]:
+    def _read(self, rows: int) -> Iterator[pd.DataFrame]:
         try:
             present = read_columns(self.path)
             wanted = [name for name in _COLUMNS[self.path.name] if name in present or name not in _RELEASED]
-            yield from read_batches(self.path, wanted, self._rows, _CODED[1:])
+            yield from read_batches(self.path, wanted, rows, _CODED[1:])
         except InputError:
             raise
         except (OSError, EOFError, ValueError) as error:
             raise InputError(f"{self.path}: is damaged ({error}). Copy it again from the study.") from None
 
     def coded(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows.assign(**{name: value for name, value in _RELEASED.items() if name not in rows})
-        rows = rows[list(_COLUMNS[self.path.name])]
-        for name in [name for name in _CODED if name in rows]:
-            codes, cells = pd.factorize(rows[name])  # A missing cell has the code -1.
-            rows[name] = np.array([self._codes[name](cell) for cell in (*cells, None)], np.int64)[codes]
-        return rows.assign(study=self._study, place=rows["chrom"] * MAX_POSITION + rows["start"])
+        columns: dict[str, Any] = {}
+        for name in _COLUMNS[self.path.name]:
+            values = rows[name] if name in rows else pd.Series(np.full(len(rows), _RELEASED[name]))
+            if name in _CODED:
+                codes, cells = pd.factorize(values)  # A missing cell has the code -1.
+                columns[name] = np.array([self._codes[name](one) for one in (*cells, None)], np.int64)[codes]
+            else:
+                columns[name] = values.array
+        place = columns["chrom"] * MAX_POSITION + rows["start"].to_numpy()
+        return pd.DataFrame(columns | {"study": self._study, "place": place}, rows.index)
 
     def fill(self) -> None:
         """Read until enough rows wait, and not all at one place."""
-        while not self.has_ended and (len(self._waiting) < self._rows or self.first == self.reached):
+        while not self.has_ended and (self._waiting["size"].sum() < self._rows or self.first == self.reached):
             if (rows := next(self._batches, None)) is None:
                 self.has_ended = True
                 break
-            rows = self.coded(rows)
+            size = 1 + rows["covariance"].str.len() // _ROW_LETTERS if "covariance" in rows else 1
+            rows = self.coded(rows).assign(size=size)
             if (np.diff(rows["place"], prepend=self.reached) < 0).any():
                 raise InputError(f"{self.path}: does not match its index. Copy both again from the study.")
             self.reached = int(rows["place"].to_numpy().max(initial=self.reached))
@@ -124,10 +130,12 @@ class _Table:
 
 
 class Tables:
-    """`methods` are as `choose_methods` gives them."""
+    """`methods` are as `choose_methods` gives them. Windows need their covariances, and SNPs may."""
 
-    def __init__(self, studies: Sequence[Study], methods: Mapping[str, Sequence[str]]) -> None:
-        self._studies, self._methods = studies, methods
+    def __init__(
+        self, studies: Sequence[Study], methods: Mapping[str, Sequence[str]], for_snps: bool
+    ) -> None:
+        self._studies, self._methods, self._for_snps = studies, methods, for_snps
         names = {chrom for study in studies for chrom in chromosomes_of(study.folder / TESTS)}
         self._chroms = sorted(names, key=chromosome_key)
 
@@ -135,7 +143,8 @@ class Tables:
         return [
             _Table(study.folder / name, k, [own[k] for own in self._methods.values()], self._chroms)
             for k, study in enumerate(self._studies)
-            for name in (TESTS, EFFECTS, *[COVARIANCES] * study.has_covariances)
+            for name in study.tables
+            if name != COVARIANCES or self._for_snps or study.has_windows
         ]
 
     def stretches(self) -> Iterator[Stretch]:
@@ -164,7 +173,8 @@ def _joined(chrom: str, tables: Sequence[_Table], parts: Sequence[pd.DataFrame])
         own = [
             rows for table, rows in zip(tables, parts, strict=True) if table.path.name == name and len(rows)
         ]
-        empty = pd.DataFrame({column: np.zeros(0, np.int64) for column in (*_COLUMNS[name], "study")})
-        return pd.concat(own, ignore_index=True) if own else empty
+        if own:
+            return pd.concat(own, ignore_index=True)
+        return pd.DataFrame(0, range(0), [*_COLUMNS[name], "study"])
 
     return Stretch(chrom, of_kind(TESTS), of_kind(EFFECTS), of_kind(COVARIANCES))

@@ -40,6 +40,14 @@ class Study:
         # The file alone may be left over from a run with other settings.
         return self.analysis.covariances and (self.folder / COVARIANCES).exists()
 
+    @property
+    def has_windows(self) -> bool:
+        return "windows" in self.analysis.chosen_scans(False)
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return (TESTS, EFFECTS, COVARIANCES) if self.has_covariances else (TESTS, EFFECTS)
+
     @cached_property
     def samples(self) -> dict[str, Any]:
         """The account of the subjects."""
@@ -158,7 +166,7 @@ def _settings(folder: Path) -> tuple[Config, dict[str, Any]]:
 
 
 def _check_files(study: Study) -> None:
-    tables = [study.folder / name for name in (TESTS, EFFECTS, *[COVARIANCES] * study.has_covariances)]
+    tables = [study.folder / name for name in study.tables]
     for path in (*tables, *map(index_path, tables), study.folder / ACCOUNTS):
         if not path.is_file():
             raise InputError(
