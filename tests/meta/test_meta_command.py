@@ -38,6 +38,7 @@ def factor(*levels):
     return DOSE | {"samples": samples, "columns": [f"dose[{level}]" for level in levels[1:]]}
 
 
+@pytest.mark.slow
 def test_the_report_has_loci_and_a_forest_by_study(tmp_path, meta):
     studies = [
         filled(Folder(tmp_path / name / "results", 900 + 100 * k, **DOSE))

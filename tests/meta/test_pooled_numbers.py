@@ -206,6 +206,7 @@ def test_a_failed_test_or_an_infinite_estimate_leaves_that_study_out(tmp_path):
     assert set(tests["n"][:2]) == {studies[0].subjects + studies[1].subjects}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_how_much_is_read_at_once(tmp_path, monkeypatch):
     random, studies = np.random.default_rng(4), folders(tmp_path, 3, covariances=True)
     for study, chroms in zip(studies, (("1", "2", "X"), ("2", "10", "X"), ("1", "10", "X")), strict=True):

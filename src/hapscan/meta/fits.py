@@ -85,7 +85,8 @@ class Fits(NamedTuple):
     )  # A row for each fit: study start end scan unit baseline n n_cases carriers r2 fit snps
     tests: OwnTests
     terms: pd.DataFrame  # fit rank name frequency carriers case_carriers control_carriers
-    coefficients: pd.DataFrame  # fit model place term ending beta se cov_main; `term` is a row of `terms`.
+    # The finite ones: fit model place term rank ending beta se cov_main. `term` is a row of `terms`.
+    coefficients: dict[str, np.ndarray]
     triangles: Floats  # Covariances by rows, each from its offset.
     offsets: Ints  # [fit, model], or -1 without one.
     without_result: pd.DataFrame  # study start end scan unit
@@ -122,18 +123,18 @@ def gather(stretch: Stretch, method: int, windows: bool, model: Model) -> Fits:
     terms = effects.iloc[firsts][["frequency", "carriers", "case_carriers", "control_carriers"]].assign(
         fit=fit[firsts], rank=places_in_runs(starts_of_runs(fit[firsts])), name=names[name[firsts]]
     )
-    coefficients = effects[["model", "beta", "se", "cov_main"]].assign(
-        fit=fit, term=term, ending=ending, place=places_in_runs(starts_of_runs(fit, of_model))
-    )
+    coefficients = {key: effects[key].to_numpy() for key in ("model", "beta", "se", "cov_main")}
+    coefficients |= {"fit": fit, "term": term, "rank": terms["rank"].to_numpy()[term], "ending": ending}
+    coefficients["place"] = places_in_runs(starts_of_runs(fit, of_model))
+    is_finite = np.isfinite(coefficients["beta"] + coefficients["se"]) & (coefficients["se"] > 0)
+    coefficients = {key: values[is_finite & (ending >= 0)] for key, values in coefficients.items()}
     units = effects.loc[is_first, [*_UNIT, "unit", "baseline", "frequency"]].reset_index(drop=True)
     units, own, without_result = _with_tests(units, tests[tests["test"] >= 0], windows)
     if not (windows or model.reads_snp_covariances):
         covariances = covariances[:0]
     sizes = np.bincount(2 * fit + of_model, minlength=2 * len(units)).reshape(-1, 2)
     snps, triangles, offsets = _covariances(units, sizes, covariances)
-    return Fits(
-        units.assign(snps=snps), own, terms, coefficients[ending >= 0], triangles, offsets, without_result
-    )
+    return Fits(units.assign(snps=snps), own, terms, coefficients, triangles, offsets, without_result)
 
 
 def _matches(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Ints:

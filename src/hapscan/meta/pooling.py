@@ -16,6 +16,7 @@ from hapscan.base.arrays import Bools, Floats, Ints
 
 # Of a correlation matrix. The tables' eight digits cannot tell a smaller one from 0.
 _LEAST_EIGENVALUE = 1e-7
+_RIDGE = 1e-14  # Above rounding, so that a singular matrix has a factor too.
 
 
 class Estimates(NamedTuple):
@@ -55,10 +56,18 @@ def _whitener(matrix: Floats) -> tuple[Floats, Bools]:
     scale = np.divide(1, np.sqrt(np.abs(variances)), out=np.zeros(variances.shape), where=variances > 0)
     if matrix.shape[-1] == 1:
         return scale[..., None], variances > 0
-    values, vectors = np.linalg.eigh(matrix * scale[..., None] * scale[..., None, :])
-    is_kept = values > _LEAST_EIGENVALUE
-    lengths = is_kept / np.sqrt(np.where(is_kept, values, 1))
-    return lengths[..., None] * vectors.mT * scale[..., None, :], is_kept
+    correlation, is_kept = matrix * scale[..., None] * scale[..., None, :], variances > 0
+    # Cholesky's factor is several times quicker than eigenvectors, but only they can show the rank.
+    try:
+        padding = np.where(is_kept, _RIDGE, 1)[..., None] * np.eye(matrix.shape[-1])
+        whiten = np.linalg.inv(np.linalg.cholesky(correlation + padding))
+        is_doubtful = (whiten**2).sum(axis=(-2, -1)) > 1 / _LEAST_EIGENVALUE
+    except np.linalg.LinAlgError:
+        whiten, is_doubtful = np.empty(matrix.shape), np.ones(matrix.shape[:-2], dtype=bool)
+    values, vectors = np.linalg.eigh(correlation[is_doubtful])
+    is_kept[is_doubtful] = is_large = values > _LEAST_EIGENVALUE
+    whiten[is_doubtful] = (is_large / np.sqrt(np.where(is_large, values, 1)))[..., None] * vectors.mT
+    return whiten * scale[..., None, :], is_kept
 
 
 def pool(estimates: Estimates) -> Pooled:

@@ -32,10 +32,10 @@ def implied(fits: Fits, model: Model) -> dict[str, Floats]:
     A slope's standard error is the main effect's over the exposure's spread, and the effect is best known
     at the exposure's mean.
     """
-    rows = fits.coefficients[fits.terms["rank"].to_numpy()[fits.coefficients["term"]] == 0]
+    rows = {name: values[fits.coefficients["rank"] == 0] for name, values in fits.coefficients.items()}
     se, with_main = np.full((2, 2, len(model.endings), len(fits.units)), np.nan)
     places = rows["model"], rows["ending"], rows["fit"]
-    se[places], with_main[places] = rows["se"].where(rows["se"] > 0), rows["cov_main"]
+    se[places], with_main[places] = rows["se"], rows["cov_main"]
     frequency = fits.units["frequency"].to_numpy()
     found = {"sd": se[0, 0] * np.sqrt(2 * frequency * (1 - frequency) * fits.units["n"].to_numpy())}
     for k, column in enumerate(model.exposures, start=1):

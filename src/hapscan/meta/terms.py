@@ -159,10 +159,9 @@ def _estimates(
     cell_of = np.full(len(fits.units), -1)
     cell_of[flat[flat >= 0]] = np.flatnonzero(flat >= 0)
     rows = fits.coefficients
-    rows = rows[(cell_of[rows["fit"].to_numpy()] >= 0) & (rows["model"].to_numpy() == of_model)]
-    rows = rows[np.isfinite(rows["beta"]) & np.isfinite(rows["se"]) & (rows["se"] > 0)]
-    cell, term, ending = cell_of[rows["fit"].to_numpy()], rows["term"].to_numpy(), rows["ending"].to_numpy()
-    rank = fits.terms["rank"].to_numpy()[term]
+    wanted = np.flatnonzero((cell_of[rows["fit"]] >= 0) & (rows["model"] == of_model))
+    rows = {name: values[wanted] for name, values in rows.items()}
+    cell, term, ending, rank = cell_of[rows["fit"]], rows["term"], rows["ending"], rows["rank"]
     slot = ending * size + rank
 
     beta = np.zeros((len(flat), width))
