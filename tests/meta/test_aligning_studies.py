@@ -50,12 +50,14 @@ def ambiguous(parent, flipped):
         ((), "drop", ["ambiguous_strand"] * 3),
     ],
 )
+@pytest.mark.slow
 def test_ambiguous_snps_are_resolved_or_counted(tmp_path, flipped, rule, expected):
     _, effects, left_out = pooled_tables(ambiguous(tmp_path, flipped), ambiguous=rule)
     beta = dict(zip(effects["start"], effects["beta"].round(6), strict=True))
     assert [beta.get(start) or reasons(left_out)[start, "b"] for start in (101, 102, 103)] == expected
 
 
+@pytest.mark.slow
 def test_a_strand_is_not_trusted_if_later_snps_are_flipped(tmp_path, monkeypatch):
     first, second = ambiguous(tmp_path, ())
     for start in range(1, 6):
@@ -79,6 +81,13 @@ def test_each_allele_of_a_site_and_each_indel_finds_its_own(tmp_path):
     np.testing.assert_allclose(effects["beta"], [0.1, 0.2, 0.3, 0.4, 0.5])
     np.testing.assert_allclose(tests["q"], 0, atol=1e-12)
     assert reasons(left_out)[300, "b"] == "frequency_mismatch"
+
+
+def test_a_repeated_record_does_not_keep_the_other_study_from_matching(tmp_path):
+    first, second = folders(tmp_path)
+    first.snp(100).snp(100, unit="again")
+    tests, _, left_out = pooled_tables([first, second.snp(100, "CT", frequency=0.8)])
+    assert (list(tests["studies"]), reasons(left_out)) == ([2], {(100, "a"): "repeated"})
 
 
 def test_a_snp_may_be_typed_in_one_study_and_untyped_in_another(tmp_path):

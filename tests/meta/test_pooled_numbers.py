@@ -126,6 +126,7 @@ def with_levels(parent, order, covariances):
     return studies
 
 
+@pytest.mark.slow
 def test_the_levels_of_one_factor_need_no_covariances_nor_one_order(tmp_path):
     exact = pooled_tables(with_levels(tmp_path / "with", [0, 1, 2], True))
     derived = pooled_tables(with_levels(tmp_path / "without", [0, 2, 1], False))
