@@ -93,11 +93,8 @@ def _outlier_weights(null: NullModel, plain: Floats) -> Floats:
     """[subject]: the least of those for each trait. With several, for each given the others too."""
     regression, traits = null.regression, null.sample.outcome.reshape(len(null.sample.outcome), -1).T
     # Where most values are the same, the others are the trait and not its outliers.
-    varied = [
-        k
-        for k, trait in enumerate(traits)
-        if np.mean(trait == np.nanmedian(trait)) < 0.5 * np.mean(trait == trait)
-    ]
+    at_median = np.sum(traits == np.nanmedian(traits, axis=1, keepdims=True), axis=1)
+    varied = np.flatnonzero(2 * at_median < np.isfinite(traits).sum(axis=1))
     residuals = [*plain.T[varied]] if isinstance(null.design.family, Gaussian) else []
     if isinstance(regression, TraitsRegression):
         residuals += [*null.expected(regression.residuals(null.start.coefficients).T).T[varied]]

@@ -154,10 +154,8 @@ class Likelihood:
         """The part of those who lack covariates, if any do."""
         if self._incomplete is None:
             return None
-        cells, normaliser = (
-            self.cells(model)._replace(subjects=self._incomplete),
-            self.formula.parts.subject_entries,
-        )
+        cells = self.cells(model)._replace(subjects=self._incomplete)
+        normaliser = self.formula.parts.subject_entries
         return IncompleteSubjects(self.joint, model, cells, normaliser, self.index.chain)
 
     def natural(self, x: Floats) -> Floats:
@@ -168,12 +166,8 @@ class Likelihood:
         """x without any genetic effect or tilt, at the pooled frequencies."""
         formula, index = self.formula, self.index
         x = np.zeros(formula.dense + len(start.hazards))
-        (
-            x[: index.effects],
-            x[index.design : index.chain],
-            x[formula.dense :],
-            x[index.chain : index.excess],
-        ) = start
+        x[: index.effects], x[index.design : index.chain] = start.coefficients, start.design
+        x[index.chain : index.excess], x[formula.dense :] = start.chain, start.hazards
         formula.population.fill_start(x, self.unit)
         if self.joint.odds_ratio.is_dependent and not self.joint.design.absorbs_scale:
             x[index.multipliers : index.design] = formula.anyone.by_class(

@@ -213,10 +213,9 @@ class Sample:
         else:
             of_subject, first = self.first_visit, np.arange(len(haploid))
             observations = np.ones(len(haploid), int)
-        completions = (
-            complete(values[:, first], is_missing[:, first], self.supports) if self.supports else None
-        )
-        if completions is not None:
+        completions = None
+        if self.supports:
+            completions = complete(values[:, first], is_missing[:, first], self.supports)
             of_subject, first = completions.start[of_subject], first[completions.original]
             observations = np.bincount(of_subject, minlength=len(first))
         subjects = np.bincount(of_subject, self.weights, len(first)).astype(float)
