@@ -244,7 +244,7 @@ def tail_patterns(unit: Unit, terms: Floats) -> tuple[Ints, Floats]:
     if unit.diplotypes.imputed is None:
         return unit.pattern, terms
     merged = distinct_columns(np.rint(terms.T / _DOSAGE_STEP))[1][unit.pattern]
-    means = [np.bincount(merged, term[unit.pattern]) / np.bincount(merged) for term in terms.T]
+    means = [np.bincount(merged, term[unit.pattern]) / np.maximum(np.bincount(merged), 1) for term in terms.T]
     return merged, np.column_stack(means)
 
 
