@@ -11,7 +11,7 @@ from input_files import write_rows
 
 from hapscan.base.errors import InputError
 from hapscan.engine.genetics.components import principal_components, prune
-from hapscan.pipeline.lookup import find_subjects
+from hapscan.pipeline.lookup import find_selection
 from hapscan.pipeline.validation import validate
 from hapscan.scan.setup import sample_of
 from hapscan.study.genome import Genome
@@ -113,7 +113,7 @@ def test_they_are_correlated_covariates_that_outcomes_and_later_runs_share(peopl
     for function in ("genome.sample_snps", "kinship.estimate_kinship", "components.principal_components"):
         monkeypatch.setattr(f"hapscan.study.{function}", None)
     other = config_of(tmp_path, analysis | {"design": "cross-sectional", "outcome": "other"}, regions=["2"])
-    np.testing.assert_array_equal(find_subjects(other, "main").covariates, subjects.covariates[9:])
+    np.testing.assert_array_equal(find_selection(other, "main").subjects.covariates, subjects.covariates[9:])
 
 
 @pytest.mark.parametrize(

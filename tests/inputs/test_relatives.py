@@ -15,7 +15,7 @@ from hapscan.base.errors import InputError
 from hapscan.engine.genetics.king import estimate_kinship
 from hapscan.engine.genetics.kinship import RelatedPairs, pedigree_kinship
 from hapscan.engine.genetics.unrelated import unrelated_set
-from hapscan.pipeline.lookup import find_subjects
+from hapscan.pipeline.lookup import find_selection
 from hapscan.pipeline.validation import validate
 from hapscan.scan.setup import sample_of
 from hapscan.study.genome import Genome
@@ -136,7 +136,7 @@ def test_a_run_s_estimate_is_reused_until_the_genotypes_change(calls, tmp_path, 
     with monkeypatch.context() as patch:
         patch.setattr("hapscan.study.genome.sample_snps", None)
         patch.setattr("hapscan.study.kinship.estimate_kinship", None)
-        assert as_dict(find_subjects(config_of(tmp_path), "main").related) == first
+        assert as_dict(find_selection(config_of(tmp_path), "main").subjects.related) == first
     write_study(tmp_path, calls[:, ::-1])
     assert (115, 116) in as_dict(validated(tmp_path)[0].related)
 

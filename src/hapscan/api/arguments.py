@@ -169,6 +169,7 @@ class CompleteRows(NamedTuple):
     names: list[str]
     sources: list[str]
     notes: list[str]
+    reference_levels: dict[str, str]
 
 
 def complete_rows(
@@ -197,6 +198,7 @@ def complete_rows(
     notes += counted(
         int(np.isnan(matrix).any(axis=1).sum()), "rows lack a covariate, and were summed over its values."
     )
+    levels = {one.name: one.levels(rows)[0] for one in covariates if one.is_categorical}
     return CompleteRows(
-        rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes
+        rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes, levels
     )

@@ -11,8 +11,10 @@ from hapscan.base.errors import InputError
 from hapscan.base.statuses import FAILED, SKIPPED, Status
 from hapscan.config.analysis import Method, Scan
 from hapscan.config.load import load_config
+from hapscan.engine.analysis.cross_table import carriage_of, cross_table
 from hapscan.engine.analysis.fit import fit_units
-from hapscan.pipeline.lookup import find_chunk, find_subjects
+from hapscan.engine.genetics.unit import Unit
+from hapscan.pipeline.lookup import find_chunk, find_selection
 from hapscan.scan.setup import design_of, remedies_of
 from hapscan.scan.units import ChunkUnits
 
@@ -47,7 +49,7 @@ def fit_files(
     ids = ((snps,) if isinstance(snps, str) else tuple(snps)) or config.analyses[name].window
     if not ids:
         raise InputError("Name a SNP, or the SNPs of a window.")
-    subjects = find_subjects(config, name)
+    subjects, account, *_ = find_selection(config, name)
     chunk = find_chunk(
         config, config.analyses[name], subjects, ids, chromosome and normalise_chromosome(chromosome)
     )
@@ -73,4 +75,7 @@ def fit_files(
                 [(SKIPPED | FAILED)[status], *(results.fits.notes[fit] if status == Status.ERROR else ())]
             )
             raise InputError(f"{site.name} cannot be fitted ({status}). {reason}")
-    return fits_of(results, [f"The tags are {tags}, with Stram's r2 {r2:.3f}."] if tags else [])
+    assert isinstance(unit, Unit)
+    table = cross_table(sample, design_of(chosen), carriage_of(unit, sample), account["reference_levels"])
+    notes = [f"The tags are {tags}, with Stram's r2 {r2:.3f}."] if tags else []
+    return fits_of(results, notes, table, chosen)

@@ -14,6 +14,7 @@ from hapscan.api.units import marker_unit, reference_unit, ungenotyped_rows
 from hapscan.base.arrays import Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.config.analysis import Method
+from hapscan.engine.analysis.cross_table import carriage_of, cross_table
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.model.sample import Sample
 from hapscan.scan.setup import columns_of, design_of
@@ -155,8 +156,10 @@ def fit(
     else:
         panel = as_columns(reference, None, "reference", "g")
         unit = reference_unit(calls, is_haploid, analysis, panel, reference_parents)
-    results = fit_units(sample, design_of(analysis), [unit], analysis.chosen_methods, None, with_details=True)
-    found = fits_of(results, coded.notes)
+    sampling = design_of(analysis)
+    results = fit_units(sample, sampling, [unit], analysis.chosen_methods, None, with_details=True)
+    table = cross_table(sample, sampling, carriage_of(unit, sample), coded.reference_levels)
+    found = fits_of(results, coded.notes, table, analysis)
     return found[method] if isinstance(method, str) else found
 
 

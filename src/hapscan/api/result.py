@@ -1,17 +1,31 @@
 """The result of fitting one window or SNP."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hapscan.config.analysis import Analysis
+from hapscan.engine.analysis.contrasts import Contrast, contrasts
+from hapscan.engine.analysis.cross_table import CrossTable
 from hapscan.engine.analysis.results import Results
 from hapscan.engine.inference.estimates import Coefficients, Details
 from hapscan.engine.numerics.tails import normal_tails
+from hapscan.report.effect_tables import overall_grid, strongest, term_grids
+from hapscan.report.measures import Measure, measure_of
 
 _TESTED_KINDS = ("intercept", "covariate", "effect", "interaction", "dependence", "rho")
+
+
+class _Reading(NamedTuple):
+    """What `Fit.effects` is made from, if it is asked for."""
+
+    table: CrossTable
+    coefficients: Mapping[str, Coefficients]
+    measure: Measure
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,16 +53,36 @@ class Fit:
     covariance: dict[str, pd.DataFrame] = field(default_factory=dict)
     log_likelihood: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    _reading: _Reading | None = None
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """Ratios or differences with 95% intervals: overall, by level of each exposure, jointly, and RERI.
+
+        A row is one comparison, and `table` says of which kind. See docs/effects.md.
+        """
+        rows = contrasts(self._reading.table, self._reading.coefficients) if self._reading else []
+        return pd.DataFrame(rows, columns=Contrast._fields)
+
+    def _effect_blocks(self) -> Iterator[str]:
+        if self._reading is None or not (self.effects["table"] == "overall").any():
+            return
+        effects, measure = self.effects, self._reading.measure
+        term, trait = strongest(effects, measure)
+        for grid in overall_grid(effects, measure), *term_grids(effects, term, trait, self.baseline, measure):
+            yield grid.as_text()
+        if len(effects.drop_duplicates(["term", "trait"])) > 1:
+            yield "That is the strongest term. `Fit.effects` and `hapscan fit --json` have the tables of all."
 
     def summary(self) -> str:
-        """The tests and coefficients as text."""
+        """The tests, the coefficients and the effects as text."""
         baseline = f", baseline {self.baseline}" if self.baseline else ""
         blocks = [f"Method {self.method}, {self.n:,} subjects{baseline}", "Tests\n" + _as_text(self.tests)]
         for model, table in self.coefficients.items():
             blocks.append(f"Coefficients of the {model} model\n{_as_text(table)}")
             if lacking := table.index[table["estimate"].isna()].tolist():
                 blocks.append(f"Not estimable by this method: {', '.join(lacking)}")
-        return "\n\n".join([*blocks, *(f"Note: {note}" for note in self.notes)])
+        return "\n\n".join([*blocks, *self._effect_blocks(), *(f"Note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -82,7 +116,9 @@ def _coefficient_table(found: Coefficients) -> pd.DataFrame:
     return _table(columns, names, "term")
 
 
-def fits_of(results: Results, notes: Sequence[str]) -> dict[str, Fit]:
+def fits_of(
+    results: Results, notes: Sequence[str], counted: CrossTable, analysis: Analysis
+) -> dict[str, Fit]:
     """By method, the fits of the one unit in `results`. `notes` are on the data."""
     fits, tests, found = results.fits, results.tests, {}
     for k, method in enumerate(fits.method):
@@ -103,6 +139,14 @@ def fits_of(results: Results, notes: Sequence[str]) -> dict[str, Fit]:
             *(f"{note} ({test} test)" for test, noted in of_tests for note in noted),
         )
         found[method] = Fit(
-            method, int(fits.n[k]), fits.baseline[k], table, tables, covariance, dict(log_likelihood), remarks
+            method,
+            int(fits.n[k]),
+            fits.baseline[k],
+            table,
+            tables,
+            covariance,
+            dict(log_likelihood),
+            remarks,
+            _Reading(counted, coefficients, measure_of(analysis)),
         )
     return found

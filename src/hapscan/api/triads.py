@@ -12,6 +12,7 @@ from hapscan.api.arguments import CompleteRows, Values, as_calls, as_columns, as
 from hapscan.api.result import fits_of
 from hapscan.base.arrays import MISSING
 from hapscan.base.errors import InputError
+from hapscan.engine.analysis.cross_table import carriage_at, cross_table
 from hapscan.engine.analysis.results import Results
 from hapscan.engine.genetics.transmissions import Trios
 from hapscan.engine.inference.estimates import Coefficients, Details, Estimates
@@ -19,6 +20,8 @@ from hapscan.engine.inference.triads.combine import Hybrid
 from hapscan.engine.inference.triads.markers import Column, MarkerModel, PseudoSiblings
 from hapscan.engine.inference.triads.significance import hybrid_estimates
 from hapscan.engine.model.effects import code_copies, column_names
+from hapscan.engine.model.sample import Sample
+from hapscan.scan.setup import columns_of, design_of
 
 TriadMethod = Literal["combined", "transmission", "unrelated"]
 
@@ -171,5 +174,12 @@ def fit_triads(
     notes += counted(
         len(status) - hybrid.people.unrelated[0], "rows without a call at every marker were left out."
     )
-    found = fits_of(results, notes)
+    exposures = columns_of(coded.sources, [by for _, by in interactions])
+    sample = Sample(
+        status, coded.matrix, np.zeros(len(status), bool), exposures, (), coded.names, coded.sources
+    )
+    table = cross_table(
+        sample, design_of(analysis), carriage_at(markers, calls, trios), coded.reference_levels
+    )
+    found = fits_of(results, notes, table, analysis)
     return found[method] if isinstance(method, str) else found

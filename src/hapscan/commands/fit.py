@@ -22,7 +22,7 @@ def fit(
         Path | None, typer.Option("--json", help="Also write every estimate and covariance to this file.")
     ] = None,
 ) -> None:
-    """Fit one window or SNP, and print every coefficient."""
+    """Fit one window or SNP. Print every coefficient, and the effects at each level of the exposures."""
     from hapscan.base.caches import kernel_folder
     from hapscan.formats.atomic import write_json
     from hapscan.pipeline import runtime
@@ -57,6 +57,7 @@ def fit(
                 "tests": plain(own.tests),
                 "coefficients": {model: plain(table) for model, table in own.coefficients.items()},
                 "covariance": {model: plain(table) for model, table in own.covariance.items()},
+                "effects": list(plain(own.effects).values()),
             }
             for name, own in fits.items()
         },

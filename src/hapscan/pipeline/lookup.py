@@ -26,14 +26,14 @@ from hapscan.scan.chunk import Chunk
 from hapscan.study.calls import read_genotypes
 from hapscan.study.genotypes import convert_study, open_study, why_not_in_windows
 from hapscan.study.qc import SnpChecker
-from hapscan.study.selection import select
+from hapscan.study.selection import Selection, select
 from hapscan.study.subjects import Subjects
 
 
-def find_subjects(config: Config, name: str) -> Subjects:
-    """Those of the scan. If it has run, its estimate of kinship is not repeated."""
+def find_selection(config: Config, name: str) -> Selection:
+    """The subjects of the scan. If it has run, its estimate of kinship is not repeated."""
     source = open_study(config)
-    return select(config, name, source, None, cached_genome(config, source)).subjects
+    return select(config, name, source, None, cached_genome(config, source))
 
 
 def _aligned_panel(config: Config, study: Store, folder: Path) -> Path | None:

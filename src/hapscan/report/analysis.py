@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hapscan.base.layout import TESTS
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
@@ -68,11 +70,15 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
         for locus in loci
     ]
     top = tables.top_rows(survey, families)
+    closest = [] if loci else tables.closest_rows(top)
+    for row in closest:
+        unit = read(pd.Series(row))
+        row |= tables.effect_columns(unit, row["method"], unit.lead_term(row["method"], row["test"]), measure)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)
     exported = origin.export(survey, _emptied(folder / outputs.GWAS_SSF))
     closeups = [close_up(folder, locus, survey) for locus in loci[: settings.loci]]
-    ld = origin.linkage(closeups)
+    findings, ld = origin.follow_up(closeups), origin.linkage(closeups)
 
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
     illustrator = Illustrator(gallery, analysis, origin, survey, genes, read)
@@ -117,9 +123,10 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
                 traits[locus.number],
                 origin.locus_facts(locus),
             )
+            | {"findings": findings.get(locus.number)}
             for locus, row in zip(listed, rows, strict=False)
         ],
-        "top": section.top_entries(top),
+        "top": section.top_entries(closest),
         "tests": tests,
         "opening_test": section.opening_test(loci, survey.tests),
         "explorer": explorer.describe(survey, listed, closeups, ld),

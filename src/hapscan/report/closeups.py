@@ -24,6 +24,7 @@ class Closeup:
     locus: Locus
     span: tuple[int, int]
     rows: pd.DataFrame  # The results there, of every scan, method and test.
+    hit_level: float = 0.0  # The -log10 p that made a hit.
 
     @cached_property
     def companion(self) -> pd.Series | None:
@@ -55,7 +56,8 @@ def close_up(folder: Path, locus: Locus, survey: Survey) -> Closeup:
         int(max(locus.start - FLANK, locus.lead["start"] - FARTHEST, lowest)),
         int(min(locus.end + FLANK, locus.lead["end"] + FARTHEST, highest)),
     )
-    return Closeup(locus, span, read_shown_tests(folder, survey.thresholds.significant, locus.chrom, *span))
+    rows = read_shown_tests(folder, survey.thresholds.significant, locus.chrom, *span)
+    return Closeup(locus, span, rows, survey.thresholds.suggestive)
 
 
 def read_ld(folder: Path, closeups: Sequence[Closeup]) -> dict[int, dict[Snp, float]]:

@@ -49,8 +49,12 @@ class Origin(ABC):
     def export(self, survey: Survey, target: Path) -> list[Export]:
         return []
 
+    def follow_up(self, closeups: Sequence[Closeup]) -> dict[int, dict[str, Any]]:
+        """Analyse the loci in the subjects' data. Returns what the page shows of that, by locus."""
+        return {}
+
     def linkage(self, closeups: Sequence[Closeup]) -> dict[int, dict[Snp, float]]:
-        """Each SNP's r² with the index SNP, by locus."""
+        """Each SNP's r² with the index SNP, by locus, once they are followed up."""
         return {closeup.locus.number: {} for closeup in closeups}
 
     def locus_cautions(self, locus: Locus) -> Iterable[Caution]:

@@ -6,10 +6,12 @@ PAGE = "report.html"
 LOCI = "loci.tsv"
 TOP = "top.tsv"
 LD = "ld.tsv"
+LOCUS_EFFECTS = "locus_effects.tsv"
+SIGNALS = "signals.tsv"
 TWO_STEP = "two_step.tsv"
 SECTION = "report.json"  # What the page shows of the analysis.
 FIGURES = "figures"
 GWAS_SSF = "gwas-ssf"
 
-ANALYSIS_FILES = (LOCI, TOP, LD, TWO_STEP, SECTION)
+ANALYSIS_FILES = (LOCI, TOP, LD, LOCUS_EFFECTS, SIGNALS, TWO_STEP, SECTION)
 ANALYSIS_FOLDERS = (FIGURES, GWAS_SSF)

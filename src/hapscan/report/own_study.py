@@ -12,10 +12,12 @@ from hapscan.report.cautions import Caution
 from hapscan.report.closeups import Closeup, FollowUp, Snp, read_ld
 from hapscan.report.figures.components import draw_components
 from hapscan.report.figures.exposure import describe_exposure
+from hapscan.report.findings import read_findings
 from hapscan.report.losses import loss_cautions
+from hapscan.report.measures import measure_of
 from hapscan.report.methods import methods_paragraph
 from hapscan.report.origin import Drawings, Origin
-from hapscan.report.outputs import LD
+from hapscan.report.outputs import LD, LOCUS_EFFECTS, SIGNALS
 from hapscan.report.privacy import public_names
 from hapscan.report.run import Run
 from hapscan.report.survey import Survey
@@ -56,7 +58,12 @@ class OwnStudy(Origin):
         return {"components": draw_components(self._subjects, account["variance"], shown)}
 
     def files(self) -> dict[str, str]:
-        files = {QC: "each typed SNP's quality control", LD: "the r² that colours the regional plots"}
+        files = {
+            LOCUS_EFFECTS: "the top loci's effects by level of exposure, joint tables and RERI",
+            SIGNALS: "whether each is more than a SNP, and has a second signal",
+            QC: "each typed SNP's quality control",
+            LD: "the r² that colours the regional plots",
+        }
         return {
             file: text for file, text in files.items() if (self._config.output / self._name / file).exists()
         }
@@ -64,7 +71,10 @@ class OwnStudy(Origin):
     def export(self, survey: Survey, target: Path) -> list[ssf.Export]:
         return ssf.export_snps(self._run(survey), target, survey.thresholds)
 
-    def linkage(self, closeups: Sequence[Closeup]) -> dict[int, dict[Snp, float]]:
+    def follow_up(self, closeups: Sequence[Closeup]) -> dict[int, dict[str, Any]]:
         if self._follow_up is not None:
             self._follow_up(closeups)
+        return read_findings(self._config.output / self._name, closeups, measure_of(self._analysis))
+
+    def linkage(self, closeups: Sequence[Closeup]) -> dict[int, dict[Snp, float]]:
         return read_ld(self._config.output / self._name, closeups)

@@ -24,7 +24,6 @@ from hapscan.report.survey import SERIES, Series, Survey
 from hapscan.report.tables import Row
 from hapscan.report.traits import TraitEffect, carrying
 
-MOST_TOP_ENTRIES = 10
 MOST_FAILURES_IN_TEXT = 5
 FLAGS = {"inflation": "high", "deflation": "low", "heavy_tail": "heavy tail", None: ""}
 
@@ -41,18 +40,16 @@ def locus_entry(
     unit = locus.unit
     tests = [test for test in TESTS if test in set(unit.tests["test"])]
     return {
-        **{key: row[key] for key in ("level", "unit", "scan", "method", "test", "term", "covariate")},
+        **{key: row[key] for key in ("level", "unit", "scan", "method", "test")},
+        **_effect_entry(row),
         **{key: row[key] for key in ("p_bonferroni", "p_fdr")},
         "number": locus.number,
         **{key: row[key] for key in ("chrom", "start", "end")},
         "place": f"{locus.chrom}:{locus.start:,}" + f"–{locus.end:,}" * (locus.end > locus.start),
         "place_order": _sortable_place(locus),
-        "baseline": row["baseline"] if isinstance(row["baseline"], str) else "",
         "p": p_text(row["neglog10p"]),
         "neglog10p": min(row["neglog10p"], 1e300),
         "adjusted_neglog10p": min(row["adjusted_neglog10p"], 1e300),
-        "effect": interval_text(row["effect"], row["effect_low"], row["effect_high"]),
-        "interaction": interval_text(row["interaction"], row["interaction_low"], row["interaction_high"]),
         "genes": ", ".join(locus.genes)
         + (f" ({locus.gene_distance / 1000:,.1f} kb)" if locus.gene_distance else ""),
         "facts": [*_facts(locus, row), *facts],
@@ -116,14 +113,23 @@ def _sortable_place(locus: Locus) -> int:
     return chromosome_key(locus.chrom)[0] * 10**10 + locus.start
 
 
-def top_entries(top: list[Row]) -> list[dict[str, Any]]:
-    """The smallest p-values of all, for when none of them makes a locus."""
-    best = sorted((row for row in top if row["test"] in ASSOCIATION_TESTS), key=lambda row: -row["neglog10p"])
+def _effect_entry(row: Row) -> dict[str, str]:
+    return {
+        **{key: row[key] for key in ("term", "covariate")},
+        "baseline": row["baseline"] if isinstance(row["baseline"], str) else "",
+        **{
+            key: interval_text(row[key], row[f"{key}_low"], row[f"{key}_high"])
+            for key in ("effect", "interaction")
+        },
+    }
+
+
+def top_entries(closest: list[Row]) -> list[dict[str, Any]]:
     return [
-        {key: row[key] for key in ("unit", "scan", "method", "test", "p_bonferroni", "p_fdr")}
+        {key: row[key] for key in ("unit", "scan", "method", "test", "p_bonferroni", "p_fdr", "neglog10p")}
         | {"place": f"{row['chrom']}:{row['start']:,}", "p": p_text(row["neglog10p"])}
-        | {"neglog10p": row["neglog10p"]}
-        for row in best[:MOST_TOP_ENTRIES]
+        | _effect_entry(row)
+        for row in closest
     ]
 
 

@@ -14,7 +14,7 @@ from hapscan.report.distribution import Distribution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, Measure, p_text
 from hapscan.report.survey import SERIES, Survey
-from hapscan.report.units import by_strength
+from hapscan.report.units import UnitRows, by_strength
 
 # docs/report.md describes them.
 LOCUS_COLUMNS = (
@@ -25,11 +25,17 @@ LOCUS_COLUMNS = (
     *("n", "carriers", "case_carriers", "control_carriers", "r2"),
     *("hits", "methods", "genes", "gene_distance", "warnings", "note", "traits"),
 )
+_OF_CLOSEST = (
+    *("term", "baseline", "measure", "effect", "effect_low", "effect_high"),
+    *("covariate", "interaction", "interaction_low", "interaction_high"),
+)
 TOP_COLUMNS = (
     *("chrom", "start", "end", "unit", *SERIES, "statistic", "df", "p", "neglog10p"),
     *("p_bonferroni", "p_fdr", "n", "n_cases", "n_controls", "frequency", "carriers", "r2", "note"),
     "correction",
+    *_OF_CLOSEST,
 )
+MOST_CLOSEST = 10
 P_DIGITS = 3
 
 Row = dict[str, Any]
@@ -57,10 +63,6 @@ def locus_row(
         "adjusted_neglog10p": float(family.bonferroni(lead["neglog10p"])),
         **{f"p_{test}": p_text(unit.neglog10p(method, test), P_DIGITS) for test in ASSOCIATION_TESTS},
         "p_dependence": p_text(unit.dependence(methods), P_DIGITS),
-        "term": locus.term or "",
-        "baseline": "",
-        "covariate": "",
-        "measure": measure.name,
         "hits": locus.hits["hits"].sum(),
         "methods": ",".join(name for name in methods if name in set(locus.hits["method"])),
         "genes": ",".join(locus.genes),
@@ -68,24 +70,40 @@ def locus_row(
         "warnings": ",".join(dict.fromkeys(warnings)),
         "traits": ",".join(traits),
     }
+    counts = ("frequency", "carriers", "case_carriers", "control_carriers")
+    return row | effect_columns(unit, method, locus.term, measure, counts)
+
+
+def effect_columns(
+    unit: UnitRows, method: str, term: str | None, measure: Measure, counts: Sequence[str] = ()
+) -> Row:
+    """A term's effect and its strongest interaction, if they were estimated, with any `counts` of it."""
+    row: Row = {"term": term or "", "measure": measure.name, "baseline": "", "covariate": ""}
     for column, terms in (
         ("interaction", unit.terms(method, "interaction", interactions=True)),
         ("effect", unit.terms(method, "main")),
     ):
-        for term in by_strength(terms[terms["genetic"] == locus.term]).head(1).to_dict("records"):
+        for found in by_strength(terms[terms["genetic"] == term]).head(1).to_dict("records"):
             names = (column, f"{column}_low", f"{column}_high")
-            row |= dict(zip(names, measure.interval(term["beta"], term["se"]), strict=True))
-            row |= {key: term[key] for key in ("baseline", "frequency", "carriers")}
-            row |= {key: term[key] for key in ("case_carriers", "control_carriers")}
-            row["covariate"] = row["covariate"] or term["covariate"]
+            row |= dict(zip(names, measure.interval(found["beta"], found["se"]), strict=True))
+            row |= {key: found[key] for key in ("baseline", *counts)}
+            row["covariate"] = row["covariate"] or found["covariate"]
     return row
+
+
+def closest_rows(top: list[Row]) -> list[Row]:
+    """The smallest p-values of all, for when none of them makes a locus."""
+    rows = [row for row in top if row["test"] in ASSOCIATION_TESTS]
+    return sorted(rows, key=lambda row: -row["neglog10p"])[:MOST_CLOSEST]
 
 
 def top_rows(survey: Survey, families: dict[str, Distribution]) -> list[Row]:
     """The best results of each test, method and scan, in that order."""
     rows: list[Row] = [
         # A table without that column has no corrected test.
-        {"correction": 1.0} | {str(key): value for key, value in record.items()}
+        {"correction": 1.0}
+        | dict.fromkeys(_OF_CLOSEST, math.nan)
+        | {str(key): value for key, value in record.items()}
         for record in survey.top.to_dict("records")
     ]
     for row in rows:

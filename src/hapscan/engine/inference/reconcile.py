@@ -83,16 +83,18 @@ def with_exact_estimates(scored: Estimates, exact: Estimates, screen: ScoreTests
 
 
 def with_covariance(details: Details, estimates: Estimates) -> Details:
-    """With the covariance of the genetic effects that `estimates` have. Other parameters keep the model's."""
+    """With the covariance of the genetic effects that `estimates` have.
+
+    Other parameters keep the model's regression on those effects, and the model's variance about it.
+    """
     coefficients = {}
     for model, fitted in details.coefficients.items():
         effects = estimates.effects[model]
         places = np.flatnonzero([kind in ("effect", "interaction") for _, kind in fitted.labels])
         own, covariance = np.ix_(places, places), fitted.covariance.copy()
         if np.isfinite(effects.covariance).all():
-            matrix = stretch(covariance[own], effects.covariance)
-            covariance[places] = matrix @ covariance[places]
-            covariance[:, places] = covariance[:, places] @ matrix.T
+            slopes = np.linalg.solve(covariance[own], covariance[places]).T
+            covariance += slopes @ (effects.covariance - covariance[own]) @ slopes.T
         covariance[own] = effects.covariance
         coefficients[model] = fitted._replace(covariance=covariance)
     return details._replace(coefficients=coefficients)
