@@ -35,7 +35,7 @@ SUBJECTS, SNPS, HIT = 2000, 40, 5.0
 # The log odds ratio of a causal variant, for each standard deviation of its copies.
 CASES = {
     "One typed SNP": 0.35,
-    "One typed SNP, barely found": 0.15,
+    "One typed SNP, barely found": 0.18,
     "One typed SNP, very strong": 0.8,
     "One typed SNP, which interacts": 0.35,
     "One typed SNP, skewed trait": 0.35,
@@ -126,7 +126,7 @@ def shares(case: str, studies: int) -> tuple[int, Counter[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("--studies", type=int, default=100)
     studies = parser.parse_args().studies
     print("| Planted | Loci | More than a SNP | Two SNPs do as well | Second signal | Perhaps |")
     print("| --- " * 6 + "|")
