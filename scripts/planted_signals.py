@@ -80,7 +80,12 @@ def study(case: str, seed: int) -> tuple[ChunkUnits, Analysis]:
         eta + random.lognormal(size=SUBJECTS) if is_trait else 1.0 * (random.logistic(size=SUBJECTS) < eta)
     )
     design = {"design": "cross-sectional"} if is_trait else {}
-    settings = {"outcome": "y", "covariates": ["dose"], "interactions": ["dose"], **design}
+    settings = {
+        "outcome": "y",
+        "covariates": ["dose"],
+        "interactions": ["dose"] * ("interacts" in case),
+        **design,
+    }
     analysis = Analysis.model_validate(settings | {"p_values": "robust", "flexible": True})
     everyone, nobody, names = np.arange(SUBJECTS), np.full(SUBJECTS, -1), ("dose",)
     people = everyone, np.ones(SUBJECTS, int), nobody, nobody, everyone, everyone
@@ -126,7 +131,7 @@ def shares(case: str, studies: int) -> tuple[int, Counter[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=100)
+    parser.add_argument("--studies", type=int, default=60)
     studies = parser.parse_args().studies
     print("| Planted | Loci | More than a SNP | Two SNPs do as well | Second signal | Perhaps |")
     print("| --- " * 6 + "|")

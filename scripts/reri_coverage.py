@@ -1,12 +1,12 @@
 #!/usr/bin/env python3
 """How often the 95% interval of RERI misses the truth, on each side. The table is Markdown.
 
-Each study has cases and as many controls, drawn for a rare disease, and is fitted as with `defaults: 2`.
+Each study has cases and as many controls, drawn for a rare disease, and is fitted by `stratified`.
 The RERI is that of one copy and the highest level of the exposure.
 """
 
 import argparse
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ def draw(scenario: Scenario, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"g": copies[rows], "dose": dose[rows], "case": np.repeat([1, 0], scenario.cases)})
 
 
-def misses(scenario: Scenario, studies: int) -> tuple[float, float]:
+def misses(scenario: Scenario, studies: int, p_values: Literal["model", "robust"]) -> tuple[float, float]:
     """The shares of the intervals that lie below the truth, and above it."""
     random, (genetic, exposure, both), sides = np.random.default_rng(1), scenario.ratios, []
     for _ in range(studies):
@@ -54,7 +54,7 @@ def misses(scenario: Scenario, studies: int) -> tuple[float, float]:
             data=draw(scenario, random),
             interactions=["dose"],
             method="stratified",
-            p_values="robust",
+            p_values=p_values,
             flexible=True,
         )
         row = fit.effects[fit.effects["table"] == "reri"].iloc[-1]
@@ -66,11 +66,12 @@ def misses(scenario: Scenario, studies: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000)
-    studies = parser.parse_args().studies
+    parser.add_argument("--studies", type=int, default=400)
+    parser.add_argument("--p-values", choices=["model", "robust"], default="model")
+    options = parser.parse_args()
     print("| Study | Covers | Too low | Too high |\n| --- | --- | --- | --- |")
     for name, scenario in SCENARIOS.items():
-        below, above = misses(scenario, studies)
+        below, above = misses(scenario, options.studies, options.p_values)
         print(f"| {name} | {1 - below - above:.1%} | {below:.1%} | {above:.1%} |", flush=True)
 
 
