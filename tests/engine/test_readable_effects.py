@@ -1,6 +1,8 @@
 """`Fit.effects`: against R, against the same model refitted from another origin, and against plain counts."""
 
 import pickle
+import runpy
+from pathlib import Path
 
 import made_up
 import numpy as np
@@ -233,3 +235,10 @@ def test_triads_count_transmissions_and_alone_have_no_joint_ratios():
 def test_a_fit_can_still_be_pickled():
     fit = fitted()
     assert pickle.loads(pickle.dumps(fit)).summary() == fit.summary()
+
+
+@pytest.mark.slow
+def test_the_interval_of_the_reri_holds():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "reri_coverage.py"))
+    sides = script["misses"](script["SCENARIOS"]["250 cases"], 400, "model")
+    assert all(0.005 <= side <= 0.05 for side in sides)

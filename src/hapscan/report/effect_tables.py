@@ -58,9 +58,12 @@ def term_grids(effects: pd.DataFrame, term: str, trait: str, baseline: str, meas
         return []
     exposures, name = list(dict.fromkeys(row["exposure"] for row in own if row["exposure"])), _name(own[0])
     others = " Other exposures are at their means." * (len(exposures) > 1)
-    # Only a window has other haplotypes.
+    # Only in a window does each term have subjects of its own.
+    totals = effects[(effects["table"] == "genotype") & (effects["trait"] == trait)].groupby("term")[
+        "subjects"
+    ]
     counted = f" Subjects with a haplotype other than {term} and {baseline} are fitted, but not counted."
-    counted *= effects["term"].nunique() > 1 and bool(baseline)
+    counted *= totals.sum().round(3).nunique() > 1
     grids = []
     for exposure in exposures:
         rows = [row for row in own if row["exposure"] == exposure]
@@ -129,7 +132,7 @@ def _copies(copies: str) -> str:
 
 def _level(row: Record) -> Cell:
     is_range = row["level"].startswith(("up to ", "over ")) and not math.isnan(row["at"])
-    return row["level"], f"at {row['at']:.5g}" if is_range else ""
+    return row["level"] or "All", f"at {row['at']:.5g}" if is_range else ""
 
 
 def _interval(row: Record) -> str:

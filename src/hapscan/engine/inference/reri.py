@@ -2,7 +2,7 @@
 
 R₁₁ is the ratio for genotype and exposure together, and the others are those for each alone. The estimate is
 skewed, so a symmetric interval misses mostly on one side. The limits are those of the method of variance
-estimates recovery (MOVER; Zou 2008, Am J Epidemiol 168:212), which combines the limits of the three ratios.
+estimates recovery (MOVER; Zou 2008, doi:10.1093/aje/kwn104), which combines the limits of the three ratios.
 """
 
 import numpy as np
