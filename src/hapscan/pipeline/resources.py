@@ -71,6 +71,6 @@ def seconds_beside_fits(fits: float, calls: float) -> float:
 
 
 def for_summary(plan: AnalysisPlan) -> Needs:
-    """For the merge and the figures, which stream the results."""
+    """For the merge and the figures, which stream the results and fit the top loci again."""
     fits = sum(job.fits for job in plan.jobs)
-    return Needs(BASE_MB, BASE_MINUTES + fits / _FITS_PER_MINUTE_OF_SUMMARY)
+    return Needs(for_fit(plan).mem_mb, BASE_MINUTES + fits / _FITS_PER_MINUTE_OF_SUMMARY)
