@@ -41,7 +41,8 @@ def signal_rows(closeup: Closeup, reader: ChunkReader, subjects: Subjects) -> li
     if analysis.design == "triads":
         if closeup.locus.lead["method"] == "transmission" or subjects.outcome.all():
             return [
-                _row(closeup, question, reason="It needs controls.") for question in (WINDOW, SECOND_SIGNAL)
+                _row(closeup, question, reason="The lead's test has no controls.")
+                for question in (WINDOW, SECOND_SIGNAL)
             ]
         analysis, subjects = analysis.model_copy(update={"design": "case-control"}), _as_unrelated(subjects)
     return judge(closeup, analysis, partial(rebuild, reader=reader, subjects=subjects, analysis=analysis))
@@ -107,7 +108,7 @@ class _Questions:
         test, is_window = locus.lead["test"], lead.scan == "windows"
         rows = rows[(rows["test"] == test) & (rows["end"] >= locus.start) & (rows["start"] <= locus.end)]
         if (partner := self._partner(rows[(rows["scan"] == "windows") != is_window])) is None:
-            reason = f"No {'SNP' if is_window else 'window'} in LD with the lead has a result."
+            reason = f"The scan has no result for a {'SNP' if is_window else 'window'} in LD with the lead."
             return _row(self.closeup, WINDOW, reason=reason), [lead]
         window, snp = (lead, partner) if is_window else (partner, lead)
         given_snp = self._conditioned([snp])

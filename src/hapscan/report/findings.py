@@ -33,13 +33,13 @@ _ANSWERS = {
         "yes",
     ): "Yes. The window {unit} adds to {given}, as when a haplotype, an untyped variant or two SNPs "
     "are at work",
-    (WINDOW, "no"): "Not shown. The window {unit} adds no more to {given} than chance could",
+    (WINDOW, "no"): "No evidence. The window {unit} adds no more to {given} than chance could",
     (SECOND_SIGNAL, "yes"): "Yes. {unit} remains associated given {given}",
     (
         SECOND_SIGNAL,
         "linked",
     ): "Perhaps. {unit} remains associated given {given}, but with r² = {r2} they may tag one unseen variant",
-    (SECOND_SIGNAL, "no"): "Not shown. Given {given}, the best that remains is {unit}",
+    (SECOND_SIGNAL, "no"): "No evidence. Given {given}, the best that remains is {unit}",
 }
 
 
