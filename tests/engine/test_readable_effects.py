@@ -2,6 +2,7 @@
 
 import pickle
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import made_up
@@ -11,6 +12,10 @@ import pytest
 
 import hapscan
 from hapscan.engine.analysis.contrasts import Contrast
+from hapscan.engine.genetics.kinship import RelatedPairs
+from hapscan.engine.inference.covariate_variance import variance_ratios
+from hapscan.engine.model.designs.table import choose_design
+from hapscan.engine.model.settings import ModelSettings
 from hapscan.report.findings import EFFECT_COLUMNS
 
 NUMBERS = ["estimate", "low", "high"]
@@ -150,6 +155,16 @@ def test_robust_intervals_allow_for_the_exposures_own_variance():
     """R's sandwich gives 0.837 to 2.032 for this cell, and its model 0.905 to 1.964."""
     fit = fitted("level", design="cross-sectional", p_values="robust")
     np.testing.assert_allclose(numbers(fit, "joint", "former", "2"), (1.43452, 0.837463, 2.03158), atol=0.01)
+
+
+def test_twins_who_share_everything_double_the_exposures_variance():
+    table = made_up.study(4, 500)
+    twins = RelatedPairs(np.arange(500), 500 + np.arange(500), np.full(500, 0.5))
+    sample = replace(made_up.sample_of(pd.concat([table, table])), related=twins)
+    ends = np.array([table["dose"].argmin(), table["dose"].argmax()])
+    assert variance_ratios(sample, choose_design(ModelSettings()), [0], ends) == pytest.approx(
+        [1, 2], rel=0.1
+    )
 
 
 def test_a_protective_allele_keeps_the_sign_of_additivity_and_is_marked():

@@ -116,7 +116,8 @@ class Conditioned:
 
     def test(self, units: Iterable[Unit], tests: Sequence[str]) -> list[Added]:
         """Those `tests` of each unit."""
-        found, places = [], []
+        found: list[Added] = []
+        places: list[int] = []
 
         def testable() -> Iterator[Unit]:
             for place, unit in enumerate(units):

@@ -84,7 +84,7 @@ def carriage_of(unit: Unit, sample: Sample) -> Carriage:
 
 def carriage_at(markers: Sequence[str], calls: Calls, trios: Trios) -> Carriage:
     """For unlinked markers in one model, from the subjects who have all their `calls` [marker, subject]."""
-    chance = (calls.T[:, :, None] == np.arange(3)) & (calls >= 0).all(axis=0)[:, None, None]
+    chance = (calls.T[:, :, None] == np.arange(3)) & (calls.min(axis=0)[:, None, None] >= 0)
     return Carriage(markers, np.arange(len(chance)), chance.astype(float), _passed_alleles(trios))
 
 
