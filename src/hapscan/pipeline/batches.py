@@ -35,7 +35,7 @@ def unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Meth
     screen, exact = (fixed + observations * each for fixed, each in (_SCREEN[scan], _EXACT[scan]))
     if method in ("dependent", "stratified", "eb-dependent"):
         correlated = analysis.covariates if analysis.correlated is None else analysis.correlated
-        exact *= 1 + _PER_CORRELATED[scan] * max(len(correlated) - 1, 0)
+        exact *= 1 + _PER_CORRELATED[scan] * max(len(correlated) + analysis.components - 1, 0)
     if analysis.design != "case-control" or analysis.prevalence != "rare":
         exact *= _SLOW_DESIGN_FACTOR
     refitted = _TESTS * analysis.exact_below if method in SCREENED_METHODS else 1.0

@@ -127,8 +127,8 @@ class Forecast:
             )
         elif "windows" in scans and tally.passed and not tally.windows and self._has_enough(tally):
             yield (
-                f"no window of {windows.size} SNPs fits: windows take, by default, the genotyped SNPs. "
-                "Lower `windows.size`, or set `scans: [typed]`."
+                f"no window of {windows.size} SNPs fits. No chromosome has that many that pass QC and, "
+                "in an imputed file, were genotyped. Lower `windows.size`, or set `scans: [typed]`."
             )
         if "untyped" in scans and self._has_panel and not tally.untyped and self._is_whole:
             yield "the untyped scan has no units, since the panel adds no SNP there. Check the panel."
