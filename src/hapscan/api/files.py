@@ -58,6 +58,8 @@ def fit_files(
         options |= {"window": ids if scan == "windows" else (), "haplotypes": ()}
     else:
         scan = "windows"
+    if scan == "typed":
+        options.pop("phase", None)
     chosen = arguments.settings(
         **options | {"scans": [scan], "methods": methods or options.get("methods"), "exact_below": 1}
     )

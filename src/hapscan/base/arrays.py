@@ -13,6 +13,10 @@ Bools = NDArray[np.bool_]
 Calls = NDArray[np.int8]
 MISSING = -1
 
+# Of heterozygous calls: 0 if the phase is unknown, else the number of the phase set, which is positive if the
+# effect allele is on the first chromosome and negative if it is on the second. Other calls' values are unused.
+Phases = NDArray[np.signedinteger[Any]]
+
 # Of 0, 1 and 2 copies of the effect allele, along one axis. All three are zero where a genotype is missing.
 Probabilities = NDArray[np.float32]
 

@@ -96,6 +96,8 @@ class Analysis(Section):
     """Whether rows of `phenotypes` without genotypes stay in the likelihood."""
     missing_covariates: Literal["exclude", "model"] = "exclude"
     """Whether a subject who lacks a covariate is left out, or summed over its possible values."""
+    phase: Literal["ignore", "use"] = "ignore"
+    """Whether windows and tags sum over every phase, or take the phases that the genotype file gives."""
     prevalence: Literal["rare", "estimate"] | Probability = "rare"
     """Case-control: the share of the population with the disease."""
     prevalence_bounds: tuple[Probability, Probability] = (0.001, 0.5)
@@ -173,6 +175,10 @@ class Analysis(Section):
                 or (is_free and method != "independent")
             )
         )
+
+    def uses_phases(self, scan: Scan) -> bool:
+        """A lone SNP has no phase."""
+        return self.phase == "use" and scan != "typed"
 
     @property
     def seeks_relatives(self) -> bool:

@@ -217,7 +217,19 @@ def _units(analysis: "Analysis") -> Iterator[str]:
             )
 
 
+def _phase(analysis: "Analysis") -> Iterator[str]:
+    if analysis.phase == "ignore":
+        return
+    if analysis.design == "triads":
+        yield "Triads are phased by their parents' calls. Remove `phase: use`."
+    elif analysis.chosen_scans(has_reference=False) == ("typed",):
+        yield (
+            "`phase: use` is for windows and untyped SNPs, and this analysis has only typed SNPs, each "
+            "alone. Remove it, or add `windows` to `scans`."
+        )
+
+
 def objections(analysis: "Analysis") -> Iterator[str]:
     """Each reason why the analysis cannot be fitted, with what to do about it."""
-    for rules in (_outcome, _columns, _design, _methods, _missing_data, _two_step, _units):
+    for rules in (_outcome, _columns, _design, _methods, _missing_data, _two_step, _units, _phase):
         yield from rules(analysis)

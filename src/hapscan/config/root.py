@@ -169,6 +169,11 @@ class Config(Section):
         """`phenotypes`, be it none, one or several."""
         return (self.phenotypes,) if isinstance(self.phenotypes, Path) else self.phenotypes or ()
 
+    @property
+    def uses_phases(self) -> bool:
+        """Whether any analysis needs the study's phases."""
+        return any(analysis.phase == "use" for analysis in self.analyses.values())
+
     def spans(self, chrom: str) -> tuple[tuple[int, int], ...]:
         """The closed intervals of a chromosome to scan."""
         return merged_spans(self.regions, chrom, self.autosomes) if self.regions else ((1, MAX_POSITION),)

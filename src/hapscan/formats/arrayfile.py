@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -60,9 +60,13 @@ class ArrayWriter:
 
             spool.write(bytes(_WORD))
             self.add_blocks(name, letters(), np.uint8, ())
-            spool.seek(0)
-            starts = (np.frombuffer(part, np.int64) for part in iter(lambda: spool.read(_SPOOLED_BYTES), b""))
-            self.add_blocks(f"{name}/starts", starts, np.int64, ())
+            self.add_spill(f"{name}/starts", spool, np.int64)
+
+    def add_spill(self, name: str, spill: IO[bytes], dtype: Any) -> None:
+        """The numbers that were written to a temporary file."""
+        spill.seek(0)
+        parts = iter(lambda: spill.read(_SPOOLED_BYTES), b"")
+        self.add_blocks(name, (np.frombuffer(part, dtype) for part in parts), dtype, ())
 
     def row(self, name: str, row: int) -> np.ndarray:
         """One row of an array that has been added."""

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING
+from hapscan.base.arrays import MISSING, Calls, Floats, Phases
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.formats.bgen_file import BgenFile, Site
@@ -56,6 +56,7 @@ class BgenReader(Reader):
                         partial(self._decode, file, site),
                         read_imputed=partial(file.imputed, site.block, alleles=len(site.alleles)),
                         place=site.block,
+                        read_phases=partial(self._phases, file, site),
                     )
 
     @cached_property
@@ -88,14 +89,24 @@ class BgenReader(Reader):
         found = from_probabilities(imputed, least)
         if first is None:
             return found
-        heterozygous = found.calls == 1
-        has_it = first[heterozygous]
-        sides = confident_calls(np.array([1 - has_it, has_it, np.zeros_like(has_it)]), least)
-        if MISSING in sides:
+        heterozygous, phases = found.calls == 1, _sides(first, least)
+        if not phases[heterozygous].all():
             return found
         haplotypes = np.repeat(found.calls[:, None] // 2, 2, axis=1)
-        haplotypes[heterozygous, 1 - sides] = 1
+        haplotypes[heterozygous, (1 - phases[heterozygous]) // 2] = 1
         return found._replace(haplotypes=haplotypes)
+
+    def _phases(self, file: BgenFile, site: Site) -> Phases:
+        first = file.block(site.block, 1, len(site.alleles)).first_haplotype
+        if first is None:
+            return np.zeros(self.sample_count, np.int8)
+        return _sides(first, self.rules.min_probability)
+
+
+def _sides(first: Floats, least: float) -> Calls:
+    """The phases of heterozygous calls, given the chance that the first haplotype has the allele."""
+    calls = confident_calls(np.array([1 - first, np.zeros_like(first), first]), least)
+    return (calls - 1) * (calls != MISSING) * (first != 0.5)
 
 
 def _first_moved(own: list[str], samples: pd.DataFrame) -> int | None:

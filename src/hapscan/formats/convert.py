@@ -15,6 +15,7 @@ from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.catalogue import Catalogue, open_catalogue
 from hapscan.formats.packer import Packer
 from hapscan.formats.packing import Packed
+from hapscan.formats.phases import PhaseWriter
 from hapscan.formats.records import Genotypes, Record
 from hapscan.formats.screen import Screen
 from hapscan.formats.screening import DOSAGES_USED
@@ -52,11 +53,15 @@ def convert(
         packer = Packer(len(samples), new_spill, keeps_phase=panel is not None)
         records = source.records(screen.chrom)
         most = None if effort is None else effort // (len(source.samples) + CALLS_PER_RECORD) + 1
-        may_stay_packed = panel is None and screen.columns is None
-        calls = _calls(islice(records, most), screen, may_stay_packed, packer, catalogue)
+        phases = PhaseWriter(new_spill) if screen.reads_phases else None
+        may_stay_packed = panel is None and screen.columns is None and phases is None
+        calls = _calls(islice(records, most), screen, may_stay_packed, packer, catalogue, phases)
         writer.add_blocks("calls", calls, np.uint8, (packer.width,))
         if packer.saw_phase and not packer.phased:
             screen.remarks["partly phased files, read as unphased"] = 1
+        if phases is not None:
+            phases.write(writer)
+            screen.remarks.update(phases.counts)
         screen.remarks[DOSAGES_USED] = packer.imputed
         files = source.input_files(screen.chrom)
         packer.write(writer, files)
@@ -82,7 +87,7 @@ def convert(
 
 
 def _calls(
-    records: Iterator[Record], screen: Screen, may_stay_packed: bool, packer: Packer, catalogue: Catalogue
+    records: Iterator[Record], screen: Screen, may_stay_packed: bool, packer: Packer, catalogue: Catalogue, phases: PhaseWriter | None
 ) -> Iterator[Packed]:
     """The calls of the SNPs that have only calls, in blocks. What the screen notes moves to the catalogue."""
     step = max(1, min(BLOCK_CALLS // (2 * packer.samples), _MOST_RECORDS_AT_ONCE))
@@ -90,6 +95,8 @@ def _calls(
         block: list[Genotypes | bytes] = []
         imputed = []
         for found in screen.rows(islice(records, step), may_stay_packed):
+            if phases is not None and isinstance(found, Genotypes):
+                phases.add(found)
             if isinstance(found, bytes) or found.probabilities is None:
                 block.append(found)
             else:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hapscan.base.arrays import Phases
 from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines
 from hapscan.base.wording import listed, quoted
@@ -21,6 +22,7 @@ from hapscan.formats.records import (
     from_letters,
     observed_alleles,
     parse_position,
+    phases_of,
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples, read_sample_table
@@ -162,7 +164,7 @@ class ImputeReader(Reader):
             name, position, alleles = site
             # 1000 Genomes' legends spell an ID as rs123:10177:A:C.
             name = name.partition(":")[0] if name.startswith("rs") else name
-            yield Record(chrom, name, position, alleles, partial(self._decode, *row))
+            yield self._record((chrom, name, position, alleles), *row)
 
     def _alone(self, wanted: Wanted) -> Iterator[Record]:
         for number, line in read_lines(self.path):
@@ -177,7 +179,17 @@ class ImputeReader(Reader):
             if wanted(chrom):
                 position = parse_position(fields[2], self.path, number)
                 alleles = (fields[3], fields[4])
-                yield Record(chrom, fields[1], position, alleles, partial(self._decode, number, fields[5]))
+                yield self._record((chrom, fields[1], position, alleles), number, fields[5])
+
+    def _record(self, site: tuple[str, str, int, tuple[str, str]], number: int, text: str) -> Record:
+        phases = partial(self._phases, number, text) if _UNPHASED in text else None
+        return Record(*site, partial(self._decode, number, text), read_phases=phases)
+
+    def _phases(self, number: int, text: str) -> Phases:
+        alleles = self._decode(number, text.replace(_UNPHASED, "")).haplotypes
+        assert alleles is not None
+        is_marked = np.reshape([_UNPHASED in field for field in text.split() if field != _UNPHASED], (-1, 2))
+        return phases_of(alleles) * ~is_marked.any(axis=1)
 
     def _decode(self, number: int, text: str) -> Genotypes:
         digits = _letters(text.replace(_UNPHASED, ""), 2 * self.sample_count, self.path, number)

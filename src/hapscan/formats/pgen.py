@@ -99,6 +99,7 @@ class PgenReader(Reader):
                     read_imputed=partial(file.imputed, row),
                     mark=mark,
                     place=row,
+                    read_phases=partial(file.phases, row),
                 )
 
     def _sites(self, wanted: Wanted) -> Iterator[_Site]:

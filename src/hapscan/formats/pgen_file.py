@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pgenlib
 
-from hapscan.base.arrays import MISSING, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Ints, Phases
 from hapscan.base.errors import InputError
 from hapscan.formats.probabilities import Imputed, are_lone_dosages, from_dosages, from_haplotypes
-from hapscan.formats.records import Genotypes, from_alleles
+from hapscan.formats.records import Genotypes, from_alleles, phases_of
 
 
 class PgenFile:
@@ -44,10 +44,22 @@ class PgenFile:
             calls = np.empty(count, dtype=np.int8)
             self._reader.read(row, calls, allele)
             return Genotypes(np.maximum(calls, MISSING))
+        alleles, is_phased = self._alleles(row, allele)
+        return from_alleles(alleles, phased=bool(is_phased[alleles[:, 0] != alleles[:, 1]].all()))
+
+    def phases(self, row: int) -> Phases:
+        """Those of the hard calls."""
+        try:
+            alleles, is_phased = self._alleles(row, 1)
+        except RuntimeError as error:
+            raise self._unreadable(error) from None
+        return phases_of(alleles) * is_phased
+
+    def _alleles(self, row: int, allele: int) -> tuple[Calls, Bools]:
+        count = self.shape[1]
         codes, phased = np.empty(2 * count, dtype=np.int32), np.empty(count, dtype=np.uint8)
         self._reader.read_alleles_and_phasepresent(row, codes, phased)
-        alleles = ((codes == allele).view(np.int8) - (codes < 0)).reshape(count, 2)
-        return from_alleles(alleles, phased=bool(phased[alleles[:, 0] != alleles[:, 1]].all()))
+        return ((codes == allele).view(np.int8) - (codes < 0)).reshape(count, 2), phased != 0
 
     def _dosages(self, row: int) -> np.ndarray:
         dosages = np.empty(self.shape[1], dtype=np.float32)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING, Bools, Calls, Ints, Probabilities
+from hapscan.base.arrays import MISSING, Bools, Calls, Ints, Phases, Probabilities
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
@@ -34,6 +34,7 @@ class Genotypes(NamedTuple):
     too_uncertain: Bools | None = None  # Samples with probabilities or a dosage, but no call.
     absent: int = 0  # Samples that this file lacks.
     probabilities: Probabilities | None = None  # [copies, sample], if they are used and say more than calls.
+    phases: Phases | None = None  # Of a study's plain SNP, if they are used.
 
     @property
     def uncertain(self) -> int:
@@ -76,6 +77,7 @@ class Record(NamedTuple):
     place: int | None = None  # In a file that can be read again from there.
     file: int = 0  # Among those of the chromosome.
     allele: int = 1
+    read_phases: Callable[[], Phases] | None = None  # Unless the `haplotypes` of `read` say all.
 
 
 class UndeclaredAlleleError(Exception):
@@ -131,6 +133,12 @@ def from_alleles(alleles: Calls, phased: bool, haploid: Bools | None = None) -> 
         calls[missing] = MISSING
         alleles[missing] = MISSING
     return Genotypes(calls, alleles if phased else None, haploid, half_missing)
+
+
+def phases_of(alleles: Calls) -> Phases:
+    """From each sample's two alleles, as one phase set."""
+    first, second = alleles[:, 0], alleles[:, 1]
+    return (first - second) * (first + second == 1)
 
 
 def from_probabilities(imputed: Imputed, least: float) -> Genotypes:

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Ints
+from hapscan.base.arrays import MISSING, Ints, Phases
 from hapscan.base.chromosomes import HUMAN_AUTOSOMES, has_haploid_males
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
@@ -23,6 +23,7 @@ from hapscan.formats.records import (
     Record,
     UndeclaredAlleleError,
     from_probabilities,
+    phases_of,
 )
 from hapscan.formats.screening import (
     DOSAGES_IGNORED,
@@ -46,6 +47,7 @@ class Screen:
     columns: Ints | None = None  # The samples to take, if not all.
     autosomes: int = HUMAN_AUTOSOMES
     rules: CallRules | None = None  # Those of a study's scan. Without them, only SNPs' calls are read.
+    reads_phases: bool = False
     snps: list[Snp] = field(default_factory=list)
     places: list[Place] = field(default_factory=list)  # Of those with probabilities.
     left_out: list[LeftOut] = field(default_factory=list)
@@ -96,6 +98,8 @@ class Screen:
                         self.snps.append(
                             (record.id, record.pos, ref, alt, kind, int(record.mark), haploid_males)
                         )
+                        if self.reads_phases and not kind and isinstance(found, Genotypes):
+                            found = found._replace(phases=_phases(record, found))
                         yield found
                         continue
                 name = record.id if record.id != "." else f"{self.chrom}:{record.pos}"
@@ -184,3 +188,9 @@ class Screen:
         if found.half_missing or found.absent:
             self.remarks["half-missing calls, made missing"] += found.half_missing
             self.remarks["calls of samples absent from this chromosome's file"] += found.absent
+
+
+def _phases(record: Record, found: Genotypes) -> Phases:
+    if found.haplotypes is not None:
+        return phases_of(found.haplotypes)
+    return record.read_phases() if record.read_phases else np.zeros_like(found.calls)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING, Ints
+from hapscan.base.arrays import MISSING, Ints, Phases
 from hapscan.base.chromosomes import (
     HUMAN,
     HUMAN_AUTOSOMES,
@@ -103,6 +103,7 @@ class GenotypeSource:
                         read=partial(_reordered, record.read, order),
                         read_packed=None,
                         read_imputed=record.read_imputed and partial(_rearranged, record.read_imputed, order),
+                        read_phases=record.read_phases and partial(_phases_in, record.read_phases, order),
                     )
                 yield record
 
@@ -199,6 +200,10 @@ def _is_wanted(files: FileSet, chrom: str | None, name: str) -> bool:
 
 def _rearranged(read: Callable[..., Imputed | None], order: Ints, **which: int) -> Imputed | None:
     return (found := read(**which)) and arranged(found, order)
+
+
+def _phases_in(read: Callable[[], Phases], order: Ints) -> Phases:
+    return read()[order] * (order >= 0)
 
 
 def _reordered(read: Callable[..., Genotypes], order: Ints, **which: int) -> Genotypes:

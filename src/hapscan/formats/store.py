@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import Bools, Calls, Ints, Probabilities
+from hapscan.base.arrays import Bools, Calls, Ints, Phases, Probabilities
 from hapscan.formats.arrayfile import ArrayFile, ArrayWriter
 from hapscan.formats.imputed import InputFile, Place, open_probabilities
 from hapscan.formats.packing import Packed, pack, unpack
+from hapscan.formats.phases import IN_SETS, read_phases
 from hapscan.formats.probabilities import confident_calls
 from hapscan.formats.screening import KINDS
 
@@ -153,7 +154,7 @@ class Store:
         slots = self._slots(rows)
         return pack(self.calls(rows)) if (slots < 0).any() else self._file.take("calls", slots)
 
-    def probabilities(self, rows: Ints) -> Iterator[tuple[Ints, Probabilities]]:
+    def probabilities(self, rows: Ints) -> Iterator[tuple[Ints, Phases, Probabilities]]:
         """In blocks, those of the rows that have them: their places in `rows`, and [SNP, copies, sample]."""
         slots = self._slots(rows)
         each = self._probabilities(slots[slots < 0])
@@ -165,6 +166,11 @@ class Store:
         return (
             self._unpack("haplotypes", self._slots(rows), 2 * self.sample_count) if self.is_phased else None
         )
+
+    def phases(self, rows: Rows) -> Phases:
+        """SNPs by samples, of a study that was converted with them."""
+        has_sets = IN_SETS in self.account["remarks"]
+        return read_phases(self._file, self._slots(rows), self.sample_count, has_sets)
 
     def _own(self, rows: Rows) -> Rows:
         return rows if self._chosen is None else self._chosen[rows]

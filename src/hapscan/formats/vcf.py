@@ -1,6 +1,7 @@
 """VCF and BCF. The GT fields of a line are decoded at once: htslib's bindings go sample by sample."""
 
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING
+from hapscan.base.arrays import MISSING, Bools, Calls, Phases
 from hapscan.base.errors import InputError
 from hapscan.base.text import check_complete, is_gzipped, read_lines
 from hapscan.base.wording import quoted
@@ -23,6 +24,7 @@ from hapscan.formats.records import (
     from_alleles,
     from_probabilities,
     parse_position,
+    phases_of,
     wrong_field_count,
 )
 from hapscan.formats.samples import named_samples
@@ -80,6 +82,7 @@ class VcfReader(Reader):
                 read_imputed=None if set(keys).isdisjoint(KEYS) else partial(self._imputed, own),
                 has_calls=keys[0] == "GT",
                 mark=mark_of(verdict, info),
+                read_phases=partial(self._phases, own),
             )
 
     def chromosome_names(self) -> set[str]:
@@ -181,7 +184,28 @@ class VcfReader(Reader):
                 haploid |= lacking & called.haploid
         return Imputed(probabilities, haploid)
 
+    def _phases(self, line: _Line) -> Phases:
+        if line.keys[0] != "GT" or "PSL" in line.keys:  # VCF 4.4's sets of single alleles are not read.
+            return np.zeros(self.sample_count, np.int8)
+        table = np.frombuffer(_copies_table(line.alleles, 1), dtype=np.int8)
+        alleles, is_phased, _ = self._alleles(line, line.samples, table)
+        phases = phases_of(alleles) * is_phased
+        if "PS" not in line.keys:
+            return phases
+        phases, samples, place = phases.astype(np.int32), line.samples.split("\t"), line.keys.index("PS")
+        rows = np.flatnonzero(phases)
+        phases[rows] *= np.array([_phase_set(samples[row], place) for row in rows.tolist()], np.int32)
+        return phases
+
     def _decode_any(self, line: _Line, text: str, table: np.ndarray) -> Genotypes:
+        alleles, is_phased, haploid = self._alleles(line, text, table)
+        unphased = ~(is_phased | haploid) & (alleles[:, 0] + alleles[:, 1] == 1)
+        # Phase sets hold only within a few reads, not along the chromosome.
+        phased = not unphased.any() and "PS" not in line.keys
+        return from_alleles(alleles, phased, haploid if haploid.any() else None)
+
+    def _alleles(self, line: _Line, text: str, table: np.ndarray) -> tuple[Calls, Bools, Bools]:
+        """[sample, 2], and which samples are phased, and which haploid."""
         count, number = self.sample_count, line.number
         codes = np.frombuffer(f"\t{text}\t\t\t\t\t".encode(), dtype=np.uint8)
         tabs = np.flatnonzero(codes[:-5] == _TAB)
@@ -201,10 +225,15 @@ class VcfReader(Reader):
                 f"{self.path}, line {number}: sample {quoted(self.samples['iid'].iloc[sample])} has the call "
                 f"{quoted(call)}, which is not one or two of this site's alleles. Mend or remove the line."
             )
-        unphased = (separator == _SLASH) & (alleles[:, 0] + alleles[:, 1] == 1)
-        # Phase sets hold only within a few reads, not along the chromosome.
-        phased = not unphased.any() and "PS" not in line.keys
-        return from_alleles(alleles, phased, haploid if haploid.any() else None)
+        return alleles, separator == _BAR, haploid
+
+
+def _phase_set(fields: str, place: int) -> int:
+    """The number of a sample's set. Phased calls that name none are in set 1. Some files have words."""
+    name = "".join(fields.split(":")[place : place + 1])
+    if name in ("", "."):
+        return 1
+    return 2 + (int(name) if name.isdecimal() and len(name) < 20 else zlib.crc32(name.encode())) % (2**31 - 2)
 
 
 def _as_biallelic(line: _Line, allele: int) -> str:

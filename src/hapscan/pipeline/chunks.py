@@ -24,6 +24,7 @@ ALIGNED = "aligned"
 # A job works through its stretch in batches, so that dense data and large studies fit in memory.
 MAX_BATCH_CALLS = 50_000_000
 MAX_BATCH_PROBABILITIES = 5_000_000  # Of 12 bytes each.
+MAX_BATCH_PHASES = 10_000_000  # Of up to 5 bytes, with the call.
 MAX_BATCH_SNPS = 5_000
 
 
@@ -80,6 +81,8 @@ class ChunkReader:
         most = (
             MAX_BATCH_PROBABILITIES if scan == "typed" and self.store.has_probabilities else MAX_BATCH_CALLS
         )
+        if self.analysis.uses_phases(scan):
+            most = MAX_BATCH_PHASES
         size = max(1, min(MAX_BATCH_SNPS, most // self.store.sample_count))
         for first, last in spans:
             inside = starts[np.searchsorted(starts, first) : np.searchsorted(starts, last, side="right")]
@@ -105,4 +108,5 @@ class ChunkReader:
         calls, probabilities = np.empty((len(rows), 0), np.int8), None
         if subjects:
             calls, probabilities = read_genotypes(self.store, rows, subjects, scan == "typed")
-        return Chunk(self.store.chrom, ((start, end),), variants, calls, first, panel, probabilities)
+        phases = self.store.phases(rows) if subjects and self.analysis.uses_phases(scan) else None
+        return Chunk(self.store.chrom, ((start, end),), variants, calls, first, panel, probabilities, phases)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hapscan.base.arrays import Ints, Phases
 from hapscan.base.caches import user_cache
 from hapscan.base.errors import InputError
 from hapscan.base.presets import PRESETS
@@ -24,7 +25,7 @@ from hapscan.panel.genotypes import convert_panel
 from hapscan.pipeline.saved_genome import cached_genome
 from hapscan.scan.chunk import Chunk
 from hapscan.study.calls import read_genotypes
-from hapscan.study.genotypes import convert_study, open_study, why_not_in_windows
+from hapscan.study.genotypes import convert_study, open_study, require_phases, why_not_in_windows
 from hapscan.study.qc import SnpChecker
 from hapscan.study.selection import Selection, select
 from hapscan.study.subjects import Subjects
@@ -92,6 +93,13 @@ def _row_of(config: Config, study: Store, snp: str) -> int | None:
     return rows[0] if rows else None
 
 
+def _phases(analysis: Analysis, study: Store, rows: Ints) -> Phases | None:
+    if analysis.phase == "ignore":
+        return None
+    require_phases(study)
+    return study.phases(rows)
+
+
 def _typed_chunk(
     config: Config, analysis: Analysis, subjects: Subjects, study: Store, snps: Sequence[str]
 ) -> Chunk | None:
@@ -122,7 +130,8 @@ def _typed_chunk(
     if len(snps) > 1:
         variants["id"] = [found[row] for row in rows.tolist()]
     calls, probabilities = read_genotypes(study, rows, subjects, with_probabilities=len(snps) == 1)
-    return Chunk(study.chrom, ((position, position),), variants, calls, 0, None, probabilities)
+    phases = _phases(analysis, study, rows) if len(snps) > 1 or analysis.window == tuple(snps) else None
+    return Chunk(study.chrom, ((position, position),), variants, calls, 0, None, probabilities, phases)
 
 
 def _untyped_chunk(
@@ -140,7 +149,8 @@ def _untyped_chunk(
     )
     panel = extract_panel(aligned, position - reach, position + reach, set(variants["id"]))
     calls = read_genotypes(study, near.start + chosen, subjects, with_probabilities=False)[0]
-    return Chunk(study.chrom, ((position, position),), variants, calls, 0, panel)
+    phases = _phases(analysis, study, near.start + chosen)
+    return Chunk(study.chrom, ((position, position),), variants, calls, 0, panel, None, phases)
 
 
 def _refusal(study: Store, snp: str) -> str | None:

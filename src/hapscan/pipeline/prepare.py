@@ -23,7 +23,7 @@ from hapscan.pipeline.divide import plan_jobs
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
 from hapscan.pipeline.saved_qc import save_qc
-from hapscan.study.genotypes import convert_study, open_store, open_study
+from hapscan.study.genotypes import convert_study, open_store, open_study, require_phases
 from hapscan.study.qc import qc_blocks
 from hapscan.study.subjects import load_subjects
 
@@ -59,6 +59,8 @@ class _Chromosome:
         self.study, self.chrom, self.reference, self.source = study, chrom, reference, source
 
     def plan(self, name: str) -> ChromosomePlan:
+        if self.config.analyses[name].phase == "use":
+            require_phases(self._open_store())
         aligned = self.aligned if "untyped" in scans_of(self.config, name) else None
         sources = Sources(chrom=self.chrom, store=self.store, qc=self._qc(name), aligned=aligned)
         jobs, has_window = plan_jobs(self.config, name, sources, self.study["subjects"][name], self.code)
@@ -87,7 +89,8 @@ class _Chromosome:
         checksums = self._checksums(
             [*source_files(config.genotypes, self.chrom, config.autosomes), *filter(None, lists)]
         )
-        key = self._key(checksums, self.study["samples"], config.genome_build, [bool(path) for path in lists])
+        settings = (config.genome_build, [bool(path) for path in lists], config.uses_phases)
+        key = self._key(checksums, self.study["samples"], *settings)
         target = self.layout.cached("store", key)
         if not target.exists():
             log.info("Chromosome %s: reading the study's genotypes.", self.chrom)

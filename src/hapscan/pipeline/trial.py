@@ -19,7 +19,7 @@ from hapscan.panel.genotypes import convert_panel
 from hapscan.panel.overlap import LowOverlapError
 from hapscan.pipeline.forecast import Forecast, within
 from hapscan.pipeline.plan import dosage_warnings
-from hapscan.study.genotypes import convert_study
+from hapscan.study.genotypes import convert_study, require_phases
 from hapscan.study.qc import run_qc
 
 # Calls that take a few seconds to read.
@@ -40,6 +40,7 @@ def survey(forecast: Forecast, effort: int | None = EFFORT) -> Iterator[str]:
                 break
             convert_study(config, chrom, folder / "study", source, effort)
             stores = [Store(folder / "study")]
+            require_phases(stores[0])
             yield from _records(f"Chromosome {chrom}", stores[0])
             remarks |= stores[0].account["remarks"].keys()
             qc = {

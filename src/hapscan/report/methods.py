@@ -126,7 +126,8 @@ def _units(run: Run) -> Iterator[str]:
             if analysis.haplotypes
             else f"each with a frequency of at least {windows.min_frequency * 100:g}% against the commonest"
         )
-        yield f"Haplotypes {where} were tested, {terms}, summing over unknown phases and missing calls."
+        unknown = "missing calls" if analysis.phase == "use" else "unknown phases and missing calls"
+        yield f"Haplotypes {where} were tested, {terms}, summing over {unknown}."
         if windows.rare == "nearest" and not analysis.haplotypes:
             yield "Each rarer haplotype was counted with the common one that it differed least from."
     if "untyped" in run.scans and (reference := run.config.reference):
@@ -140,6 +141,11 @@ def _units(run: Run) -> Iterator[str]:
                 if has_robust_tests(analysis) or run.methods == ["regression"]
                 else f", using the study and the panel jointly, without imputation ({HU})."
             )
+        )
+    if any(map(analysis.uses_phases, run.scans)):
+        yield (
+            f"The phases in the genotype file were taken as known within its phase sets ({SPINKA}), and any "
+            "that it left open were summed over."
         )
     if analysis.effect_allele == "minor" and run.scans != ["windows"]:
         yield "The effects of SNPs were those of the minor allele."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hapscan.base.arrays import Calls, Probabilities
+from hapscan.base.arrays import Calls, Phases, Probabilities
 from hapscan.panel.aligned import AlignedPanel
 
 
@@ -27,3 +27,4 @@ class Chunk:
     panel: AlignedPanel | None = None
     # Typed scan: [SNP, sample, copies of `alt`], all zero where missing. A haploid male has 0 or 2 copies.
     probabilities: Probabilities | None = None
+    phases: Phases | None = None  # As `calls`, for windows and tags under `phase: use`.

@@ -7,16 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Bools, Calls
+from hapscan.base.arrays import MISSING, Bools, Calls, Phases
 from hapscan.base.errors import InputError
 from hapscan.base.statuses import Status
 from hapscan.config.analysis import Analysis
 from hapscan.config.units import Windows
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.genetics.families import phase_families
-from hapscan.engine.genetics.patterns import snp_patterns
 from hapscan.engine.genetics.snps import SnpBlock, exchanged
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
+from hapscan.engine.genetics.terms import haplotype_unit, snp_genotypes
 from hapscan.engine.genetics.transmissions import MarkerTrios, Trios
 from hapscan.engine.genetics.unit import Alleles, NoUnit, Unit
 from hapscan.engine.genetics.untyped import StudyTags, phase_tags
@@ -67,19 +66,16 @@ class UnitMaker:
     ) -> Unit | NoUnit:
         return self.snps(chunk, slice(row, row + 1), [alleles], np.array([is_imputed])).unit(0)
 
-    def window(self, calls: Calls, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
-        genotypes = self._genotypes(calls, alleles)
+    def window(self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
+        genotypes = snp_genotypes(calls, phases, self.haploid, alleles)
         if (haplotypes := genotypes.haplotypes(self.spare, self.rough)) is None:
             return NoUnit(Status.TOO_MANY_HAPLOTYPES)
         return haplotype_unit(
             genotypes, haplotypes, settings.min_frequency, self._chosen(alleles), settings.rare
         )
 
-    def tags(self, calls: Calls) -> StudyTags:
-        return phase_tags(calls, self.haploid, self.spare, self.rough)
-
-    def _genotypes(self, calls: Calls, alleles: Alleles) -> Genotypes:
-        return Genotypes(*snp_patterns(calls, self.haploid), alleles)
+    def tags(self, calls: Calls, phases: Phases | None) -> StudyTags:
+        return phase_tags(calls, self.haploid, self.spare, self.rough, phases)
 
     def _chosen(self, alleles: Alleles) -> list[int]:
         return [_parse(text, self.analysis.window, alleles) for text in self.analysis.haplotypes]
@@ -126,16 +122,16 @@ class TriadUnitMaker(UnitMaker):
         seed = [self.analysis.seed, zlib.crc32(name.encode())]
         return replace(unit, triads=MarkerTrios(markers.take(self.columns, axis=1), trios, imputable, seed))
 
-    def window(self, calls: Calls, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
+    def window(self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
         of_subjects, trios = calls.take(self.columns, axis=1), self._trios(calls)
         if (
             phased := phase_families(of_subjects, self.haploid, trios, self.cases, self.haploid_males)
         ) is None:
             return NoUnit(Status.TOO_MANY_HAPLOTYPES)
-        (haplotypes, phases), min_frequency = phased, max(settings.min_frequency, self.least_frequency)
-        genotypes = self._genotypes(of_subjects, alleles)
+        (haplotypes, triads), min_frequency = phased, max(settings.min_frequency, self.least_frequency)
+        genotypes = snp_genotypes(of_subjects, None, self.haploid, alleles)
         unit = haplotype_unit(genotypes, haplotypes, min_frequency, self._chosen(alleles), settings.rare)
-        return unit if isinstance(unit, NoUnit) else replace(unit, triads=phases)
+        return unit if isinstance(unit, NoUnit) else replace(unit, triads=triads)
 
 
 @lru_cache(maxsize=2)  # The engine prepares its estimators once for each sample, so chunks share theirs.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hapscan.base.arrays import Calls, Phases
 from hapscan.base.statuses import Note, Status
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.units import Untyped, Windows
@@ -65,6 +66,7 @@ class ChunkUnits:
         self._conditions = [position for chrom, position in subjects.condition_sites if chrom == chunk.chrom]
         self._maker = cache(partial(unit_maker, subjects, analysis))
         self._calls = lru_cache(maxsize=1)(lambda maker: maker.needed(chunk.calls))
+        self._phases = lru_cache(maxsize=1)(lambda maker: maker.needed(chunk.phases))
 
     def sites(self, scan: Scan, windows: Windows, untyped: Untyped, min_maf: float) -> list[Site]:
         if scan == "untyped":
@@ -123,6 +125,11 @@ class ChunkUnits:
                 named = zip(self.positions[rows], self.ids[rows], self._r2[rows].tolist(), strict=True)
                 yield block, [(position, position, name, r2, None) for position, name, r2 in named]
 
+    def _markers(self, maker: UnitMaker, rows: Sequence[int]) -> tuple[Calls, Phases | None]:
+        """[SNP, subject]: the calls in some rows, and their phases if those are used."""
+        phases = self._phases(maker).take(rows, axis=0) if self.analysis.phase == "use" else None
+        return self._calls(maker).take(rows, axis=0), phases
+
     def _is_near_condition(self, start: int, end: int) -> bool:
         return any(start - _LINKED < position < end + _LINKED for position in self._conditions)
 
@@ -161,11 +168,8 @@ class ChunkUnits:
                 return Found(NoUnit(Status.SPAN_TOO_LONG))
             if status := self._objection(rows):
                 return Found(NoUnit(status))
-            return Found(
-                maker.window(
-                    self._calls(maker).take(rows, axis=0), [self.alleles[row] for row in rows], settings
-                )
-            )
+            alleles = [self.alleles[row] for row in rows]
+            return Found(maker.window(*self._markers(maker, rows), alleles, settings))
 
         def site(rows: list[int]) -> Site:
             first, last = rows[0], rows[-1]
@@ -194,7 +198,7 @@ class ChunkUnits:
 
         @lru_cache(maxsize=16)  # Neighbours often have the same tags.
         def study_tags(maker: UnitMaker, *tags: int) -> StudyTags:
-            return maker.tags(self._calls(maker).take(tags, axis=0))
+            return maker.tags(*self._markers(maker, tags))
 
         def find(row: int, maker: UnitMaker) -> Found:
             if haploid[row] and self._lacks_sexes:

@@ -15,6 +15,7 @@ from hapscan.formats.convert import convert
 from hapscan.formats.layout import file_sets, sets_of
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.naming import names_of
+from hapscan.formats.phases import PHASED, UNPHASED
 from hapscan.formats.probabilities import exceed_one, expected_copies, from_calls
 from hapscan.formats.records import Genotypes
 from hapscan.formats.screen import Screen
@@ -58,7 +59,19 @@ def convert_study(
     config: Config, chrom: str, path: Path, source: GenotypeSource | None = None, effort: int | None = None
 ) -> None:
     """Write one chromosome's store. It holds every sample, whatever the analysis."""
-    convert(source or open_study(config), study_screen(config, chrom), path, effort=effort)
+    screen = replace(study_screen(config, chrom), reads_phases=config.uses_phases)
+    convert(source or open_study(config), screen, path, effort=effort)
+
+
+def require_phases(store: Store) -> None:
+    """Refuse `phase: use` on a chromosome whose heterozygous calls have no phases at all."""
+    remarks = store.account["remarks"]
+    if UNPHASED in remarks and PHASED not in remarks and store.chrom not in ("Y", "MT"):
+        raise InputError(
+            f"{store.origin}: none of the {remarks[UNPHASED]:,} heterozygous calls read on chromosome "
+            f"{store.chrom} has a phase, which `phase: use` needs. Give a phased VCF (with calls like 0|1), "
+            "BCF, BGEN, .pgen or haplotype file, leave the chromosome out of `regions`, or remove the key."
+        )
 
 
 def open_store(config: Config, chrom: str, path: Path) -> Store:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from hapscan.base.arrays import MISSING, Bools, Calls, Ints
-from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
+from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES, Haplotypes, pooled_frequencies
 from hapscan.engine.genetics.patterns import snp_masks, snp_patterns
 from hapscan.engine.genetics.pedigrees import expected_copies, list_configurations, with_absent_parent
-from hapscan.engine.genetics.terms import MOST_HAPLOTYPES
 from hapscan.engine.genetics.transmissions import TriadPhases, Trios
 from hapscan.engine.numerics.polynomial import ONE
 

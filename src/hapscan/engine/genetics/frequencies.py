@@ -12,11 +12,12 @@ from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.engine.genetics.patterns import ALONE, Pairs, Patterns, fill_posterior, list_pairs
 from hapscan.engine.numerics.jit import as_bool, as_int, inlined, kernel, unsigned
 
+MOST_HAPLOTYPES = 600  # Where the phases are unknown.
 _LISTED_IN_FULL = 32
-_FEWEST_COPIES = 1e-3
+FEWEST_COPIES = 1e-3
 # EM multiplies a frequency by its growth. At zero frequency, growth above 1 means that the likelihood
 # wants the haplotype, so one that is close to it may yet be wanted once effects are in the model.
-_LEAST_GROWTH = 0.8
+LEAST_GROWTH = 0.8
 _PLAIN_ROUND = 16  # Rounds up to this long choose the peak and the haplotypes. Longer ones are accelerated.
 _FARTHEST = 30.0  # In steps of EM.
 
@@ -32,7 +33,7 @@ NO_MARKERS = Haplotypes(np.zeros(1, dtype=np.int64), np.ones(1))
 
 
 @kernel
-def _split_off_certain(pairs: Pairs, counts: Floats, certain: Floats) -> Pairs:
+def split_off_certain(pairs: Pairs, counts: Floats, certain: Floats) -> Pairs:
     """Add to `certain` the copies in patterns with one pair, which never change. Returns the other pairs."""
     indices, weight, kept = np.empty((3, len(pairs.weight)), np.int64), np.empty(len(pairs.weight)), 0
     for j in range(len(weight)):
@@ -70,7 +71,7 @@ def _em_steps(
     """
     size = len(frequency)
     certain, totals, copies = np.zeros(size), np.empty(len(counts)), np.empty((2, size))
-    ambiguous = _split_off_certain(pairs, counts, certain)
+    ambiguous = split_off_certain(pairs, counts, certain)
     expected, before = np.empty(len(ambiguous.weight)), np.empty(size)
     for step in range(steps):
         fill_posterior(expected, totals, ambiguous, frequency, counts)
@@ -98,7 +99,7 @@ def _em_steps(
 @inlined
 def _mark_needed(pairs: Pairs, frequency: Floats, growth: Floats, least_growth: float, needed: Bools) -> None:
     for k in range(len(frequency) - 1):
-        needed[k] = frequency[k] * growth[-1] >= _FEWEST_COPIES or growth[k] >= least_growth
+        needed[k] = frequency[k] * growth[-1] >= FEWEST_COPIES or growth[k] >= least_growth
     for p in range(len(pairs.start) - 1):  # Every subject keeps its likeliest pair.
         best, likeliest = -1.0, pairs.start[p]
         for j in range(pairs.start[p], pairs.start[p + 1]):
@@ -211,6 +212,6 @@ def pooled_frequencies(
         masks = masks[taken:]
         if len(patterns.counts):
             tolerance, covered = 1e-2 if rough or len(masks) else 1e-5, ~sum(masks.tolist())
-            found = _refine(patterns, found, covered, tolerance, _LEAST_GROWTH if spare else np.inf)
+            found = _refine(patterns, found, covered, tolerance, LEAST_GROWTH if spare else np.inf)
     order = (-found.frequency).argsort(kind="stable")
     return Haplotypes(found.bits[order], found.frequency[order] / found.frequency.sum())

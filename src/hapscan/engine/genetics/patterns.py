@@ -4,6 +4,8 @@ Each allele of each marker has a bit, and a haplotype is the union of its allele
 bit 2j for the other allele and bit 2j + 1 for the effect allele.
 """
 
+from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +40,12 @@ class Pairs(NamedTuple):
 def snp_masks(count: int) -> Ints:
     """The bits of each of `count` SNPs."""
     return 3 << 2 * np.arange(count)
+
+
+@lru_cache(maxsize=64)
+def marker_masks(*sizes: int) -> Ints:
+    """The bits of each marker, given how many alleles each has."""
+    return np.array([(1 << end) - (1 << start) for start, end in pairwise(accumulate(sizes, initial=0))])
 
 
 @kernel

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import Ints
+from hapscan.base.arrays import Bools, Calls, Ints, Phases
 from hapscan.base.statuses import Note, Status
-from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
-from hapscan.engine.genetics.patterns import Patterns
-from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Unit
+from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES, Haplotypes, pooled_frequencies
+from hapscan.engine.genetics.patterns import Patterns, marker_masks, snp_patterns
+from hapscan.engine.genetics.phased import PhasedGenotypes
+from hapscan.engine.genetics.unit import Alleles, Diplotypes, Explained, NoUnit, Panel, Unit
 
 MOST_TERMS = 40
-MOST_HAPLOTYPES = 600
 OTHER_ALLELE, EFFECT_ALLELE = 1, 2  # The bits of a lone SNP.
 RARE = "rare"
+_MERGED = "+rarer"
 ABSENT = 1e-6  # A haplotype with a lower frequency has no effect to estimate.
 
 
@@ -30,9 +30,23 @@ class Genotypes(NamedTuple):
 
     def haplotypes(self, spare: bool, rough: bool = False) -> Haplotypes | None:
         """Those of all subjects pooled, or None if there are too many. See `pooled_frequencies`."""
-        masks = _masks(*map(len, self.alleles))
+        masks = marker_masks(*map(len, self.alleles))
         found = pooled_frequencies(self.patterns, masks, spare=spare, rough=rough, most=4 * MOST_HAPLOTYPES)
         return found if len(found.bits) <= MOST_HAPLOTYPES else None
+
+    def explained(self, found: Haplotypes, group: Ints, terms: int, panel: Panel | None = None) -> Explained:
+        """By the haplotypes `found`, each of which has a term or the baseline as its `group`."""
+        diplotypes = Diplotypes.explaining(self.patterns, found.bits, group, terms, panel)
+        return Explained(diplotypes, self.pattern, found.frequency)
+
+
+def snp_genotypes(
+    calls: Calls, phases: Phases | None, haploid: Bools, alleles: Alleles
+) -> Genotypes | PhasedGenotypes:
+    """From `calls` and any `phases`, both [SNP, subject]."""
+    if phases is None:
+        return Genotypes(*snp_patterns(calls, haploid), alleles)
+    return PhasedGenotypes.of_snps(calls, phases, haploid, alleles)
 
 
 @lru_cache(maxsize=4096)
@@ -42,21 +56,18 @@ def _picker(bits: int) -> Callable[[list[str]], Sequence[str]]:
     return itemgetter(first, *others) if others else itemgetter(slice(first, first + 1))
 
 
-@lru_cache(maxsize=64)
-def _masks(*sizes: int) -> Ints:
-    """The bits of each marker, given how many alleles each has."""
-    return np.array([(1 << end) - (1 << start) for start, end in pairwise(accumulate(sizes, initial=0))])
-
-
 def spell(haplotypes: Ints, alleles: Alleles) -> list[str]:
     """The names of haplotypes given as bits: their alleles, joined by hyphens if some are long."""
     every = [allele for marker in alleles for allele in marker]
     joint = "" if max(map(len, every)) == 1 else "-"
-    return [joint.join(_picker(bits)(every)) for bits in haplotypes.tolist()]
+    return [
+        joint.join(_picker(bits)(every)) if bits > 0 else joint.join(_picker(~bits)(every)) + _MERGED
+        for bits in haplotypes.tolist()
+    ]
 
 
 def haplotype_unit(
-    genotypes: Genotypes,
+    genotypes: Genotypes | PhasedGenotypes,
     haplotypes: Haplotypes,
     min_frequency: float,
     chosen: Sequence[int] = (),
@@ -94,6 +105,6 @@ def haplotype_unit(
     commonest, *names = spell(spelled, genotypes.alleles)
     if has_rare:
         names.append(RARE)
-    diplotypes = Diplotypes.explaining(genotypes.patterns, bits, group, len(names))
+    explained = genotypes.explained(haplotypes, group, len(names))
     baseline = "others" if chosen else commonest
-    return Unit(diplotypes, genotypes.pattern, frequency, genotypes.alleles, baseline, names, tuple(notes))
+    return Unit(*explained, genotypes.alleles, baseline, names, tuple(notes))

@@ -34,7 +34,7 @@ class Diplotypes:
 
     pairs: Pairs  # Those of each pattern, then those of any diploid and of any haploid subject.
     called: Floats  # [pattern]: how many subjects have it, or 0 if it says nothing of their genotypes.
-    bits: Ints  # [haplotype], the commonest first.
+    bits: Ints  # [haplotype], the commonest first. Merged ones have the complement of their commonest's.
     group: Ints  # [haplotype]: its term, counted from 1. The baseline is 0.
     terms: int
     panel: Panel | None = None
@@ -56,6 +56,14 @@ class Diplotypes:
         """[pair]: how many have it, of the `subjects` [pattern] that have a call at a lone SNP."""
         of_pair = np.append(subjects * (self.called > 0), [0, 0])[self.pairs.pattern]
         return of_pair if self.imputed is None else of_pair * self.imputed
+
+
+class Explained(NamedTuple):
+    """The first fields of a `Unit`."""
+
+    diplotypes: Diplotypes
+    pattern: Ints
+    frequency: Floats
 
 
 class Phasing(NamedTuple):

@@ -11,19 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
 from hapscan.base.statuses import Status
-from hapscan.engine.genetics.frequencies import Haplotypes, pooled_frequencies
-from hapscan.engine.genetics.patterns import Patterns, snp_masks, snp_patterns
+from hapscan.engine.genetics.frequencies import Haplotypes
+from hapscan.engine.genetics.patterns import Patterns, snp_patterns
 from hapscan.engine.genetics.pedigrees import (
     Configurations,
     expected_copies,
     list_configurations,
     with_absent_parent,
 )
+from hapscan.engine.genetics.phased import PhasedGenotypes
 from hapscan.engine.genetics.snps import is_major
-from hapscan.engine.genetics.terms import ABSENT
-from hapscan.engine.genetics.unit import Alleles, Diplotypes, NoUnit, Panel, Unit
+from hapscan.engine.genetics.terms import ABSENT, Genotypes, snp_genotypes
+from hapscan.engine.genetics.unit import Alleles, NoUnit, Panel, Unit
 from hapscan.engine.numerics.jit import kernel
 from hapscan.engine.numerics.polynomial import Logarithms
 
@@ -49,8 +50,8 @@ class Tagged(NamedTuple):
 class StudyTags(NamedTuple):
     """What the study says of some tags, whichever SNP they predict."""
 
-    patterns: Patterns
-    pattern: Ints  # [subject]
+    genotypes: Genotypes | PhasedGenotypes
+    subjects: int
     haplotypes: Haplotypes
 
 
@@ -171,19 +172,21 @@ def _joint_copies(
     return joint, others, effects
 
 
-def phase_tags(calls: Calls, haploid: Bools, spare: bool, rough: bool = False) -> StudyTags:
+def phase_tags(
+    calls: Calls, haploid: Bools, spare: bool, rough: bool = False, phases: Phases | None = None
+) -> StudyTags:
     """From the study's `calls` [tag, subject]. See `pooled_frequencies` for the options."""
-    patterns, pattern = snp_patterns(calls, haploid)
-    return StudyTags(
-        patterns, pattern, pooled_frequencies(patterns, snp_masks(len(calls)), spare=spare, rough=rough)
-    )
+    genotypes = snp_genotypes(calls, phases, haploid, ["01"] * len(calls))
+    found = genotypes.haplotypes(spare, rough)
+    assert found is not None  # Tags are few.
+    return StudyTags(genotypes, len(haploid), found)
 
 
 def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool) -> Unit | NoUnit:
     """The unit of an untyped SNP. With `spare`, each tag haplotype of the panel may take either allele."""
-    patterns, pattern, (seen, of_tags) = study
+    genotypes, subjects, (seen, of_tags) = study
     copies, others, effects = _joint_copies(
-        _every_haplotype(len(alleles))[1], tagged.copies, seen, of_tags * (2 * len(pattern)), spare
+        _every_haplotype(len(alleles))[1], tagged.copies, seen, of_tags * (2 * subjects), spare
     )
     kept = (-copies).argsort(kind="stable")[: np.count_nonzero(copies >= 0)]
     (group, tags), copies = np.divmod(kept, len(copies) // 2), copies[kept]
@@ -191,8 +194,8 @@ def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool
     if not ABSENT < frequency.dot(group) < 1 - ABSENT:
         return NoUnit(Status.MONOMORPHIC)
     panel = Panel(tagged.families, kept, tags, effects / (others + effects), others + effects)
-    diplotypes = Diplotypes.explaining(patterns, tagged.bits[kept], group, 1, panel)
-    return Unit(diplotypes, pattern, frequency, alleles, alleles[-1][0], alleles[-1][1:])
+    explained = genotypes.explained(Haplotypes(tagged.bits[kept], frequency), group, 1, panel)
+    return Unit(*explained, alleles, alleles[-1][0], alleles[-1][1:])
 
 
 def for_minor_allele(unit: Unit) -> Unit:

@@ -1,0 +1,177 @@
+"""From calls with phases to the ways in which each subject's alleles can lie on two chromosomes.
+
+A chromosome is the bits of its alleles, as in `patterns.py`, and has none at a marker without a call. Within
+a phase set the heterozygous calls are in phase. Each further set, or call without a phase, doubles the ways.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
+from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES, pooled_frequencies
+from hapscan.engine.genetics.patterns import ALONE, Pairs, Patterns
+from hapscan.engine.numerics.jit import kernel, unsigned
+
+_MOST_SWAPS = 7  # With more, only the ways that have a likely haplotype are listed.
+
+
+class Arrangements(NamedTuple):
+    """The ways of each distinct pattern of calls and phases."""
+
+    pairs: Pairs  # Of indices of `chromosomes`.
+    chromosomes: Ints
+    called: Floats  # [pattern]: how many subjects have it, or 0 if it has no call.
+    pattern: Ints  # [subject]
+
+
+@kernel
+def snp_chromosomes(calls: Calls, phases: Phases, haploid: Bools) -> Ints:
+    """[2, subject], from arrays [SNP, subject]. A heterozygous call of a haploid counts as missing."""
+    both, is_diploid = np.zeros((2, len(haploid)), np.int64), ~haploid
+    first, second = both[0], both[1]
+    for j in range(len(calls)):
+        row, sides = calls[j], phases[j]
+        for i in range(len(row)):
+            same = (row[i] == 0) + 2 * (row[i] == 2)
+            is_mixed, is_first = (row[i] == 1) & is_diploid[i], sides[i] > 0
+            first[i] |= (same + is_mixed * (1 + is_first)) << 2 * j
+            second[i] |= (same + is_mixed * (2 - is_first)) << 2 * j
+    return both
+
+
+@kernel
+def _keys(both: Ints, phases: Phases, haploid: Bools, masks: Ints) -> Ints:
+    """[subject, 2 + swap]: the chromosomes, then the bits that change sides with each further set, or 0.
+
+    The lowest bit of each set goes to the first chromosome, so that subjects who are alike have one key.
+    """
+    mixed = both[0] ^ both[1]
+    lowest, highest = np.full(len(mixed), 2**31), np.zeros(len(mixed), np.int64)
+    for j in range(len(masks)):
+        row, mask = phases[j], masks[j]
+        for i in range(len(mixed)):
+            own, is_mixed = abs(row[i]), mixed[i] & mask != 0
+            lowest[i] = min(lowest[i], own if is_mixed else 2**31)
+            highest[i] = max(highest[i], own if is_mixed else 0)
+    split = [i for i in range(len(mixed)) if lowest[i] == 0 or lowest[i] < highest[i]]
+    keys, width = np.zeros((len(mixed), 2 + len(masks) * (len(split) > 0)), np.int64), 2
+    for i in range(len(mixed)):
+        turned = 0 if both[0, i] & mixed[i] & -mixed[i] else mixed[i]
+        keys[i, 0], keys[i, 1] = both[0, i] ^ turned, ALONE if haploid[i] else both[1, i] ^ turned
+    for i in split:
+        rest, sets = mixed[i], 0
+        for j in range(len(masks)):
+            if swap := rest & masks[j]:
+                for k in range(j + 1, len(masks) if phases[j, i] else 0):
+                    swap |= rest & masks[k] if abs(phases[k, i]) == abs(phases[j, i]) else 0
+                if sets:
+                    keys[i, 1 + sets], turned = swap, 0 if keys[i, 0] & swap & -swap else swap
+                    keys[i, 0], keys[i, 1] = keys[i, 0] ^ turned, keys[i, 1] ^ turned
+                rest, sets = rest ^ swap, sets + 1
+        width = max(width, 1 + sets)
+    return np.ascontiguousarray(keys[:, :width])
+
+
+@kernel
+def _distinct_rows(rows: Ints) -> tuple[Ints, Ints, Floats]:
+    """The distinct `rows`, which of them each row is, and how often each occurs."""
+    size, found = 64, 0
+    while size < 2 * len(rows):
+        size *= 2
+    table, which = np.zeros(size, np.int32), np.empty(len(rows), np.int64)
+    distinct, counts = np.empty_like(rows), np.zeros(len(rows))
+    for i in range(len(rows)):
+        place = 0
+        for k in range(rows.shape[1]):
+            place = (place ^ place >> 32 ^ rows[i, k]) * 0x2545F4914F6CDD1D
+        place, is_found = place >> 36, False
+        while not is_found:
+            place = (place + 1) & (size - 1)
+            if not table[unsigned(place)]:
+                for k in range(rows.shape[1]):
+                    distinct[found, k] = rows[i, k]
+                found += 1
+                table[place] = found
+            which[i], is_found = table[unsigned(place)] - 1, True
+            for k in range(rows.shape[1]):
+                is_found &= distinct[unsigned(which[i]), k] == rows[i, k]
+        counts[unsigned(which[i])] += 1
+    return distinct[:found], which, counts[:found]
+
+
+@kernel
+def _ways(keys: Ints, start: Ints) -> Ints:
+    """[way]: its first chromosome. Pattern p has the ways `start[p]:start[p + 1]`."""
+    first = np.empty(start[-1], np.int64)
+    for p in range(len(keys)):
+        for way in range(start[p + 1] - start[p]):
+            first[start[p] + way] = keys[p, 0]
+            for k in range(keys.shape[1] - 2):
+                first[start[p] + way] ^= keys[p, 2 + k] * (way >> k & 1)
+    return first
+
+
+@kernel
+def _paired(keys: Ints, pattern: Ints, first: Ints) -> tuple[Pairs, Ints]:
+    """The ways as pairs, and the chromosomes, given each way's `pattern` and `first` chromosome."""
+    halves, weight = np.empty((2 * len(first), 1), np.int64), np.ones(len(first))
+    start = np.zeros(len(keys) + 1, np.int64)
+    for j in range(len(first)):
+        one, other = keys[pattern[j], 0], keys[pattern[j], 1]
+        halves[j, 0], halves[len(first) + j, 0] = first[j], one if other == ALONE else first[j] ^ one ^ other
+        weight[j] += other != ALONE and other != one
+        start[pattern[j] + 1] = j + 1
+    chromosomes, which, _ = _distinct_rows(halves)
+    for j in range(len(first)):
+        if keys[pattern[j], 1] == ALONE:
+            which[len(first) + j] = ALONE
+    return Pairs(start, pattern, which[: len(first)], which[len(first) :], weight), chromosomes.ravel()
+
+
+def _likely_ways(key: Ints, known: int, likely: Ints) -> Ints:
+    """The first chromosomes of the ways that have one of the haplotypes `likely`.
+
+    If none of those keeps to the phases, the pattern counts as unphased.
+    """
+    first, second, *swaps = key.tolist()
+    mixed = first ^ second
+    fitting = likely[likely & known & ~(first | second) == 0] & known
+    fitting = np.unique(np.where(fitting & mixed & -mixed, fitting, fitting ^ mixed))
+    sets = np.array([mixed - sum(swaps), *swaps])
+    moved = (fitting[:, None] ^ first) & sets
+    in_phase = ((moved == 0) | (moved == sets)).all(axis=1)
+    return fitting[in_phase] if in_phase.any() else fitting
+
+
+def _with_likely_ways(keys: Ints, counts: Floats, masks: Ints, pattern: Ints, first: Ints) -> Ints | None:
+    """[2, way]: `pattern` and `first`, with the ways of the patterns that have too many to list."""
+    wide, nothing = np.flatnonzero(keys[:, 2 + _MOST_SWAPS]), np.zeros(len(keys), np.int64)
+    seen, known = keys[:, 0] | keys[:, 1], (keys[:, :1] & masks != 0) @ masks
+    unphased = Patterns(*(column[wide] for column in (known, seen, nothing, nothing != 0, counts)))
+    likely = pooled_frequencies(unphased, masks, rough=True, most=4 * MOST_HAPLOTYPES).bits
+    if len(likely) > 4 * MOST_HAPLOTYPES:
+        return None
+    certain = keys[(keys[:, 2] == 0) & (known == masks.sum()), :2]
+    likely = np.union1d(likely, certain[certain != ALONE])
+    ways = [_likely_ways(keys[p], known[p], likely) for p in wide]
+    pattern = np.append(pattern, wide.repeat(list(map(len, ways))))
+    return np.array([pattern, np.concatenate([first, *ways])]).take(pattern.argsort(kind="stable"), axis=1)
+
+
+def arrange(both: Ints, phases: Phases, haploid: Bools, masks: Ints) -> Arrangements | None:
+    """From the chromosomes `both` [2, subject] and the `phases` [marker, subject], whose signs do not matter.
+
+    None if so many calls lack a phase that there are too many haplotypes to search.
+    """
+    keys, of_subject, counts = _distinct_rows(_keys(both, phases, haploid, masks))
+    pattern, first = np.arange(len(keys)), keys[:, 0].copy()
+    if keys.shape[1] > 2:
+        swaps = np.count_nonzero(keys[:, 2:], axis=1)
+        sizes = np.where(swaps > _MOST_SWAPS, 0, 1 << swaps)
+        pattern, first = pattern.repeat(sizes), _ways(keys, np.append(0, sizes.cumsum()))
+        if not sizes.all():
+            if (ways := _with_likely_ways(keys, counts, masks, pattern, first)) is None:
+                return None
+            pattern, first = ways
+    return Arrangements(*_paired(keys, pattern, first), counts * (keys[:, 0] != 0), of_subject)

@@ -1,0 +1,233 @@
+"""The haplotypes and diplotypes of subjects whose phases are given: Spinka §2.1.
+
+Under equilibrium the two chromosomes of a way are independent. So the missing calls of each are summed over
+by themselves, and pairs of haplotypes are listed only once the haplotypes are few.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
+from hapscan.engine.genetics.frequencies import (
+    FEWEST_COPIES,
+    LEAST_GROWTH,
+    Haplotypes,
+    split_off_certain,
+)
+from hapscan.engine.genetics.patterns import ALONE, Pairs, fill_posterior, marker_masks
+from hapscan.engine.genetics.phase_sets import Arrangements, arrange, snp_chromosomes
+from hapscan.engine.genetics.unit import Alleles, Diplotypes, Explained, Panel
+from hapscan.engine.numerics.jit import kernel, unsigned
+
+MOST_APART = 64  # Of more haplotypes, those of one term are merged.
+_MOST_COMPLETIONS = 16
+_MOST_STEPS = 500
+
+
+class Matches(NamedTuple):
+    """Chromosome c may be any of the haplotypes `haplotype[start[c]:start[c + 1]]`."""
+
+    start: Ints
+    haplotype: Ints
+
+
+@kernel
+def _match(chromosomes: Ints, masks: Ints, bits: Ints, order: Ints) -> Matches:
+    """`order` sorts the haplotypes `bits`, which may have more markers than `masks`."""
+    ordered, further = np.empty(len(bits), np.int64), 0
+    for k in range(len(bits)):
+        ordered[k] = bits[order[k]]
+        further |= bits[k]
+    for mask in masks:
+        further &= ~mask
+    start, found = np.zeros(len(chromosomes) + 1, np.int64), [0 for _ in range(0)]
+    for c, own in enumerate(chromosomes):
+        missing = further
+        for mask in masks:
+            missing |= 0 if own & mask else mask
+        low, high = 0, len(bits)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if ordered[middle] < own else (low, middle)
+        while low < len(bits) and ordered[unsigned(low)] <= own | missing:
+            if ordered[unsigned(low)] & own == own:
+                found.append(order[low])
+            low += 1
+        start[c + 1] = len(found)
+    return Matches(start, np.array(found))
+
+
+@kernel
+def _estimate(
+    ways: Pairs, counts: Floats, matches: Matches, frequency: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """EM, in place on `frequency`. Returns each one's last factor of change, and the chromosomes' number."""
+    start, haplotype = matches
+    certain, mass, growth = np.zeros(len(start)), np.ones(len(start)), np.empty(len(frequency))
+    ambiguous, whole = split_off_certain(ways, counts, certain), 0.0
+    expected, totals = np.empty(len(ambiguous.weight)), np.empty(len(counts))
+    for _ in range(_MOST_STEPS):
+        for c in range(len(start) - 1):
+            mass[c] = 0.0
+            for j in range(start[c], start[c + 1]):
+                mass[c] += frequency[unsigned(haplotype[unsigned(j)])]
+        copies = certain.copy()
+        if len(expected):
+            fill_posterior(expected, totals, ambiguous, mass, counts)
+        for j in range(len(expected)):
+            copies[ambiguous.first[j]] += expected[j]
+            copies[ambiguous.second[j]] += expected[j]
+        growth.fill(0.0)
+        whole = change = 0.0
+        for c in range(len(start) - 1):
+            whole += copies[c]
+            for j in range(start[c], start[c + 1]):
+                growth[unsigned(haplotype[unsigned(j)])] += copies[c] / mass[c]
+        if whole == 0:  # Nobody has a call.
+            return growth, 1.0
+        for k in range(len(frequency)):
+            growth[k] /= whole
+            change = max(change, abs(growth[k] - 1) * frequency[k] * whole)
+            frequency[k] = max(frequency[k] * growth[k], 1e-100)
+        if change < tolerance:
+            break
+    return growth, whole
+
+
+@kernel
+def _merge(matches: Matches, merged: Ints, share: Floats, size: int) -> tuple[Matches, Floats]:
+    """The matches among `size` merged haplotypes, and the share of each that fits the chromosome."""
+    start, haplotype = np.zeros(len(matches.start), np.int64), np.empty(len(matches.haplotype), np.int64)
+    shares, place, filled = np.zeros(len(haplotype)), np.full(size, -1), 0
+    for c in range(len(start) - 1):
+        for j in range(matches.start[c], matches.start[c + 1]):
+            k = merged[matches.haplotype[j]]
+            if place[k] < start[c]:
+                place[k], haplotype[filled] = filled, k
+                filled += 1
+            shares[place[k]] += share[matches.haplotype[j]]
+        start[c + 1] = filled
+    return Matches(start, haplotype), shares
+
+
+@kernel
+def _list_pairs(
+    ways: Pairs, called: Floats, matches: Matches, shares: Floats, size: int
+) -> tuple[Pairs, Floats, Ints]:
+    """The pairs of `size` haplotypes, `called`, and each pattern's new number.
+
+    Patterns that leave no doubt about their one pair become one. Those of anyone follow, as in `list_pairs`.
+    """
+    start, haplotype = matches
+    place, sure = np.full(size * (size + 1), -1), np.full(size * (size + 1), -1)
+    number, counts, patterns = np.empty(len(called), np.int64), np.zeros(len(called)), 0
+    starts, cells, weights = np.zeros(len(called) + 3, np.int64), [0 for _ in range(0)], [0.0 for _ in range(0)]
+    for p in range(len(called)):
+        for way in range(ways.start[p], ways.start[p + 1]):
+            one, other = ways.first[way], ways.second[way]
+            low, high = (0, 1) if other == ALONE else (start[other], start[other + 1])
+            for a in range(start[one], start[one + 1]):
+                for b in range(low, high):
+                    partner, share = (size, 1.0) if other == ALONE else (haplotype[b], shares[b])
+                    cell = min(haplotype[a], partner) * (size + 1) + max(haplotype[a], partner)
+                    if not (starts[patterns] <= place[cell] < len(cells) and cells[place[cell]] == cell):
+                        place[cell] = len(cells)
+                        cells.append(cell)
+                        weights.append(0.0)
+                    weights[place[cell]] += ways.weight[way] * shares[a] * share
+        number[p] = patterns
+        if len(cells) == starts[patterns] + 1 and called[p] > 0:
+            first, second = divmod(cells[-1], size + 1)
+            weights[-1] = 1.0 + (first != second and second != size)
+            if sure[cells[-1]] < 0:
+                sure[cells[-1]] = patterns
+            else:
+                number[p] = sure[cells.pop()]
+                weights.pop()
+        counts[number[p]] += called[p]
+        patterns += number[p] == patterns
+        starts[patterns] = len(cells)
+    for first in range(size):
+        for second in range(first, size):
+            cells.append(first * (size + 1) + second)
+            weights.append(1.0 + (first != second))
+    for first in range(size):
+        cells.append(first * (size + 1) + size)
+        weights.append(1.0)
+    starts[patterns + 1], starts[patterns + 2] = len(cells) - size, len(cells)
+    indices = np.empty((3, len(cells)), np.int64)
+    for p in range(patterns + 2):
+        for j in range(starts[p], starts[p + 1]):
+            first, second = divmod(cells[j], size + 1)
+            indices[0, j], indices[1, j], indices[2, j] = p, first, ALONE if second == size else second
+    pairs = Pairs(starts[: patterns + 3], indices[0], indices[1], indices[2], np.array(weights))
+    return pairs, counts[:patterns], number
+
+
+class PhasedGenotypes(NamedTuple):
+    """The calls of some markers, with their phases. It stands where `Genotypes` does."""
+
+    ways: Arrangements | None  # None if there are too many.
+    masks: Ints
+    alleles: Alleles
+
+    @staticmethod
+    def of_snps(calls: Calls, phases: Phases, haploid: Bools, alleles: Alleles) -> "PhasedGenotypes":
+        """`calls` and `phases` are [SNP, subject]."""
+        both, masks = snp_chromosomes(calls, phases, haploid), marker_masks(*[2] * len(calls))
+        return PhasedGenotypes(arrange(both, phases, haploid, masks), masks, alleles)
+
+    def haplotypes(self, spare: bool, rough: bool = False) -> Haplotypes | None:
+        """Those of all subjects pooled, commonest first. See `pooled_frequencies` for the options."""
+        if self.ways is None:
+            return None
+        pairs, chromosomes, called, _ = self.ways
+        bits = chromosomes[np.bitwise_count(chromosomes) == len(self.masks)]
+        matches = _match(chromosomes, self.masks, bits, bits.argsort())
+        if not (has_match := matches.start[1:] > matches.start[:-1]).all():
+            bits = np.union1d(bits, self._completions(chromosomes, ~has_match))
+            matches = _match(chromosomes, self.masks, bits, np.arange(len(bits)))
+        frequency = np.full(len(bits), 1 / len(bits))
+        growth, whole = _estimate(pairs, called, matches, frequency, 1e-2 if rough else 1e-5)
+        # Those dropped have under one copy in all, so every subject keeps a pair.
+        is_kept = frequency * whole >= min(FEWEST_COPIES, 0.5 / len(bits))
+        if spare:
+            is_kept |= growth >= LEAST_GROWTH
+        bits, frequency = bits[is_kept], frequency[is_kept]
+        order = np.lexsort((bits, -frequency))
+        return Haplotypes(bits[order], frequency[order] / frequency.sum())
+
+    def _completions(self, chromosomes: Ints, chosen: Bools) -> list[int]:
+        """Haplotypes for the `chosen` chromosomes. Of many missing calls, most take the commonest allele."""
+        by_marker = []
+        for mask in self.masks.tolist():
+            alleles, counts = np.unique(chromosomes[chromosomes & mask != 0] & mask, return_counts=True)
+            by_marker.append((mask, alleles[(-counts).argsort(kind="stable")].tolist() or [mask & -mask]))
+        found: list[int] = []
+        for own in chromosomes[chosen].tolist():
+            choices, count = [], 1
+            for mask, seen in by_marker:
+                if not own & mask:
+                    count *= len(seen)
+                    choices.append(seen if count <= _MOST_COMPLETIONS else seen[:1])
+            found += [own + sum(added) for added in product(*choices)]
+        return found
+
+    def explained(self, found: Haplotypes, group: Ints, terms: int, panel: Panel | None = None) -> Explained:
+        """By the haplotypes `found`. Merged ones keep their pooled proportions within their term."""
+        assert self.ways is not None
+        (ways, chromosomes, called, pattern), (bits, frequency) = self.ways, found
+        matches = _match(chromosomes, self.masks, bits, bits.argsort())
+        shares = np.ones(len(matches.haplotype))
+        if len(bits) > MOST_APART and panel is None:
+            # The commonest stays apart, so that a window with one term is not taken for a SNP.
+            labels = np.append(-1, group[1:])
+            _, leading, merged, sizes = np.unique(labels, True, True, True)
+            together = np.bincount(merged, frequency)
+            matches, shares = _merge(matches, merged, frequency / together[merged], len(leading))
+            bits, group = np.where(sizes > 1, ~bits[leading], bits[leading]), group[leading]
+            frequency = together
+        pairs, called, number = _list_pairs(ways, called, matches, shares, len(bits))
+        return Explained(Diplotypes(pairs, called, bits, group, terms, panel), number.take(pattern), frequency)
