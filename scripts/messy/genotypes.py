@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapscan.base.arrays import Bools, Calls, Floats, Ints
+from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
 from hapscan.engine.genetics.kinship import RelatedPairs
-from hapscan.engine.genetics.patterns import snp_patterns
 from hapscan.engine.genetics.snps import snp_unit
-from hapscan.engine.genetics.terms import Genotypes, haplotype_unit
+from hapscan.engine.genetics.terms import haplotype_unit, snp_genotypes
 from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.engine.genetics.untyped import (
     PanelPeople,
@@ -37,6 +36,8 @@ class Heredity:
     siblings: int = 0  # Subjects 2k and 2k + 1, for that many k.
     miscalled: Floats | None = None  # [subject]: the chance that a heterozygote loses an allele.
     foreign_panel: bool = False
+    # [subject]: the chance of a switch error from one heterozygous call to the next. With it, phases are used.
+    switched: Floats | None = None
 
     @property
     def related(self) -> RelatedPairs | None:
@@ -58,7 +59,15 @@ def _populations(random: np.random.Generator, heredity: Heredity) -> Ints:
             return haplotypes[np.concatenate([row.cumsum().searchsorted(slots) for row in weights])]
 
 
-def _calls(random: np.random.Generator, heredity: Heredity, haploid: Bools, slots: Ints, snps: Ints) -> Calls:
+def with_switches(random: np.random.Generator, phases: Phases, chance: Floats | float) -> Phases:
+    """`phases` [SNP, subject] with switch errors."""
+    switches = ((phases != 0) & (random.random(phases.shape) < chance)).cumsum(axis=0)
+    return np.where(switches % 2, -phases, phases)
+
+
+def _calls(
+    random: np.random.Generator, heredity: Heredity, haploid: Bools, slots: Ints, snps: Ints
+) -> tuple[Calls, Phases | None]:
     size = len(haploid)
     drawn = random.integers(_SLOTS, size=(2, size), dtype=np.int16)
     if heredity.origin is not None:
@@ -77,7 +86,10 @@ def _calls(random: np.random.Generator, heredity: Heredity, haploid: Bools, slot
         is_wrong = (calls == 1) & (random.random(calls.shape) < heredity.miscalled)
         calls[is_wrong] = 2 * random.integers(2, size=is_wrong.sum())
     calls.flat[random.integers(calls.size, size=int(_MISSING * calls.size))] = -1
-    return calls
+    if heredity.switched is None:
+        return calls, None
+    sides = alleles.take(drawn[0], axis=1) - alleles.take(drawn[1], axis=1)
+    return calls, with_switches(random, sides, heredity.switched)
 
 
 def draw_units(
@@ -88,17 +100,17 @@ def draw_units(
     people = PanelPeople(independent_families(*np.full((2, _PANEL), -1)), np.ones(_PANEL, dtype=bool))
     while True:
         slots = _populations(random, heredity)
-        calls = _calls(random, heredity, haploid, slots, every[-1:] if scan == "typed" else every)
+        calls, phases = _calls(random, heredity, haploid, slots, every[-1:] if scan == "typed" else every)
         if scan == "typed":
             yield snp_unit(calls[0], haploid, _ALLELES[0])
         elif scan == "windows":
-            genotypes = Genotypes(*snp_patterns(calls, haploid), _ALLELES)
+            genotypes = snp_genotypes(calls, phases, haploid, _ALLELES)
             if found := genotypes.haplotypes(spare=True, rough=True):
                 yield haplotype_unit(genotypes, found, _RAREST, rare="nearest")
         else:
             panel = slots[random.integers(_SLOTS, size=_PANEL) + _SLOTS * heredity.foreign_panel]
             tagged = fit_panel(2 * (panel >> every[:, None] & 1).astype(np.int8), people)
             if tagged.r2 >= _LEAST_R2:
-                yield untyped_unit(
-                    phase_tags(calls[:-1], haploid, spare=True, rough=True), tagged, _ALLELES, spare=True
-                )
+                of_tags = None if phases is None else phases[:-1]
+                study = phase_tags(calls[:-1], haploid, spare=True, rough=True, phases=of_tags)
+                yield untyped_unit(study, tagged, _ALLELES, spare=True)

@@ -43,6 +43,7 @@ class Study:
         return (
             heredity.origin is None
             and heredity.miscalled is None
+            and (heredity.switched is None or np.ptp(heredity.switched) == 0)
             and not (heredity.siblings or self.on_x or self.arrays)
         )
 
@@ -234,6 +235,16 @@ def _bred(make: Callable[[Random], Study], **heredity: Any) -> Callable[[Random]
     return lambda random: replace(make(random), heredity=Heredity(**heredity))
 
 
+def _switched(make: Callable[[Random], Study], chance: float) -> Callable[[Random], Study]:
+    """Its phases are used, and have switch errors."""
+
+    def switched(random: Random) -> Study:
+        study = make(random)
+        return replace(study, heredity=replace(study.heredity, switched=np.full(SUBJECTS, chance)))
+
+    return switched
+
+
 def _coded(make: Callable[[Random], Study], mode: str) -> Callable[[Random], Study]:
     def coded(random: Random) -> Study:
         return replace(study := make(random), settings=study.settings | {"mode": mode})
@@ -267,6 +278,9 @@ STUDIES: dict[str, Callable[[Random], Study]] = {
     "siblings": _bred(balanced, siblings=400),
     "miscalled-cases": _bred(balanced, miscalled=0.01 * (np.arange(SUBJECTS) < SUBJECTS // 2)),
     "foreign-panel": _bred(balanced, foreign_panel=True),
+    "phased": _switched(balanced, 0.01),
+    "phased-two-ancestries": _switched(two_ancestries, 0.01),
+    "phased-x": _switched(lambda random: replace(outliers(random), on_x=True), 0.01),
     "x-two-ancestries": lambda random: replace(two_ancestries(random), on_x=True),
     "x-outliers": lambda random: replace(outliers(random), on_x=True),
     "dominant": _coded(two_ancestries, "dominant"),

@@ -23,6 +23,16 @@ def fits_calls(first, second, calls):
     return ((calls[:, None] == first + second) | (calls[:, None] < 0)).all(axis=2)
 
 
+def fits_phases(first, second, phases):
+    """[person, state]: whether each two calls of one phase set lie as the `phases` [person, SNP] say."""
+    fits, sides = np.ones((len(phases), len(first)), dtype=bool), first - second
+    for j, k in product(range(phases.shape[1]), repeat=2):
+        is_linked = (phases[:, j] != 0) & (abs(phases[:, j]) == abs(phases[:, k]))
+        agree = np.sign(phases[:, j] * phases[:, k])[:, None] == sides[:, j] * sides[:, k]
+        fits &= agree | ~is_linked[:, None]
+    return fits
+
+
 def code(copies, mode):
     return {
         "additive": copies,
@@ -47,6 +57,8 @@ class Literal:
         self.first, self.second, self.alone = np.array(states).T
         typed = haplotypes[:, : len(snps)]
         self.possible = fits_calls(typed[self.first], typed[self.second], table[snps].to_numpy())
+        if "phases" in options:
+            self.possible &= fits_phases(typed[self.first], typed[self.second], options["phases"])
 
         keys = table[["dose", "male"]].assign(entry=table["entry"] if "entry" in options else 0)
         self.points = np.unique(keys.dropna().to_numpy(float), axis=0)

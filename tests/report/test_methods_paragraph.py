@@ -186,3 +186,9 @@ def test_regression_alone_models_no_population(written):
     assert "ordinary regression" in paragraph
     assert [word for word in ("population", "rare disease", "corrections") if word in paragraph] == []
     assert references == []
+
+
+def test_phases_that_were_used_are_stated(written):
+    assert "unknown phases" in (usual := written()[0]) and "phase sets" not in usual
+    assert "unknown phases" not in (phased := written({"phase": "use"})[0]) and "phase sets" in phased
+    assert "phase sets" not in written({"phase": "use"}, lost=["windows"])[0]

@@ -51,6 +51,7 @@ def fit(
     traits: Values | None = None,
     ungenotyped: Literal["exclude", "include"] = "exclude",
     missing_covariates: Literal["exclude", "model"] = "exclude",
+    phase: Literal["ignore", "use"] | None = None,
 ) -> Any:
     """Fit the haplotypes of a few markers, one marker, or an untyped SNP.
 
@@ -75,6 +76,8 @@ def fit(
         traits: In place of `outcome`, a column for each of several traits. An array's are `y1`, `y2`, ...
         ungenotyped: Rows without any call stay in the likelihood either way. With `include` the tests also
             allow for the others having been chosen for genotyping by their outcome or covariates.
+        phase: `use` takes every phase that `A|G` gives, in windows of any size, and `ignore` none. By default
+            a subject's phases are used if all are given. With `reference`, write the tags like `0|1`.
 
     Returns:
         A `Fit`, or for a list of methods a dictionary with the `Fit` of each.
@@ -105,6 +108,7 @@ def fit(
         flexible=flexible,
         ungenotyped=ungenotyped,
         missing_covariates=missing_covariates,
+        phase="ignore" if phase is None else phase,
         time=None if time is None else "the time",
         entry=None if entry is None else "the entry",
     )
@@ -151,11 +155,11 @@ def fit(
     calls, is_haploid = calls.take(rows[first][: sample.genotyped.size]), sample.genotyped.haploid
     if reference is None:
         unit = marker_unit(
-            calls, is_haploid, analysis, haplotypes, min_frequency, correlated_haplotypes, rare
+            calls, is_haploid, analysis, haplotypes, min_frequency, correlated_haplotypes, rare, phase
         )
     else:
         panel = as_columns(reference, None, "reference", "g")
-        unit = reference_unit(calls, is_haploid, analysis, panel, reference_parents)
+        unit = reference_unit(calls, is_haploid, analysis, panel, reference_parents, phase)
     sampling = design_of(analysis)
     results = fit_units(sample, sampling, [unit], analysis.chosen_methods, None, with_details=True)
     table = cross_table(sample, sampling, carriage_of(unit, sample), coded.reference_levels)

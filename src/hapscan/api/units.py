@@ -11,11 +11,12 @@ from hapscan.base.arrays import Bools
 from hapscan.base.errors import InputError
 from hapscan.config.analysis import Analysis
 from hapscan.config.units import MAX_TAGS
+from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES
 from hapscan.engine.genetics.patterns import snp_patterns
+from hapscan.engine.genetics.phased import PhasedGenotypes
 from hapscan.engine.genetics.terms import (
     ABSENT,
     EFFECT_ALLELE,
-    MOST_HAPLOTYPES,
     Genotypes,
     haplotype_unit,
     spell,
@@ -25,24 +26,31 @@ from hapscan.engine.genetics.untyped import (
     PanelPeople,
     fit_panel,
     independent_families,
-    phase_tags,
+    study_tags,
     untyped_unit,
 )
 from hapscan.engine.model.effects import column_names
 from hapscan.engine.model.population import POPULATIONS
-from hapscan.formats.allele_text import MOST_ALLELES, read_allele_text
+from hapscan.formats.allele_text import MOST_ALLELES, NO_PHASES, read_allele_text
 
 _COUNTED = ["0", "1"]  # The alleles of a marker that is given as counts.
 
 
-def _read_markers(columns: Columns, haploid: Bools) -> tuple[Genotypes, list[str]]:
+def _read_markers(
+    columns: Columns, haploid: Bools, phase: str | None, expected: Sequence[str] = ()
+) -> tuple[Genotypes | PhasedGenotypes, list[str]]:
     if not 0 < 2 * len(columns.names) <= MOST_ALLELES:
         raise InputError(f"`genotypes` has {len(columns.names)} markers. Give from 1 to {MOST_ALLELES // 2}.")
     if any(column.dtype == object for column in columns.values):
-        genotypes, partly = read_allele_text(*columns, haploid)
+        text = read_allele_text(*columns, haploid, expected)
+        if phase == "use":
+            return text.phased(), []
+        genotypes, partly = text.genotypes(with_phases=phase is None)
         return genotypes, counted(
             partly, "subjects are phased at some markers only, and were taken as unphased."
         )
+    if phase == "use":
+        raise InputError(NO_PHASES)
     calls, note = (
         as_calls(columns, "genotypes"),
         "Heterozygous calls of haploid subjects were taken as missing.",
@@ -53,10 +61,9 @@ def _read_markers(columns: Columns, haploid: Bools) -> tuple[Genotypes, list[str
 
 def ungenotyped_rows(calls: Columns) -> Bools:
     """[row]: whether every call is missing."""
-    (patterns, pattern, _), _ = _read_markers(
-        calls, np.zeros(len(calls.values[0]) if calls.values else 0, bool)
-    )
-    return patterns.known[pattern] == 0
+    found, _ = _read_markers(calls, np.zeros(len(calls.values[0]) if calls.values else 0, bool), "ignore")
+    assert isinstance(found, Genotypes)
+    return found.patterns.known[found.pattern] == 0
 
 
 def marker_unit(
@@ -67,12 +74,13 @@ def marker_unit(
     min_frequency: float,
     neutral: Sequence[str] = (),
     rare: str = "pooled",
+    phase: str | None = None,
 ) -> Unit:
     """The haplotypes of typed markers. A lone marker given as counts has its effect allele as the term.
 
     The `neutral` haplotypes have a ζ and no effect on the outcome. Their terms follow the `chosen` ones.
     """
-    genotypes, notes = _read_markers(calls, haploid)
+    genotypes, notes = _read_markers(calls, haploid, phase)
     spare = POPULATIONS[analysis.population].wants_spare_haplotypes
     if (found := genotypes.haplotypes(spare, rough=analysis.p_values == "robust")) is None:
         raise InputError(f"These markers have more than {MOST_HAPLOTYPES} haplotypes. Use fewer markers.")
@@ -97,7 +105,12 @@ def marker_unit(
 
 
 def reference_unit(
-    calls: Columns, haploid: Bools, analysis: Analysis, panel: Columns, parents: ArrayLike | None
+    calls: Columns,
+    haploid: Bools,
+    analysis: Analysis,
+    panel: Columns,
+    parents: ArrayLike | None,
+    phase: str | None,
 ) -> Unit:
     """The untyped SNP in the last column of `panel`."""
     tags = len(calls.names)
@@ -116,8 +129,11 @@ def reference_unit(
     tagged = fit_panel(as_calls(panel, "reference"), people)
     spare = POPULATIONS[analysis.population].wants_spare_haplotypes
     if tagged.r2 >= 1e-6:
-        study = phase_tags(as_calls(calls, "genotypes"), haploid, spare, rough=analysis.p_values == "robust")
+        genotypes, notes = _read_markers(calls, haploid, phase, _COUNTED)
+        study = study_tags(genotypes, len(haploid), spare, analysis.p_values == "robust")
         unit = untyped_unit(study, tagged, [_COUNTED] * (tags + 1), spare)
         if isinstance(unit, Unit):
-            return replace(unit, term_names=panel.names[-1:], notes=(f"Stram's r2 is {tagged.r2:.3f}.",))
+            return replace(
+                unit, term_names=panel.names[-1:], notes=(f"Stram's r2 is {tagged.r2:.3f}.", *notes)
+            )
     raise InputError("In `reference` the untyped SNP does not vary, or the tags say nothing about it.")

@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import Bools
+from hapscan.base.arrays import Bools, Ints
 from hapscan.base.errors import InputError
-from hapscan.engine.genetics.patterns import Patterns
+from hapscan.engine.genetics.patterns import Patterns, marker_masks
+from hapscan.engine.genetics.phase_sets import arrange
+from hapscan.engine.genetics.phased import PhasedGenotypes
 from hapscan.engine.genetics.terms import Genotypes
+from hapscan.engine.genetics.unit import Alleles
 
 MOST_ALLELES = 62  # Over all markers: each has a bit of a 64-bit number.
+NO_PHASES = (
+    "`phase` is 'use', but no heterozygous call of `genotypes` has a phase. Write them like A|G or 0|1."
+)
 _NO_CALL = {"", ".", "./.", ".|.", "NA", "NN", "N/N", "--"}
 
 
@@ -31,22 +38,61 @@ def _split(call: object, haploid: bool, place: str) -> tuple[str, str, bool] | N
     return alleles[0], alleles[1], "|" in text
 
 
-def read_allele_text(
-    names: Sequence[str], columns: Sequence[np.ndarray], haploid: Bools
-) -> tuple[Genotypes, int]:
-    """The genotypes in `columns` [marker, subject], and how many subjects are phased at some markers only.
+class AlleleText(NamedTuple):
+    """Calls as they were written."""
 
-    A subject's phase is known if every heterozygous call gives it.
-    """
-    known, first, second = np.zeros((3, len(haploid)), dtype=np.int64)
-    with_phase, without_phase = np.zeros((2, len(haploid)), dtype=bool)
-    alleles: list[list[str]] = []
-    for name, column in zip(names, columns, strict=True):
+    both: Ints  # [2, subject]: the bits of the alleles before the separators, and of those after.
+    is_phased: Bools  # [marker, subject]
+    haploid: Bools
+    alleles: Alleles
+
+    @property
+    def masks(self) -> Ints:
+        return marker_masks(*map(len, self.alleles))
+
+    @property
+    def is_mixed(self) -> Bools:
+        """[marker, subject]: whether the call is heterozygous."""
+        return (self.both[0] ^ self.both[1]) & self.masks[:, None] != 0
+
+    def genotypes(self, with_phases: bool) -> tuple[Genotypes, int]:
+        """Also how many subjects are phased at some markers only. Those count as unphased."""
+        with_phase = (self.is_mixed & self.is_phased).any(axis=0) & with_phases
+        without_phase = (self.is_mixed & ~self.is_phased).any(axis=0)
+        known, first = (self.both[0, :, None] & self.masks != 0) @ self.masks, self.both.min(axis=0)
+        table = np.column_stack(
+            [known, self.both[0] | self.both[1], first * (with_phase & ~without_phase), self.haploid]
+        )
+        distinct, pattern, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+        known, either, first, alone = distinct.T.copy()
+        patterns = Patterns(known, either, first, alone == 1, count.astype(float))
+        return Genotypes(patterns, pattern, self.alleles), int(np.sum(with_phase & without_phase))
+
+    def phased(self) -> PhasedGenotypes:
+        """Every phase that is given is used."""
+        if self.is_mixed.any() and not (self.is_mixed & self.is_phased).any():
+            raise InputError(NO_PHASES)
+        ways = arrange(self.both, self.is_phased.view(np.int8), self.haploid, self.masks)
+        return PhasedGenotypes(ways, self.masks, self.alleles)
+
+
+def read_allele_text(
+    names: Sequence[str], columns: Sequence[np.ndarray], haploid: Bools, expected: Sequence[str] = ()
+) -> AlleleText:
+    """The calls in `columns` [marker, subject]. Any alleles `expected` are those of every marker."""
+    both, is_phased = np.zeros((2, len(haploid)), dtype=np.int64), np.zeros((len(names), len(haploid)), bool)
+    alleles: list[Sequence[str]] = []
+    for name, column, marks in zip(names, columns, is_phased, strict=True):
         split = [
             _split(call, haploid[row], f"row {row} of {name}") for row, call in enumerate(column.tolist())
         ]
         start = sum(map(len, alleles))
-        seen = sorted({allele for call in split if call for allele in call[:2]}) or ["N"]
+        seen = sorted({allele for call in split if call for allele in call[:2]}.union(expected)) or ["N"]
+        if expected and len(seen) > len(expected):
+            raise InputError(
+                f"`genotypes` has the alleles {seen} in {name}. With `reference`, write the calls like 0|1, "
+                "where 1 is the allele that the panel counts."
+            )
         if start + len(seen) > MOST_ALLELES:
             raise InputError(
                 f"`genotypes` has more than {MOST_ALLELES} alleles in all. "
@@ -55,20 +101,7 @@ def read_allele_text(
         bit = {allele: 1 << start + place for place, allele in enumerate(seen)}
         alleles.append(seen)
         rows = [row for row, call in enumerate(split) if call]
-        one, other, is_phased = (
-            np.array([(bit[c[0]], bit[c[1]], c[2]) for c in split if c], dtype=np.int64).reshape(-1, 3).T
-        )
-        known[rows] |= sum(bit.values())
-        first[rows] |= one
-        second[rows] |= other
-        with_phase[rows] |= (one != other) & (is_phased == 1)
-        without_phase[rows] |= (one != other) & (is_phased == 0)
-    table = np.column_stack(
-        [known, first | second, np.minimum(first, second) * (with_phase & ~without_phase), haploid]
-    )
-    distinct, pattern, count = np.unique(table, axis=0, return_inverse=True, return_counts=True)
-    known, either, first, alone = distinct.T.copy()
-    partly = int(np.sum(with_phase & without_phase))
-    return Genotypes(
-        Patterns(known, either, first, alone == 1, count.astype(float)), pattern, alleles
-    ), partly
+        given = np.array([(bit[c[0]], bit[c[1]], c[2]) for c in split if c], dtype=np.int64).reshape(-1, 3).T
+        both[:, rows] |= given[:2]
+        marks[rows] = given[2]
+    return AlleleText(both, is_phased, haploid, alleles)

@@ -87,7 +87,12 @@ def convert(
 
 
 def _calls(
-    records: Iterator[Record], screen: Screen, may_stay_packed: bool, packer: Packer, catalogue: Catalogue, phases: PhaseWriter | None
+    records: Iterator[Record],
+    screen: Screen,
+    may_stay_packed: bool,
+    packer: Packer,
+    catalogue: Catalogue,
+    phases: PhaseWriter | None,
 ) -> Iterator[Packed]:
     """The calls of the SNPs that have only calls, in blocks. What the screen notes moves to the catalogue."""
     step = max(1, min(BLOCK_CALLS // (2 * packer.samples), _MOST_RECORDS_AT_ONCE))

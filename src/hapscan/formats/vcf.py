@@ -201,7 +201,7 @@ class VcfReader(Reader):
         alleles, is_phased, haploid = self._alleles(line, text, table)
         unphased = ~(is_phased | haploid) & (alleles[:, 0] + alleles[:, 1] == 1)
         # Phase sets hold only within a few reads, not along the chromosome.
-        phased = not unphased.any() and "PS" not in line.keys
+        phased = not unphased.any() and {"PS", "PSL"}.isdisjoint(line.keys)
         return from_alleles(alleles, phased, haploid if haploid.any() else None)
 
     def _alleles(self, line: _Line, text: str, table: np.ndarray) -> tuple[Calls, Bools, Bools]:

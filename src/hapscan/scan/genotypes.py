@@ -66,7 +66,9 @@ class UnitMaker:
     ) -> Unit | NoUnit:
         return self.snps(chunk, slice(row, row + 1), [alleles], np.array([is_imputed])).unit(0)
 
-    def window(self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
+    def window(
+        self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows
+    ) -> Unit | NoUnit:
         genotypes = snp_genotypes(calls, phases, self.haploid, alleles)
         if (haplotypes := genotypes.haplotypes(self.spare, self.rough)) is None:
             return NoUnit(Status.TOO_MANY_HAPLOTYPES)
@@ -122,7 +124,9 @@ class TriadUnitMaker(UnitMaker):
         seed = [self.analysis.seed, zlib.crc32(name.encode())]
         return replace(unit, triads=MarkerTrios(markers.take(self.columns, axis=1), trios, imputable, seed))
 
-    def window(self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows) -> Unit | NoUnit:
+    def window(
+        self, calls: Calls, phases: Phases | None, alleles: Alleles, settings: Windows
+    ) -> Unit | NoUnit:
         of_subjects, trios = calls.take(self.columns, axis=1), self._trios(calls)
         if (
             phased := phase_families(of_subjects, self.haploid, trios, self.cases, self.haploid_males)

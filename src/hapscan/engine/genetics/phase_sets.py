@@ -11,9 +11,11 @@ import numpy as np
 from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
 from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES, pooled_frequencies
 from hapscan.engine.genetics.patterns import ALONE, Pairs, Patterns
-from hapscan.engine.numerics.jit import kernel, unsigned
+from hapscan.engine.numerics.jit import inlined, kernel, unsigned
 
 _MOST_SWAPS = 7  # With more, only the ways that have a likely haplotype are listed.
+_GUIDES = 100
+_NO_SET = 2**31
 
 
 class Arrangements(NamedTuple):
@@ -40,37 +42,58 @@ def snp_chromosomes(calls: Calls, phases: Phases, haploid: Bools) -> Ints:
     return both
 
 
+@inlined
+def _turn(keys: Ints, i: int, swap: int) -> None:
+    """Put the lowest of the bits `swap` on the first chromosome, so that subjects who are alike have one key."""
+    turned = swap * (keys[i, 0] & swap & -swap == 0)
+    keys[i, 0] ^= turned
+    keys[i, 1] ^= turned
+
+
+@inlined
+def _fill_sets(keys: Ints, i: int, phases: Phases, masks: Ints) -> int:
+    """Returns how many sets subject `i` has."""
+    rest, sets = keys[i, 0] ^ keys[i, 1], 0
+    for j in range(len(masks)):
+        swap, own = rest & masks[j], abs(phases[j, i])
+        if swap == 0:
+            continue
+        for k in range(j + 1, len(masks)):
+            if own != 0 and abs(phases[k, i]) == own:
+                swap |= rest & masks[k]
+        if sets:
+            keys[i, 1 + sets] = swap
+        _turn(keys, i, swap)
+        rest ^= swap
+        sets += 1
+    return sets
+
+
 @kernel
 def _keys(both: Ints, phases: Phases, haploid: Bools, masks: Ints) -> Ints:
-    """[subject, 2 + swap]: the chromosomes, then the bits that change sides with each further set, or 0.
-
-    The lowest bit of each set goes to the first chromosome, so that subjects who are alike have one key.
-    """
-    mixed = both[0] ^ both[1]
-    lowest, highest = np.full(len(mixed), 2**31), np.zeros(len(mixed), np.int64)
+    """[subject, 2 + swap]: the chromosomes, then the bits that change sides with each further set, or 0."""
+    subjects = len(haploid)
+    lowest, highest = np.full(subjects, _NO_SET), np.zeros(subjects, np.int64)  # Of heterozygous calls.
     for j in range(len(masks)):
         row, mask = phases[j], masks[j]
-        for i in range(len(mixed)):
-            own, is_mixed = abs(row[i]), mixed[i] & mask != 0
-            lowest[i] = min(lowest[i], own if is_mixed else 2**31)
-            highest[i] = max(highest[i], own if is_mixed else 0)
-    split = [i for i in range(len(mixed)) if lowest[i] == 0 or lowest[i] < highest[i]]
-    keys, width = np.zeros((len(mixed), 2 + len(masks) * (len(split) > 0)), np.int64), 2
-    for i in range(len(mixed)):
-        turned = 0 if both[0, i] & mixed[i] & -mixed[i] else mixed[i]
-        keys[i, 0], keys[i, 1] = both[0, i] ^ turned, ALONE if haploid[i] else both[1, i] ^ turned
-    for i in split:
-        rest, sets = mixed[i], 0
-        for j in range(len(masks)):
-            if swap := rest & masks[j]:
-                for k in range(j + 1, len(masks) if phases[j, i] else 0):
-                    swap |= rest & masks[k] if abs(phases[k, i]) == abs(phases[j, i]) else 0
-                if sets:
-                    keys[i, 1 + sets], turned = swap, 0 if keys[i, 0] & swap & -swap else swap
-                    keys[i, 0], keys[i, 1] = keys[i, 0] ^ turned, keys[i, 1] ^ turned
-                rest, sets = rest ^ swap, sets + 1
-        width = max(width, 1 + sets)
-    return np.ascontiguousarray(keys[:, :width])
+        for i in range(subjects):
+            is_mixed = (both[0, i] ^ both[1, i]) & mask != 0
+            lowest[i] = min(lowest[i], abs(row[i]) if is_mixed else _NO_SET)
+            highest[i] = max(highest[i], abs(row[i]) * is_mixed)
+    is_split, room, width = np.empty(subjects, np.bool_), 2, 2
+    for i in range(subjects):
+        is_split[i] = (lowest[i] == 0) | (lowest[i] < highest[i])
+        room = max(room, (1 + len(masks)) * is_split[i])
+    keys = np.zeros((subjects, room), np.int64)
+    for i in range(subjects):
+        keys[i, 0], keys[i, 1] = both[0, i], both[1, i]
+        if haploid[i]:
+            keys[i, 1] = ALONE
+        elif is_split[i]:
+            width = max(width, 1 + _fill_sets(keys, i, phases, masks))
+        else:
+            _turn(keys, i, both[0, i] ^ both[1, i])
+    return keys[:, :width]
 
 
 @kernel
@@ -132,7 +155,7 @@ def _paired(keys: Ints, pattern: Ints, first: Ints) -> tuple[Pairs, Ints]:
 def _likely_ways(key: Ints, known: int, likely: Ints) -> Ints:
     """The first chromosomes of the ways that have one of the haplotypes `likely`.
 
-    If none of those keeps to the phases, the pattern counts as unphased.
+    If none of those keeps to the phases, the pattern counts as unphased. If none fits, any way will do.
     """
     first, second, *swaps = key.tolist()
     mixed = first ^ second
@@ -141,19 +164,33 @@ def _likely_ways(key: Ints, known: int, likely: Ints) -> Ints:
     sets = np.array([mixed - sum(swaps), *swaps])
     moved = (fitting[:, None] ^ first) & sets
     in_phase = ((moved == 0) | (moved == sets)).all(axis=1)
-    return fitting[in_phase] if in_phase.any() else fitting
+    return next(ways for ways in (fitting[in_phase], fitting, key[:1]) if len(ways))
 
 
 def _with_likely_ways(keys: Ints, counts: Floats, masks: Ints, pattern: Ints, first: Ints) -> Ints | None:
-    """[2, way]: `pattern` and `first`, with the ways of the patterns that have too many to list."""
-    wide, nothing = np.flatnonzero(keys[:, 2 + _MOST_SWAPS]), np.zeros(len(keys), np.int64)
-    seen, known = keys[:, 0] | keys[:, 1], (keys[:, :1] & masks != 0) @ masks
-    unphased = Patterns(*(column[wide] for column in (known, seen, nothing, nothing != 0, counts)))
-    likely = pooled_frequencies(unphased, masks, rough=True, most=4 * MOST_HAPLOTYPES).bits
-    if len(likely) > 4 * MOST_HAPLOTYPES:
+    """[2, way]: `pattern` and `first`, with the ways of the patterns that have too many to list.
+
+    Likely are the haplotypes that others are known to have, and those that EM finds without the phases.
+    """
+    wide, known = np.flatnonzero(keys[:, 2 + _MOST_SWAPS]), (keys[:, :1] & masks != 0) @ masks
+    is_certain = (keys[:, 2] == 0) & (known == masks.sum())
+    halves = keys[is_certain, :2].ravel()
+    likely, which = np.unique(halves[halves != ALONE], return_inverse=True)
+    copies = np.bincount(which, counts[is_certain].repeat(2)[halves != ALONE], len(likely))
+    guides = (-copies).argsort(kind="stable")[:_GUIDES]  # They join as haploid subjects.
+    seen = np.append(keys[wide, 0] | keys[wide, 1], likely[guides])
+    unphased = Patterns(
+        np.append(known[wide], np.full(len(guides), masks.sum())),
+        seen,
+        np.zeros_like(seen),
+        np.arange(len(seen)) >= len(wide),
+        np.append(counts[wide], copies[guides]),
+    )
+    found = pooled_frequencies(unphased, masks, rough=True, most=4 * MOST_HAPLOTYPES).bits
+    if len(found) <= 4 * MOST_HAPLOTYPES:
+        likely = np.union1d(likely, found)
+    elif counts[wide].sum() > counts[is_certain].sum():
         return None
-    certain = keys[(keys[:, 2] == 0) & (known == masks.sum()), :2]
-    likely = np.union1d(likely, certain[certain != ALONE])
     ways = [_likely_ways(keys[p], known[p], likely) for p in wide]
     pattern = np.append(pattern, wide.repeat(list(map(len, ways))))
     return np.array([pattern, np.concatenate([first, *ways])]).take(pattern.argsort(kind="stable"), axis=1)
@@ -164,7 +201,7 @@ def arrange(both: Ints, phases: Phases, haploid: Bools, masks: Ints) -> Arrangem
 
     None if so many calls lack a phase that there are too many haplotypes to search.
     """
-    keys, of_subject, counts = _distinct_rows(_keys(both, phases, haploid, masks))
+    keys, of_subject, counts = _distinct_rows(np.ascontiguousarray(_keys(both, phases, haploid, masks)))
     pattern, first = np.arange(len(keys)), keys[:, 0].copy()
     if keys.shape[1] > 2:
         swaps = np.count_nonzero(keys[:, 2:], axis=1)

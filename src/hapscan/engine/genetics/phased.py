@@ -123,7 +123,11 @@ def _list_pairs(
     start, haplotype = matches
     place, sure = np.full(size * (size + 1), -1), np.full(size * (size + 1), -1)
     number, counts, patterns = np.empty(len(called), np.int64), np.zeros(len(called)), 0
-    starts, cells, weights = np.zeros(len(called) + 3, np.int64), [0 for _ in range(0)], [0.0 for _ in range(0)]
+    starts, cells, weights = (
+        np.zeros(len(called) + 3, np.int64),
+        [0 for _ in range(0)],
+        [0.0 for _ in range(0)],
+    )
     for p in range(len(called)):
         for way in range(ways.start[p], ways.start[p + 1]):
             one, other = ways.first[way], ways.second[way]
@@ -230,4 +234,6 @@ class PhasedGenotypes(NamedTuple):
             bits, group = np.where(sizes > 1, ~bits[leading], bits[leading]), group[leading]
             frequency = together
         pairs, called, number = _list_pairs(ways, called, matches, shares, len(bits))
-        return Explained(Diplotypes(pairs, called, bits, group, terms, panel), number.take(pattern), frequency)
+        return Explained(
+            Diplotypes(pairs, called, bits, group, terms, panel), number.take(pattern), frequency
+        )

@@ -176,10 +176,13 @@ def phase_tags(
     calls: Calls, haploid: Bools, spare: bool, rough: bool = False, phases: Phases | None = None
 ) -> StudyTags:
     """From the study's `calls` [tag, subject]. See `pooled_frequencies` for the options."""
-    genotypes = snp_genotypes(calls, phases, haploid, ["01"] * len(calls))
+    return study_tags(snp_genotypes(calls, phases, haploid, ["01"] * len(calls)), len(haploid), spare, rough)
+
+
+def study_tags(genotypes: Genotypes | PhasedGenotypes, subjects: int, spare: bool, rough: bool) -> StudyTags:
     found = genotypes.haplotypes(spare, rough)
     assert found is not None  # Tags are few.
-    return StudyTags(genotypes, len(haploid), found)
+    return StudyTags(genotypes, subjects, found)
 
 
 def untyped_unit(study: StudyTags, tagged: Tagged, alleles: Alleles, spare: bool) -> Unit | NoUnit:
