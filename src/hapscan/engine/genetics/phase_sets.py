@@ -11,11 +11,10 @@ import numpy as np
 from hapscan.base.arrays import Bools, Calls, Floats, Ints, Phases
 from hapscan.engine.genetics.frequencies import MOST_HAPLOTYPES, pooled_frequencies
 from hapscan.engine.genetics.patterns import ALONE, Pairs, Patterns
-from hapscan.engine.numerics.jit import inlined, kernel, unsigned
+from hapscan.engine.numerics.jit import as_int, inlined, kernel, unsigned
 
 _MOST_SWAPS = 7  # With more, only the ways that have a likely haplotype are listed.
 _GUIDES = 100
-_NO_SET = 2**31
 
 
 class Arrangements(NamedTuple):
@@ -43,14 +42,6 @@ def snp_chromosomes(calls: Calls, phases: Phases, haploid: Bools) -> Ints:
 
 
 @inlined
-def _turn(keys: Ints, i: int, swap: int) -> None:
-    """Put the lowest of the bits `swap` on the first chromosome, so that subjects who are alike have one key."""
-    turned = swap * (keys[i, 0] & swap & -swap == 0)
-    keys[i, 0] ^= turned
-    keys[i, 1] ^= turned
-
-
-@inlined
 def _fill_sets(keys: Ints, i: int, phases: Phases, masks: Ints) -> int:
     """Returns how many sets subject `i` has."""
     rest, sets = keys[i, 0] ^ keys[i, 1], 0
@@ -63,7 +54,9 @@ def _fill_sets(keys: Ints, i: int, phases: Phases, masks: Ints) -> int:
                 swap |= rest & masks[k]
         if sets:
             keys[i, 1 + sets] = swap
-        _turn(keys, i, swap)
+        if keys[i, 0] & swap & -swap == 0:
+            keys[i, 0] ^= swap
+            keys[i, 1] ^= swap
         rest ^= swap
         sets += 1
     return sets
@@ -71,56 +64,63 @@ def _fill_sets(keys: Ints, i: int, phases: Phases, masks: Ints) -> int:
 
 @kernel
 def _keys(both: Ints, phases: Phases, haploid: Bools, masks: Ints) -> Ints:
-    """[subject, 2 + swap]: the chromosomes, then the bits that change sides with each further set, or 0."""
-    subjects = len(haploid)
-    lowest, highest = np.full(subjects, _NO_SET), np.zeros(subjects, np.int64)  # Of heterozygous calls.
+    """[subject, 2 + swap]: the chromosomes, then the bits that change sides with each further set, or 0.
+
+    The lowest bit of each set goes to the first chromosome, so that subjects who are alike have one key.
+    """
+    first, second, subjects = both[0], both[1], len(haploid)
+    # The bits that are in the number of some heterozygous call's set, and those in the number of each.
+    some, each = np.zeros(subjects, np.int64), np.full(subjects, -1)
     for j in range(len(masks)):
         row, mask = phases[j], masks[j]
         for i in range(subjects):
-            is_mixed = (both[0, i] ^ both[1, i]) & mask != 0
-            lowest[i] = min(lowest[i], abs(row[i]) if is_mixed else _NO_SET)
-            highest[i] = max(highest[i], abs(row[i]) * is_mixed)
-    is_split, room, width = np.empty(subjects, np.bool_), 2, 2
+            own, is_mixed = abs(as_int(row[i])), -as_int((first[i] ^ second[i]) & mask != 0)
+            some[i] |= own & is_mixed
+            each[i] &= own | ~is_mixed
+    split, count = np.empty(subjects + 1, np.int64), 0
     for i in range(subjects):
-        is_split[i] = (lowest[i] == 0) | (lowest[i] < highest[i])
-        room = max(room, (1 + len(masks)) * is_split[i])
-    keys = np.zeros((subjects, room), np.int64)
+        split[unsigned(count)] = i
+        count += (each[i] == 0) | (some[i] & ~each[i] != 0)
+    keys, width = np.zeros((subjects, 1 + max(len(masks) * (count > 0), 1)), np.int64), 2
     for i in range(subjects):
-        keys[i, 0], keys[i, 1] = both[0, i], both[1, i]
-        if haploid[i]:
-            keys[i, 1] = ALONE
-        elif is_split[i]:
-            width = max(width, 1 + _fill_sets(keys, i, phases, masks))
-        else:
-            _turn(keys, i, both[0, i] ^ both[1, i])
+        mixed = first[i] ^ second[i]
+        turned = mixed * (first[i] & mixed & -mixed == 0)
+        keys[i, 0], keys[i, 1] = first[i] ^ turned, second[i] ^ turned | ALONE * haploid[i]
+    for i in split[:count]:
+        width = max(width, 1 + _fill_sets(keys, i, phases, masks))
     return keys[:, :width]
 
 
 @kernel
 def _distinct_rows(rows: Ints) -> tuple[Ints, Ints, Floats]:
     """The distinct `rows`, which of them each row is, and how often each occurs."""
-    size, found = 64, 0
-    while size < 2 * len(rows):
+    (count, width), size, found = rows.shape, 64, 0
+    while size < 2 * count:
         size *= 2
-    table, which = np.zeros(size, np.int32), np.empty(len(rows), np.int64)
-    distinct, counts = np.empty_like(rows), np.zeros(len(rows))
-    for i in range(len(rows)):
-        place = 0
-        for k in range(rows.shape[1]):
-            place = (place ^ place >> 32 ^ rows[i, k]) * 0x2545F4914F6CDD1D
-        place, is_found = place >> 36, False
-        while not is_found:
+    which = np.zeros(count, np.int64)  # First each row's hash.
+    for k in range(width):
+        for i in range(count):
+            which[i] = (which[i] ^ which[i] >> 32 ^ rows[i, k]) * 0x2545F4914F6CDD1D
+    table, example, counts = np.zeros(size, np.int32), np.empty(count, np.int64), np.zeros(count)
+    for i in range(count):
+        place, number, difference = which[i] >> 36, 0, 1
+        while difference:
             place = (place + 1) & (size - 1)
             if not table[unsigned(place)]:
-                for k in range(rows.shape[1]):
-                    distinct[found, k] = rows[i, k]
+                example[found] = i
                 found += 1
                 table[place] = found
-            which[i], is_found = table[unsigned(place)] - 1, True
-            for k in range(rows.shape[1]):
-                is_found &= distinct[unsigned(which[i]), k] == rows[i, k]
-        counts[unsigned(which[i])] += 1
-    return distinct[:found], which, counts[:found]
+            number, difference = table[unsigned(place)] - 1, 0
+            other = unsigned(example[unsigned(number)])
+            for k in range(width):
+                difference |= rows[other, k] ^ rows[i, k]
+        which[i] = number
+        counts[unsigned(number)] += 1
+    distinct = np.empty((found, width), np.int64)
+    for number in range(found):
+        for k in range(width):
+            distinct[number, k] = rows[example[number], k]
+    return distinct, which, counts[:found]
 
 
 @kernel

@@ -19,7 +19,7 @@ from hapscan.engine.genetics.frequencies import (
 from hapscan.engine.genetics.patterns import ALONE, Pairs, fill_posterior, marker_masks
 from hapscan.engine.genetics.phase_sets import Arrangements, arrange, snp_chromosomes
 from hapscan.engine.genetics.unit import Alleles, Diplotypes, Explained, Panel
-from hapscan.engine.numerics.jit import kernel, unsigned
+from hapscan.engine.numerics.jit import inlined, kernel, unsigned
 
 MOST_APART = 64  # Of more haplotypes, those of one term are merged.
 _MOST_COMPLETIONS = 16
@@ -33,28 +33,40 @@ class Matches(NamedTuple):
     haplotype: Ints
 
 
+@inlined
+def _next_fitting(own: int, free: int, least: int) -> int:
+    """The first number from `least` on that is `own` with some of the bits `free`, or 0."""
+    lower = (least ^ own) & ~free  # Becomes the highest bit that is wrong, and all below it.
+    for shift in (1, 2, 4, 8, 16, 32):
+        lower |= lower >> shift
+    if least & (lower ^ lower >> 1) == 0:
+        return least & ~lower | own
+    carried = ((least | lower | ~free) + 1) & free
+    return carried | own if carried else 0
+
+
 @kernel
 def _match(chromosomes: Ints, masks: Ints, bits: Ints, order: Ints) -> Matches:
-    """`order` sorts the haplotypes `bits`, which may have more markers than `masks`."""
-    ordered, further = np.empty(len(bits), np.int64), 0
+    """The haplotypes `bits` may have further markers. `order` sorts them, so that the search can leap."""
+    ordered, start = np.empty(len(bits), np.int64), np.zeros(len(chromosomes) + 1, np.int64)
+    found, every = [0 for _ in range(0)], 0
     for k in range(len(bits)):
         ordered[k] = bits[order[k]]
-        further |= bits[k]
-    for mask in masks:
-        further &= ~mask
-    start, found = np.zeros(len(chromosomes) + 1, np.int64), [0 for _ in range(0)]
+        every |= bits[k]
     for c, own in enumerate(chromosomes):
-        missing = further
+        low, least, free = 0, max(own, 1), every
         for mask in masks:
-            missing |= 0 if own & mask else mask
-        low, high = 0, len(bits)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if ordered[middle] < own else (low, middle)
-        while low < len(bits) and ordered[unsigned(low)] <= own | missing:
-            if ordered[unsigned(low)] & own == own:
-                found.append(order[low])
-            low += 1
+            free &= ~(mask * (own & mask != 0))
+        while least and low < len(bits):
+            high = len(bits)
+            while low < high:
+                middle = (low + high) >> 1
+                is_below = ordered[unsigned(middle)] < least
+                low, high = low + is_below * (middle + 1 - low), middle + is_below * (high - middle)
+            if low < len(bits):
+                if ordered[low] & own == own:
+                    found.append(order[low])
+                least = _next_fitting(own, free, ordered[low] + 1)
         start[c + 1] = len(found)
     return Matches(start, np.array(found))
 
@@ -120,8 +132,10 @@ def _list_pairs(
 
     Patterns that leave no doubt about their one pair become one. Those of anyone follow, as in `list_pairs`.
     """
-    start, haplotype = matches
-    place, sure = np.full(size * (size + 1), -1), np.full(size * (size + 1), -1)
+    (start, haplotype), shift = matches, 1  # A pair's cell has its two numbers, with `size` for ALONE.
+    while 1 << shift <= size:
+        shift += 1
+    place, sure = np.full(size << shift, -1), np.full(size << shift, -1)
     number, counts, patterns = np.empty(len(called), np.int64), np.zeros(len(called)), 0
     starts, cells, weights = (
         np.zeros(len(called) + 3, np.int64),
@@ -135,7 +149,7 @@ def _list_pairs(
             for a in range(start[one], start[one + 1]):
                 for b in range(low, high):
                     partner, share = (size, 1.0) if other == ALONE else (haplotype[b], shares[b])
-                    cell = min(haplotype[a], partner) * (size + 1) + max(haplotype[a], partner)
+                    cell = min(haplotype[a], partner) << shift | max(haplotype[a], partner)
                     if not (starts[patterns] <= place[cell] < len(cells) and cells[place[cell]] == cell):
                         place[cell] = len(cells)
                         cells.append(cell)
@@ -143,7 +157,7 @@ def _list_pairs(
                     weights[place[cell]] += ways.weight[way] * shares[a] * share
         number[p] = patterns
         if len(cells) == starts[patterns] + 1 and called[p] > 0:
-            first, second = divmod(cells[-1], size + 1)
+            first, second = cells[-1] >> shift, cells[-1] & (1 << shift) - 1
             weights[-1] = 1.0 + (first != second and second != size)
             if sure[cells[-1]] < 0:
                 sure[cells[-1]] = patterns
@@ -153,21 +167,26 @@ def _list_pairs(
         counts[number[p]] += called[p]
         patterns += number[p] == patterns
         starts[patterns] = len(cells)
+    filled, total = len(cells), len(cells) + size * (size + 3) // 2
+    indices, weight = np.empty((3, total), np.int64), np.empty(total)
+    for p in range(patterns):
+        for j in range(starts[p], starts[p + 1]):
+            first, second = cells[j] >> shift, cells[j] & (1 << shift) - 1
+            indices[0, j], indices[1, j], indices[2, j] = p, first, ALONE if second == size else second
+            weight[j] = weights[j]
     for first in range(size):
         for second in range(first, size):
-            cells.append(first * (size + 1) + second)
-            weights.append(1.0 + (first != second))
-    for first in range(size):
-        cells.append(first * (size + 1) + size)
-        weights.append(1.0)
-    starts[patterns + 1], starts[patterns + 2] = len(cells) - size, len(cells)
-    indices = np.empty((3, len(cells)), np.int64)
-    for p in range(patterns + 2):
-        for j in range(starts[p], starts[p + 1]):
-            first, second = divmod(cells[j], size + 1)
-            indices[0, j], indices[1, j], indices[2, j] = p, first, ALONE if second == size else second
-    pairs = Pairs(starts[: patterns + 3], indices[0], indices[1], indices[2], np.array(weights))
-    return pairs, counts[:patterns], number
+            indices[0, filled], indices[1, filled], indices[2, filled] = patterns, first, second
+            weight[filled] = 1 + (first != second)
+            filled += 1
+        j = total - size + first
+        indices[0, j], indices[1, j], indices[2, j], weight[j] = patterns + 1, first, ALONE, 1.0
+    starts[patterns + 1], starts[patterns + 2] = filled, total
+    return (
+        Pairs(starts[: patterns + 3], indices[0], indices[1], indices[2], weight),
+        counts[:patterns],
+        number,
+    )
 
 
 class PhasedGenotypes(NamedTuple):
