@@ -36,7 +36,7 @@ class Heredity:
     siblings: int = 0  # Subjects 2k and 2k + 1, for that many k.
     miscalled: Floats | None = None  # [subject]: the chance that a heterozygote loses an allele.
     foreign_panel: bool = False
-    # [subject]: the chance of a switch error from one heterozygous call to the next. With it, phases are used.
+    # [subject]: the chance of a switch error from one heterozygous call to the next. If given, phases count.
     switched: Floats | None = None
 
     @property

@@ -171,7 +171,8 @@ def test_merging_the_haplotypes_of_a_term_hardly_changes_the_fit(method, missing
         assert (len(unit.frequency) == len(found.bits)) == (most > 64)
         sample, design = made_up.sample_of(table), choose_design(ModelSettings())
         fits.append(fit_units(sample, design, [unit], [method], None).tests)
-    assert len(found.bits) > 64 and set(fits[0].status) == {OK}
+    assert len(found.bits) > 64
+    assert set(fits[0].status) == {OK}
     assert fits[0].statistic == pytest.approx(fits[1].statistic, abs=gap)
 
 

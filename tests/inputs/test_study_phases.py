@@ -60,7 +60,8 @@ def test_phase_sets_and_single_unphased_calls(tmp_path):
     )
     first, second, third, fourth = phases_in(path)
     assert (first, second, fourth) == ([1, 0, -1, 0], [102, -1, -1, 0], [0] * 4)
-    assert third[0] == -102 and third[2] == 0 and min(third[1], third[3]) > 1
+    assert (third[0], third[2]) == (-102, 0)
+    assert min(third[1], third[3]) > 1
 
 
 def test_imputed_records_take_the_phases_of_their_calls(tmp_path):

@@ -189,6 +189,7 @@ def test_regression_alone_models_no_population(written):
 
 
 def test_phases_that_were_used_are_stated(written):
-    assert "unknown phases" in (usual := written()[0]) and "phase sets" not in usual
-    assert "unknown phases" not in (phased := written({"phase": "use"})[0]) and "phase sets" in phased
+    for phase, is_used in (("ignore", False), ("use", True)):
+        text = written({"phase": phase})[0]
+        assert ("phase sets" in text, "unknown phases" not in text) == (is_used, is_used)
     assert "phase sets" not in written({"phase": "use"}, lost=["windows"])[0]

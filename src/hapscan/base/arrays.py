@@ -14,7 +14,7 @@ Calls = NDArray[np.int8]
 MISSING = -1
 
 # Of heterozygous calls: 0 if the phase is unknown, else the number of the phase set, which is positive if the
-# effect allele is on the first chromosome and negative if it is on the second. Other calls' values are unused.
+# effect allele is on the first chromosome and negative if it is on the second. Other calls' are not read.
 Phases = NDArray[np.signedinteger[Any]]
 
 # Of 0, 1 and 2 copies of the effect allele, along one axis. All three are zero where a genotype is missing.

@@ -154,7 +154,7 @@ class Store:
         slots = self._slots(rows)
         return pack(self.calls(rows)) if (slots < 0).any() else self._file.take("calls", slots)
 
-    def probabilities(self, rows: Ints) -> Iterator[tuple[Ints, Phases, Probabilities]]:
+    def probabilities(self, rows: Ints) -> Iterator[tuple[Ints, Probabilities]]:
         """In blocks, those of the rows that have them: their places in `rows`, and [SNP, copies, sample]."""
         slots = self._slots(rows)
         each = self._probabilities(slots[slots < 0])

@@ -142,7 +142,7 @@ def _units(run: Run) -> Iterator[str]:
                 else f", using the study and the panel jointly, without imputation ({HU})."
             )
         )
-    if any(map(analysis.uses_phases, run.scans)):
+    if analysis.phase == "use" and run.scans != ["typed"]:
         yield (
             f"The phases in the genotype file were taken as known within its phase sets ({SPINKA}), and any "
             "that it left open were summed over."

@@ -248,7 +248,7 @@ class PhasedGenotypes(NamedTuple):
             # The commonest stays apart, so that a window with one term is not taken for a SNP.
             labels = np.append(-1, group[1:])
             _, leading, merged, sizes = np.unique(labels, True, True, True)
-            together = np.bincount(merged, frequency)
+            together = np.bincount(merged, frequency).astype(float)
             matches, shares = _merge(matches, merged, frequency / together[merged], len(leading))
             bits, group = np.where(sizes > 1, ~bits[leading], bits[leading]), group[leading]
             frequency = together
