@@ -89,11 +89,11 @@ class BgenReader(Reader):
         found = from_probabilities(imputed, least)
         if first is None:
             return found
-        heterozygous, phases = found.calls == 1, _sides(first, least)
-        if not phases[heterozygous].all():
+        heterozygous = found.calls == 1
+        if not (sides := _sides(first[heterozygous], least)).all():
             return found
         haplotypes = np.repeat(found.calls[:, None] // 2, 2, axis=1)
-        haplotypes[heterozygous, (1 - phases[heterozygous]) // 2] = 1
+        haplotypes[heterozygous, (1 - sides) // 2] = 1
         return found._replace(haplotypes=haplotypes)
 
     def _phases(self, file: BgenFile, site: Site) -> Phases:
