@@ -193,3 +193,13 @@ def test_phases_that_were_used_are_stated(written):
         text = written({"phase": phase})[0]
         assert ("phase sets" in text, "unknown phases" not in text) == (is_used, is_used)
     assert "phase sets" not in written({"phase": "use"}, lost=["windows"])[0]
+
+
+def test_only_the_follow_up_that_ran_is_stated(written, tmp_path):
+    assert "top loci" not in written()[0]
+    (tmp_path / "a" / "locus_effects.tsv").write_text("locus\ttable\n1\treri\n")
+    (tmp_path / "a" / "signals.tsv").write_text("question\tanswer\nwindow\tNA\nsecond_signal\tno\n")
+    text, references = written()
+    assert "(RERI)" in text
+    assert "asked whether a second signal remained." in text
+    assert references[-1].startswith("Zou")

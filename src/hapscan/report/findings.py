@@ -72,6 +72,14 @@ def read_findings(folder: Path, closeups: Sequence[Closeup], measure: Measure) -
     return found
 
 
+def followed_up(folder: Path) -> set[str]:
+    """The tables that some locus has, and the questions that were answered for one."""
+    if not all((folder / name).exists() for name in (outputs.LOCUS_EFFECTS, outputs.SIGNALS)):
+        return set()
+    effects, signals = _read(folder / outputs.LOCUS_EFFECTS), _read(folder / outputs.SIGNALS)
+    return {*effects["table"], *signals["question"][signals["answer"] != "NA"]}
+
+
 def _read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, sep="\t", dtype=object, keep_default_na=False, quoting=csv.QUOTE_NONE)
 

@@ -7,6 +7,7 @@ from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.config.report import FAMILY_WISE_ERROR
 from hapscan.report.causes import SHRINKAGE_METHODS
+from hapscan.report.findings import SECOND_SIGNAL, WINDOW, followed_up
 from hapscan.report.measures import CODINGS, counted, has_robust_tests, listing, threshold_text
 from hapscan.report.preparation import preparation
 from hapscan.report.run import Run
@@ -19,17 +20,19 @@ HU, SPINKA, CHEN, HSU, GRAHAM = (
     "Hsu et al. 2009",
     "Graham et al.",
 )
-LIN, MURCRAY, GAUDERMAN, IONITA = (
+LIN, MURCRAY, GAUDERMAN, IONITA, ZOU = (
     "Lin 2005",
     "Murcray et al. 2009",
     "Gauderman et al. 2013",
     "Ionita-Laza et al. 2007",
+    "Zou 2008",
 )
 REFERENCES = {
     GAUDERMAN: "Gauderman et al. (2013). Genetic Epidemiology 37:603.",
     IONITA: "Ionita-Laza et al. (2007). American Journal of Human Genetics 81:607.",
     LIN: "Lin (2005). Bioinformatics 21:781.",
     MURCRAY: "Murcray et al. (2009). American Journal of Epidemiology 169:219.",
+    ZOU: "Zou (2008). American Journal of Epidemiology 168:212.",
     CHEN: "Chen YH, Chatterjee N, Carroll RJ (2009). Shrinkage estimators for robust and efficient inference "
     "in haplotype-based case-control studies. Journal of the American Statistical Association 104:220–233.",
     GRAHAM: "Graham J, McNeney B, Shin JH. Semiparametric likelihood inference of rare disease associations "
@@ -85,6 +88,7 @@ def methods_paragraph(run: Run, thresholds: Thresholds) -> tuple[str, list[str]]
     if run.fitted:
         sentences += [*_units(run), *_model(run), *_missing_data(run), *_relatives(run), *_tests(run)]
         sentences += [_thresholds(run, thresholds), *_basis(run, thresholds), *_two_step(run)]
+        sentences += _follow_up(run)
     else:
         sentences.append("No SNP or window could be tested.")
     sentences += [
@@ -337,3 +341,15 @@ def _two_step(run: Run) -> Iterator[str]:
         f"scan's units were ranked by their main effect{exposure}. The first five shared half of the scan's "
         f"part of a family-wise error of {FAMILY_WISE_ERROR:g}, the next ten a quarter, and so on ({IONITA})."
     )
+
+
+def _follow_up(run: Run) -> Iterator[str]:
+    done = followed_up(run.config.output / run.name)
+    if "reri" in done:
+        yield (
+            "At the top loci, additive interaction was measured by the relative excess risk due to "
+            f"interaction (RERI), with limits by the method of variance estimates recovery ({ZOU})."
+        )
+    questions = {WINDOW: "a window added to the best SNP", SECOND_SIGNAL: "a second signal remained"}
+    if asked := [f"whether {text}" for name, text in questions.items() if name in done]:
+        yield f"Conditional robust score tests at the top loci asked {listing(asked)}."
