@@ -30,6 +30,7 @@ analyses:
     # relatives: adjust                  # or exclude, ignore
     # prevalence: rare                   # or a number, or estimate
     # missing_covariates: exclude        # or model, to keep subjects who lack a covariate
+    # phase: ignore                      # or use, for windows of a phased file
     # two_step: false                    # true adds a more powerful search for interactions
     # covariances: false                 # true lets `hapscan meta` pool windows
   # lipids:                              # a quantitative trait
