@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks import peers
-from benchmarks.scans import ANALYSIS, SUBJECTS, run_scan, simulated, simulated_triads
+from benchmarks.scans import ANALYSIS, SUBJECTS, add_dosages, run_scan, simulated, simulated_triads
 
 # Exact fits with three covariates, of which the exposure alone is `correlated`.
 EXACT = {"covariates": ANALYSIS["covariates"][:3], "correlated": ["cigarettes"], "exact_below": 1}
 CATEGORICAL = {"covariates": ["smoking", "sex"], "interactions": ["smoking"], "correlated": ["smoking"]}
 TRAIT = {"design": "cross-sectional", "outcome": "trait"}
 COHORT = {"design": "cohort", "outcome": "event", "time": "time"}
+PEER_DOSAGES = 10_000  # SNPs, since PLINK has next to no fixed cost.
 BEAGLE_SNPS = 2000  # Untyped ones. Beagle would take minutes over the whole study.
 
 
@@ -35,6 +36,10 @@ class Row(NamedTuple):
 ROWS = {
     "windows": Row("windows", {}, "PLINK 1.07", 0.05),
     "typed": Row("typed", {}, "PLINK 2", 0.2),
+    "typed-pgen": Row("typed", {"genotypes": "dosages.pgen"}, "PLINK 2 on .pgen", 0.5),
+    "typed-bgen": Row("typed", {"genotypes": "dosages.bgen"}, "PLINK 2 on BGEN", 0.5),
+    "typed-empirical": Row("typed", {"significance": "empirical"}, "typed", 3),
+    "windows-empirical": Row("windows", {"significance": "empirical"}, "windows", 3),
     "untyped": Row("untyped", {}, "windows", 1),
     "untyped-imputed": Row("untyped", {}, "Beagle and PLINK 2", 1 / 3),
     "typed-cross-sectional": Row("typed", TRAIT, "typed", 2),
@@ -88,10 +93,18 @@ def _compare(arguments: argparse.Namespace, folder: Path) -> None:
         peers.write_tables(where)
         return timer(where)
 
+    def on_dosages(*genotypes: str) -> float:
+        add_dosages(where := simulated(folder, PEER_DOSAGES))
+        return peer(lambda own: peers.plink_typed(own, genotypes), where)
+
     timers: dict[str, Callable[[], float]] = {
         "PLINK 1.07": lambda: peer(peers.plink_windows, study("windows")),
         "haplo.glm": lambda: peer(peers.haplo_glm, study("windows")),
         "PLINK 2": lambda: peer(peers.plink_typed, study("typed")),
+        "PLINK 2 on .pgen": lambda: on_dosages("--pfile", "dosages"),
+        "PLINK 2 on BGEN": lambda: on_dosages(
+            "--bgen", "dosages.bgen", "ref-first", "--sample", "dosages.sample"
+        ),
         "Beagle and PLINK 2": lambda: peer(peers.beagle_untyped, study("untyped", untyped=BEAGLE_SNPS)),
     }
 
@@ -108,6 +121,8 @@ def _compare(arguments: argparse.Namespace, folder: Path) -> None:
             return timed(first)
         is_triads = name.startswith("triads")
         where = simulated_triads(folder, arguments.typed) if is_triads else study(row.scan, row.subjects)
+        if "genotypes" in row.options:
+            add_dosages(where)
         usage, statuses = run_scan(where, [row.scan], **row.options)
         units = int(statuses.sum())
         return usage.cpu / units, f"{units:,} | {usage.megabytes:.0f}"

@@ -1,5 +1,6 @@
 """The peers' CPU seconds per unit, each on one core. They come from Debian's packages."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -77,9 +78,9 @@ def _plink_twice(study: Path, *genotypes: str) -> float:
     return sum(measure([*common, *run], study).cpu for run in runs)
 
 
-def plink_typed(study: Path) -> float:
+def plink_typed(study: Path, genotypes: Sequence[str] = ("--bfile", "study")) -> float:
     """PLINK 2, once plain and once with the interaction."""
-    return _plink_twice(study, "--bfile", "study") / len((study / "study.bim").read_text().splitlines())
+    return _plink_twice(study, *genotypes) / len((study / "study.bim").read_text().splitlines())
 
 
 def beagle_untyped(study: Path) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pgenlib
 import yaml
 
 from benchmarks.timing import Usage, measure
@@ -44,6 +45,29 @@ def simulated(
     return study
 
 
+def add_dosages(study: Path) -> None:
+    """Write the study again as `dosages.pgen` and `dosages.bgen`, with a third of its genotypes in doubt."""
+    if (study / "dosages.bgen").exists():
+        return
+    random, subjects = np.random.default_rng(1), len((study / "study.fam").read_text().splitlines())
+    measure(["plink2", "--bfile", "study", "--make-just-pvar", "--make-just-psam", "--out", "dosages"], study)
+    with pgenlib.PgenReader(bytes(study / "study.bed"), subjects) as calls:
+        snps, dosages = calls.get_variant_ct(), np.empty(subjects, np.float32)
+        with pgenlib.PgenWriter(bytes(study / "dosages.pgen"), subjects, snps, dosage_present=True) as out:
+            for snp in range(snps):
+                calls.read_dosages(snp, dosages)
+                doubt = np.maximum(
+                    dosages < 0, random.random(subjects) ** 2 * (random.random(subjects) < 1 / 3)
+                )
+                out.append_dosages(
+                    (dosages + doubt * (dosages[dosages >= 0].mean() - dosages)).astype(np.float32)
+                )
+    measure(
+        ["plink2", "--pfile", "dosages", "--export", "bgen-1.2", "bits=8", "ref-first", "--out", "dosages"],
+        study,
+    )
+
+
 def simulated_triads(folder: Path, snps: int, families: int = 500) -> Path:
     """Fathers, mothers, affected children and as many controls, with 1% of the calls missing.
 
@@ -77,12 +101,17 @@ def simulated_triads(folder: Path, snps: int, families: int = 500) -> Path:
 
 
 def run_scan(
-    study: Path, scans: list[str], cores: int = 1, **analysis: Any
+    study: Path,
+    scans: list[str],
+    cores: int = 1,
+    genotypes: str = "study.bed",
+    significance: float | str = 5e-8,
+    **analysis: Any,
 ) -> tuple[Usage, "pd.Series[int]"]:
     """Run the workflow from nothing to the report. Returns what it used, and its units by scan and status."""
     chosen = {key: value for key, value in (ANALYSIS | analysis).items() if value is not None}
-    settings: dict[str, Any] = {"genotypes": "study.bed", "phenotypes": "phenotypes.tsv", "output": "timed"}
-    settings["defaults"] = 2
+    settings: dict[str, Any] = {"genotypes": genotypes, "phenotypes": "phenotypes.tsv", "output": "timed"}
+    settings |= {"defaults": 2, "report": {"significance": significance}}
     settings["analyses"] = {"timed": chosen | {"scans": scans}}
     if "untyped" in scans:
         settings["reference"] = {"genotypes": "panel.vcf.gz"}

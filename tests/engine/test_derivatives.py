@@ -38,7 +38,7 @@ def likelihood_and_start(table, sample, settings, method, min_frequency, untyped
     if untyped:
         panel, parents = made_up.panel(1)
         tags, reference = (as_columns(own, None, "", "") for own in (table[["a", "b"]], panel))
-        unit = reference_unit(tags, sample.haploid, analysis, reference, parents)
+        unit = reference_unit(tags, sample.haploid, analysis, reference, parents, "ignore")
     else:
         unit = marker_unit(
             as_columns(["a", "b", "u"], table, "", ""), sample.genotyped.haploid, analysis, (), min_frequency
