@@ -126,7 +126,9 @@ def _passes_qc(locus: Locus, world: World) -> bool:
 def chunk_of(positions: Ints, typed: np.ndarray, calls: Calls, panel: Calls) -> Chunk:
     """`calls` are at the `typed` ones of `positions`, and any phased `panel` is at them all."""
     ids = np.char.add("snp", positions.astype(str))
-    variants = pd.DataFrame({"id": ids, "pos": positions, "ref": "A", "alt": "G", "haploid_males": False})
+    variants = pd.DataFrame(
+        {"id": ids, "pos": positions, "ref": "A", "alt": "G", "haploid_males": False, "imputation_r2": np.nan}
+    )
     aligned = None
     if panel.size:
         nobody = np.full(panel.shape[1] // 2, -1)
