@@ -158,7 +158,6 @@ class BgenFile:
             haploid = ploidy == 1 if ploidy.min() < 2 else None
         if phased > 1 or not 1 <= bits <= 32:
             raise self._damaged(f"the genotypes at byte {offset:,} have no known coding")
-        haploid = ploidy == 1 if ploidy.min() < 2 else None
         decoder = _Decoder(memoryview(content)[10 + count :], bits, alleles, allele)
         try:
             probabilities, first = decoder.decode(ploidy, haploid, bool(phased))

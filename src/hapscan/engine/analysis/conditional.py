@@ -47,16 +47,9 @@ def squared_correlation(unit: Unit, others: Sequence[Unit]) -> float:
 
 
 def _among(sample: Sample, is_kept: Bools) -> Sample:
-    rows = is_kept[sample.owner]
     related = None if sample.related is None else sample.related.among(is_kept)
-    return replace(
-        sample,
-        outcome=sample.outcome[rows],
-        covariates=sample.covariates[rows],
-        haploid=sample.haploid[is_kept],
-        time=None if sample.time is None else sample.time[rows],
-        entry=None if sample.entry is None else sample.entry[rows],
-        subject=None if sample.subject is None else (np.cumsum(is_kept) - 1)[sample.subject[rows]],
+    return sample.among(
+        is_kept,
         family=None if sample.family is None else sample.family[is_kept],
         related=related if related is not None and len(related.kinship) else None,
     )

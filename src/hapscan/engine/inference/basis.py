@@ -52,9 +52,8 @@ class Columns:
     ) -> None:
         """`to_user` [modifier, modifier] takes β to the user's scale. `parts` [subject] divide the strata."""
         self._sample, self._found, stratum = sample, found, found.stratum
-        group = distinct_columns(np.array([own for own in (stratum, found.parts, parts) if own is not None]))[
-            1
-        ]
+        divisions = [own for own in (stratum, found.parts, parts) if own is not None]
+        _, group = distinct_columns(np.array(divisions))
         self._groups = groups = [group == g for g in range(group.max() + 1)]
         first = np.array([rows.argmax() for rows in groups])
 

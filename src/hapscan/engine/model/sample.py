@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,18 +100,22 @@ class Sample:
     def with_ungenotyped(self, kept: Ints, weights: Floats | None) -> "Sample":
         """With only those of the ungenotyped, which are counted from 0, and with any `weights` for them."""
         size = self.size - self.ungenotyped
-        subjects = np.r_[:size, size + kept]
-        rows = np.isin(self.owner, subjects)
+        is_kept = np.isin(np.arange(self.size), np.r_[:size, size + kept])
+        of_all = None if weights is None else np.r_[np.ones(size), weights]
+        return self.among(is_kept, ungenotyped=len(kept), weights=of_all)
+
+    def among(self, is_kept: Bools, **changes: Any) -> "Sample":
+        """The observations of the subjects marked. `changes` are to the fields that it does not cut."""
+        rows = is_kept[self.owner]
         return replace(
             self,
             outcome=self.outcome[rows],
             covariates=self.covariates[rows],
-            haploid=self.haploid[subjects],
+            haploid=self.haploid[is_kept],
             time=None if self.time is None else self.time[rows],
             entry=None if self.entry is None else self.entry[rows],
-            subject=None if self.subject is None else np.searchsorted(subjects, self.subject[rows]),
-            ungenotyped=len(kept),
-            weights=None if weights is None else np.r_[np.ones(size), weights],
+            subject=None if self.subject is None else (np.cumsum(is_kept) - 1)[self.subject[rows]],
+            **changes,
         )
 
     @cached_property
