@@ -64,11 +64,11 @@ def test_a_block_gives_the_rows_of_its_snps_fitted_one_by_one(design, chrom, mon
     calls = pd.DataFrame(made_up.with_gaps(random, calls)).add_prefix("s").assign(a=table["a"], u=table["u"])
     options = ROBUST | DESIGNS[design] | {"methods": ["stratified", "independent", "regression"]}
     arguments = table, calls, blurred(random, calls, 0.4), np.arange(calls.shape[1]) % 3 > 0, chrom
-    settled, settle = [], fit.settle
-    monkeypatch.setattr(fit, "settle", lambda *given: settled.extend(found := settle(*given)) or found)
+    parts, screen = [], fit.screen_block
+    monkeypatch.setattr(fit, "screen_block", lambda *given: parts.extend(found := screen(*given)) or found)
     together = scan(*arguments, **options)
-    assert 40 < len(settled) < calls.shape[1] - 2
-    monkeypatch.setattr(fit, "settle", lambda *_: {})
+    assert 40 < sum(part.is_settled.sum() for part in parts) < calls.shape[1] - 2
+    monkeypatch.setattr(fit, "screen_block", lambda *_: [])
     assert_same(together, scan(*arguments, **options), rtol=1e-9)
 
 

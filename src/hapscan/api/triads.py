@@ -165,6 +165,7 @@ def fit_triads(
         hybrid = model.hybrid(calls, trios, np.ones(len(markers), bool), imputations, subset, lambda: random)
         results = Results(len(status), int(status.sum()), mode)
         results.add(
+            0,
             "no copies",
             (),
             None,

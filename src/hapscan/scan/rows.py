@@ -43,7 +43,7 @@ class ChunkResult:
             of_fits = _fit_columns(labels._replace(units=labels.units[first:stop]), stretch)
             with np.errstate(all="ignore"):
                 tables = {"tests": _tests(of_fits, stretch), "effects": _effects(of_fits, stretch, labels)}
-            if stretch.covariances is not None:
+            if stretch.with_covariances:
                 snps = Repeated(labels.snps[first:stop], stretch.fits.unit)
                 tables["covariances"] = _covariances(of_fits | {"snps": snps}, stretch, tables["effects"])
             self._tables.append(tables)
@@ -129,9 +129,8 @@ def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
     suffix = effects.modifier * len(traits) + terms.trait[effects.term]
     spelled = [f"{term}{suffix}" for term in names.values for suffix in suffixes]
     by_status = np.nan if labels.cases is None else 1.0
-    fit = terms.fit[effects.term]
     columns: Table = {
-        name: _repeat(column, fit) for name, column in of_fits.items() if name in EFFECT_COLUMNS
+        name: _repeat(column, effects.fit) for name, column in of_fits.items() if name in EFFECT_COLUMNS
     }
     columns |= {
         "model": _repeat(_coded(effects.models), effects.of_model),
@@ -151,8 +150,8 @@ def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
 
 def _covariances(of_fits: Table, results: Results, effects: Table) -> Table:
     models = results.models
-    fit, sizes, each = results.terms.fit[models.first_term], models.size.tolist(), np.arange(len(models.size))
-    triangles = [matrix[_triangle(len(matrix))] for matrix in results.covariances or ()]
+    fit, sizes, each = models.fit, models.size.tolist(), np.arange(len(models.size))
+    triangles = [matrix[_triangle(len(matrix))] for matrix in models.covariance]
     columns: Table = {name: _repeat(of_fits[name], fit) for name in COVARIANCE_COLUMNS if name in of_fits}
     lists = {
         "terms": _joined(_in_full(effects["term"]), sizes),

@@ -54,7 +54,13 @@ class Site(NamedTuple):
 class ChunkUnits:
     """Those of one analysis."""
 
-    def __init__(self, chunk: Chunk, subjects: Subjects, analysis: Analysis) -> None:
+    def __init__(
+        self,
+        chunk: Chunk,
+        subjects: Subjects,
+        analysis: Analysis,
+        maker: Callable[[bool], UnitMaker] | None = None,
+    ) -> None:
         self.chunk, self.subjects, self.analysis, variants = chunk, subjects, analysis, chunk.variants
         self.ids, self.positions, self.haploid = (
             variants[name].tolist() for name in ("id", "pos", "haploid_males")
@@ -64,7 +70,7 @@ class ChunkUnits:
         self._is_imputed = ~np.isnan(self._r2) & (chunk.probabilities is not None)
         self._lacks_sexes = 2 * usable_subjects(subjects, haploid_males=True).sum() <= len(subjects.sex)
         self._conditions = [position for chrom, position in subjects.condition_sites if chrom == chunk.chrom]
-        self._maker = cache(partial(unit_maker, subjects, analysis))
+        self._maker = maker or cache(partial(unit_maker, subjects, analysis))
         self._calls = lru_cache(maxsize=1)(lambda maker: maker.needed(chunk.calls))
         self._phases = lru_cache(maxsize=1)(lambda maker: maker.needed(chunk.phases))
 

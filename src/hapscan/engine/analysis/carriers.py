@@ -37,11 +37,13 @@ def _count(carried: Floats, pattern: Ints, status: Ints, group: Ints, frequency:
     return found
 
 
+def carriers_by_group(unit: Unit, status: Ints) -> Floats:
+    """[field of `Carriers`, group], at the pooled frequencies, given `status` [subject]."""
+    return _count(unit.phasing.carried, unit.pattern, status, unit.diplotypes.group, unit.frequency)
+
+
 def count_carriers(unit: Unit, status: Ints) -> Carriers:
-    """At the pooled frequencies, given `status` [subject]."""
-    return Carriers(
-        *_count(unit.phasing.carried, unit.pattern, status, unit.diplotypes.group, unit.frequency).tolist()
-    )
+    return Carriers(*carriers_by_group(unit, status).tolist())
 
 
 def smallest_groups(sample: Sample, status: Ints) -> dict[str, int]:
@@ -76,6 +78,15 @@ def column_shares(carriers: Carriers, subjects: int, mode: str) -> list[float]:
     if mode == "additive":
         return additive
     return additive + [min(frequency, 1 - frequency) ** 2 for frequency in frequencies]
+
+
+def least_additive_shares(carriers: Floats, groups: Ints, subjects: int) -> Floats:
+    """[unit]: the least of its additive `column_shares`. Each unit has that many `groups` in `carriers`."""
+    first, (frequency, others, cases) = groups.cumsum() - groups, carriers
+    shares = (others + cases) / subjects
+    of_terms = np.add.reduceat(frequency, first) - frequency[first]
+    shares[first] = np.where(groups == 2, shares[first], 1 - of_terms**2)
+    return np.minimum.reduceat(shares, first)
 
 
 def certainty(unit: Unit) -> Floats:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.engine.analysis.blocks import settle
+from hapscan.engine.analysis.blocks import in_blocks, screen_block
 from hapscan.engine.analysis.carriers import count_carriers
 from hapscan.engine.analysis.procedure import Procedure
 from hapscan.engine.analysis.remedies import Remedies, Safeguards, status_or_zeros
@@ -20,9 +20,11 @@ from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.splines import with_splines
 
 
-@lru_cache(maxsize=2)  # A chromosome has at most two samples: on X, and in its pseudo-autosomal regions.
-def _prepare(sample: Sample, design: Design) -> SharedFits:
+def prepare(sample: Sample, design: Design) -> SharedFits:
     return SharedFits(NullModel(with_splines(sample) if design.settings.flexible else sample, design))
+
+
+_prepare = lru_cache(maxsize=2)(prepare)  # A chromosome has at most two samples: on X, and in its PARs.
 
 
 def fit_units(
@@ -34,20 +36,22 @@ def fit_units(
     *,
     with_details: bool = False,
     with_covariances: bool = False,
+    shared: SharedFits | None = None,
 ) -> Results:
     """Fit each method to each unit. A unit without a result gets tests that say why.
 
     Without `remedies`, each unit is fitted as it is. `with_details` keeps every parameter of each fit.
+    A caller with many samples keeps what it `prepare`d for each, and passes it as `shared`.
     """
     status = status_or_zeros(sample, design)
     cases = None if design.status(sample) is None else int(status.sum())
     results = Results(sample.size, cases, design.settings.mode, with_covariances, sample.traits)
     with np.errstate(all="ignore"):  # The solver tests for values that are not finite.
-        shared = _prepare(sample, design)
+        shared = shared or _prepare(sample, design)
         safeguards = shared.prepared(Safeguards, sample.genotyped, design, remedies) if remedies else None
         procedures = {name: shared.prepared(Procedure, shared, METHODS[name], safeguards) for name in methods}
 
-        def add(unit: Unit | NoUnit) -> None:
+        def add(number: int, unit: Unit | NoUnit) -> None:
             carriers, terms, baseline, notes = None, None, "", tuple[str, ...]()
             if isinstance(unit, Unit):
                 carriers, baseline, notes = count_carriers(unit, status), unit.baseline, unit.notes
@@ -56,18 +60,19 @@ def fit_units(
             for name, procedure in procedures.items():
                 estimates = procedure.fit(unit, terms)
                 found[name] = estimates, procedure.details(estimates) if with_details else None
-            results.add(baseline, notes, carriers, found)
+            results.add(number, baseline, notes, carriers, found)
             shared.end_unit()
 
-        for item in units:
-            if not isinstance(item, SnpBlock):
-                add(item)
-                continue
-            # Where a block fails, each of its SNPs is tried alone, and gets its own status.
-            settled = {} if with_details else attempt(settle, item, procedures, safeguards)
-            for row, alleles in enumerate(item.alleles):
-                if isinstance(settled, dict) and row in settled:
-                    results.add_snp(settled[row], alleles)
-                else:
-                    add(attempt(item.unit, row))
+        screens = not with_details and all(procedure.screens_blocks for procedure in procedures.values())
+        first = 0
+        for block in in_blocks(units, screens):
+            is_left = np.ones(len(block.alleles if isinstance(block, SnpBlock) else block), bool)
+            screened = attempt(screen_block, block, procedures, safeguards) if screens and safeguards else []
+            # Where a block fails, each of its units is tried alone, and gets its own status.
+            for part in screened if isinstance(screened, list) else ():
+                results.add_settled(first, part)
+                is_left[part.units.rows[part.is_settled]] = False
+            for row in np.flatnonzero(is_left).tolist():
+                add(first + row, attempt(block.unit, row) if isinstance(block, SnpBlock) else block[row])
+            first += len(is_left)
     return results

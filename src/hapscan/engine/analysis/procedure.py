@@ -6,11 +6,11 @@ from hapscan.base.statuses import FAILED, OK, Note, Status
 from hapscan.engine.analysis.proxies import AdjustedSnps
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.analysis.sparse_terms import SparseTerms
-from hapscan.engine.genetics.snps import Expected
 from hapscan.engine.genetics.unit import NoUnit, Unit
-from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates, ScoredSnps
+from hapscan.engine.inference.estimates import COMPARISONS, Details, Estimates, ScoredUnits
 from hapscan.engine.inference.estimator import SharedFits, attempt
 from hapscan.engine.inference.methods import MethodEntry
+from hapscan.engine.inference.projection import Stack
 from hapscan.engine.inference.reconcile import confirms, widened, with_covariance, with_exact_estimates
 from hapscan.engine.inference.robust_screen import RobustScreen
 from hapscan.engine.inference.screen import ModelScreen, is_below
@@ -58,7 +58,7 @@ class Procedure:
 
     @property
     def screens_blocks(self) -> bool:
-        """Whether `screen` gives what `fit` does for a SNP that is not sparse and has no small p-value."""
+        """Whether `screen` gives what `fit` does for an unlinked unit with no sparse term or small p."""
         settings = self.shared.null.design.settings
         return (
             self._is_robust
@@ -67,8 +67,12 @@ class Procedure:
             and not settings.has_traits
         )
 
-    def screen(self, snps: Expected) -> ScoredSnps:
-        return self._robust_screen.score_snps(snps, self._exact_below)
+    def is_unlinked(self, unit: Unit) -> bool:
+        """Whether the SNPs among the covariates leave it alone. That is the same for every method."""
+        return not (unit.is_near_condition or self._snps.are_repeated_by(unit))
+
+    def screen(self, stack: Stack) -> ScoredUnits:
+        return self._robust_screen.score_stack(stack, self._exact_below)
 
     def details(self, estimates: Estimates) -> Details | None:
         """All that was estimated with `estimates`, which are of the current unit."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import Bools, Floats
+from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.statuses import FAILED, OK, Note, Status
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.model.settings import INTERACTION, MAIN, NULL
@@ -87,13 +87,14 @@ class Estimates(NamedTuple):
         return self._replace(tests={**self.tests, **noted}) if noted else self
 
 
-class ScoredSnps(NamedTuple):
-    """The score tests of many SNPs. Those of a SNP that is not settled need more than the screen."""
+class ScoredUnits(NamedTuple):
+    """The score tests of many units. Those of a unit that is not settled need more than the screen."""
 
-    is_settled: Bools  # [SNP]
-    left: Floats  # [SNP]: the squares of its copies that the covariates leave.
-    tests: Mapping[str, Floats]  # [SNP, value or df or correction]
-    effects: Mapping[str, Floats]  # By model, [SNP, 1 + k, k]: β, and then its covariance.
+    is_settled: Bools  # [unit]
+    left: Floats  # [unit]: the least squares of a term that the covariates and the other terms leave.
+    tests: Mapping[str, Floats]  # [value or df or correction, unit]
+    # By model: [unit, 1 + k, k] with β and then its covariance in the first corner, and each unit's own k.
+    effects: Mapping[str, tuple[Floats, Ints]]
 
 
 class Coefficients(NamedTuple):

@@ -19,6 +19,17 @@ from hapscan.engine.numerics.vector_math import dot
 _CONSTANT = 1e-9  # The variance under which a term does not vary among the subjects of a ploidy.
 
 
+class Stack(NamedTuple):
+    """The expected terms of several units."""
+
+    pattern: Ints  # [unit, subject]
+    commonest: Ints  # [unit]: a pattern that many have.
+    terms: Floats  # Each unit's [pattern, k], end to end.
+    # [unit, 4]: its patterns and k. Then how many of the first terms are tested, and on how many of the last
+    # the covariates may depend.
+    shapes: Ints
+
+
 class Projection(NamedTuple):
     """One unit on a `Basis`."""
 
@@ -42,7 +53,7 @@ class OneStep(NamedTuple):
 
 
 class Scored(NamedTuple):
-    """What is reported of several units, each along the first axis."""
+    """What is reported of several units, each along the first axis. Matrices have room for the largest."""
 
     statistics: Floats
     least: Floats
@@ -78,20 +89,20 @@ def _add_moments(
     products: Floats, squares: Floats, g: int, terms: Floats, p: int, sums: Floats, k: int
 ) -> None:
     """Add those of the subjects of group `g` who have the pattern `p`, and whose columns sum to `sums[k]`."""
-    count, subjects = terms.shape[1], sums[unsigned(k), 0]
+    count, subjects = squares.shape[1], sums[unsigned(k), 0]
     for a in range(count):
-        term = terms[unsigned(p), a]
+        term = terms[unsigned(p * count + a)]
         if term != 0:
             for c in range(0, sums.shape[1], WIDTH):
                 add_to(products, g, a, c, term * load(sums, k, c))
             for b in range(count):
-                add_to(squares, g, a, b, term * subjects * terms[unsigned(p), b])
+                add_to(squares, g, a, b, term * subjects * terms[unsigned(p * count + b)])
 
 
 @kernel
-def _moments(basis: Basis, pattern: Ints, commonest: int, terms: Floats) -> tuple[Floats, Floats]:
-    """In each group, the terms' products with the columns and with each other."""
-    (patterns, count), (groups, width) = terms.shape, basis.totals.shape
+def _moments(basis: Basis, pattern: Ints, commonest: int, terms: Floats, count: int) -> tuple[Floats, Floats]:
+    """In each group, the `count` terms' products with the columns and with each other."""
+    patterns, (groups, width) = len(terms) // count, basis.totals.shape
     products, squares = np.zeros((groups, count, width)), np.zeros((groups, count, count))
     if groups * patterns > len(pattern):  # Hardly two subjects are alike, as with dosages.
         for i in range(len(pattern)):
@@ -140,9 +151,10 @@ def _dependence(basis: Basis, products: Floats, squares: Floats, additive: int) 
 
 @kernel
 def _project(
-    basis: Basis, pattern: Ints, commonest: int, terms: Floats, genetic: int, additive: int
+    basis: Basis, pattern: Ints, commonest: int, terms: Floats, count: int, genetic: int, additive: int
 ) -> Projection:
-    (products, squares), (groups, width) = _moments(basis, pattern, commonest, terms), basis.totals.shape
+    products, squares = _moments(basis, pattern, commonest, terms, count)
+    groups, width = basis.totals.shape
     dependence = _dependence(basis, products, squares, additive)
 
     first, tested, freedom = 1 + basis.adjusted, basis.squares.shape[1], 0.0
@@ -251,33 +263,28 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 def score_units(
-    boxed: Box[Basis],
-    pattern: Ints,
-    commonest: Ints,
-    terms: Floats,
-    genetic: int,
-    additive: int,
-    pools: Floats,
+    boxed: Box[Basis], pattern: Ints, commonest: Ints, terms: Floats, shapes: Ints, pools: Floats
 ) -> tuple[Scored, Projection, OneStep]:
-    """Regress `terms` [unit, pattern, k] on the basis, given `pattern` [unit, subject].
+    """Regress the terms of a `Stack` on the basis.
 
-    The first `genetic` of them are tested, and the last `additive` are those on which the covariates may
-    depend. Each row of `pools` [k, genetic] marks terms with one interaction. The last unit's workings follow
-    the results, for the tests that are made one unit at a time.
+    Each row of `pools` [k, genetic] marks terms with one interaction. The last unit's workings follow the
+    results, for the tests that are made one unit at a time.
     """
-    basis, units = boxed.content, len(terms)
-    size = basis.squares.shape[1] * genetic
+    basis, units, most = boxed.content, len(shapes), pools.shape[1]
+    size = basis.squares.shape[1] * most
     scored = Scored(
         np.empty((units, 3)),
         np.empty(units),
         np.empty((units, 2, basis.rows.shape[1])),
-        np.empty((units, 1 + genetic, genetic)),
+        np.empty((units, 1 + most, most)),
         np.empty((units, 1 + size, size)),
     )
-    u = as_int(0)
+    u = stop = as_int(0)
     while True:
-        found = _project(basis, pattern[u], commonest[u], terms[u], genetic, additive)
-        step = one_step(found.score, found.variance, found.information, found.left, pools)
+        count, genetic = shapes[u, 1], shapes[u, 2]
+        start, stop = stop, stop + shapes[u, 0] * count
+        found = _project(basis, pattern[u], commonest[u], terms[start:stop], count, genetic, shapes[u, 3])
+        step = one_step(found.score, found.variance, found.information, found.left, pools[:genetic])
         for k in range(3):
             scored.statistics[u, k] = step.statistics[k]
         scored.least[u] = step.least

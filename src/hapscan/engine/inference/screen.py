@@ -6,16 +6,15 @@ from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtri
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.statuses import OK, Status
-from hapscan.engine.genetics.snps import Expected
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.basis import Basis, Columns
-from hapscan.engine.inference.estimates import Effects, Estimates, ScoredSnps, Statistic
+from hapscan.engine.inference.estimates import Effects, Estimates, ScoredUnits, Statistic
 from hapscan.engine.inference.estimator import Estimator, SharedFits
-from hapscan.engine.inference.projection import OneStep, Projection, one_step, score_units
+from hapscan.engine.inference.projection import OneStep, Projection, Stack, one_step, score_units
 from hapscan.engine.inference.saddlepoint import Bins, binned, equivalent_chi_squared
 from hapscan.engine.inference.score_columns import ScoreColumns, model_columns
 from hapscan.engine.inference.wald import wald, wald_estimates
@@ -34,6 +33,10 @@ _critical = cache(lambda df, p: float(chdtri(df, p)))
 _unpooled = cache(np.eye)
 
 Value = TypeVar("Value", float, Floats)
+
+
+def _criticals(df: Ints, p: float) -> Floats:
+    return np.array([_critical(each, p) for each in range(df.max() + 1)])[df]
 
 
 def is_below(test: Statistic, p: float, most_correction: float = math.inf) -> bool:
@@ -77,11 +80,12 @@ class ScoreTests(Estimator):
     def _project(
         self, boxed: Box[Basis], unit: Unit, terms: Floats, genetic: int, pools: Floats | None = None
     ) -> tuple[Projection, OneStep]:
-        commonest, additive = unit.diplotypes.called.argmax(0, keepdims=True), unit.diplotypes.terms
-        pools = _unpooled(genetic) if pools is None else pools
-        _, found, step = score_units(
-            boxed, unit.pattern[None], commonest, terms[None], genetic, additive, pools
+        shapes = np.array([[*terms.shape, genetic, unit.diplotypes.terms]])
+        stack = Stack(
+            unit.pattern[None], unit.diplotypes.called.argmax(0, keepdims=True), terms.ravel(), shapes
         )
+        pools = _unpooled(genetic) if pools is None else pools
+        _, found, step = score_units(boxed, *stack, pools)
         return found, step if self._outcomes == 1 else self._step(found, pools)
 
     def _step(self, found: Projection, pools: Floats | None) -> OneStep:
@@ -123,27 +127,30 @@ class ScoreTests(Estimator):
         tests |= of_rows
         return Estimates(tests, effects, unit, triggers=triggers)
 
-    def score_snps(self, snps: Expected, least_p: float) -> ScoredSnps:
-        """As `score` for many additive SNPs. It settles those whose tests all have larger p-values."""
-        scored, *_ = score_units(self._boxed, snps.pattern, snps.commonest, snps.copies, 1, 1, _unpooled(1))
+    def score_stack(self, stack: Stack, least_p: float) -> ScoredUnits:
+        """As `score` for many additive units. It settles those whose tests all have larger p-values."""
+        terms = stack.shapes[:, 1]
+        scored, *_ = score_units(self._boxed, *stack, _unpooled(terms.max()))
         is_settled = self.columns.is_usable & (scored.least >= _LEAST_SQUARE)
-        modifiers, tests = scored.interaction.shape[2], {}
-        dfs = {"main": 1, "interaction": modifiers - 1, "joint": modifiers} if modifiers > 1 else {"main": 1}
+        size, tests, effects = terms * self.columns.tested.shape[1], {}, {MAIN: (scored.main, terms)}
+        dfs = {"main": terms}
+        if self._has_interactions:
+            dfs |= {"interaction": size - terms, "joint": size}
+            effects[INTERACTION] = scored.interaction, size
         for k, (name, df) in enumerate(dfs.items()):
             value = scored.statistics[:, k]
             correction = _correction(value, df, self._sizes[k])
-            tests[name] = np.column_stack([np.maximum(value, 0), np.full(len(value), df), correction])
-            is_settled &= value <= correction * _critical(df, _FAR_TAIL)
-            is_settled &= value <= np.minimum(correction, 1) * _critical(df, least_p)
+            tests[name] = np.array([np.maximum(value, 0), df, correction])
+            is_settled &= value <= correction * _criticals(df, _FAR_TAIL)
+            is_settled &= value <= np.minimum(correction, 1) * _criticals(df, least_p)
         for name, own in self._of_rows.items():
             value, df = scored.dependence[:, :, own].cumsum(axis=2)[:, :, -1].T
-            tests[name] = np.column_stack([np.maximum(value, 0), df, np.ones(len(df))])
+            tests[name] = np.array([np.maximum(value, 0), df, np.ones(len(df))])
             is_settled &= (df > 0) & np.isfinite(value)
         if _TRIGGER in tests:
-            value, df, _ = tests.pop(_TRIGGER).T
-            is_settled &= chdtrc(df, value) >= least_p
-        effects = {MAIN: scored.main} | ({INTERACTION: scored.interaction} if modifiers > 1 else {})
-        return ScoredSnps(is_settled, scored.least, tests, effects)
+            value, df, _ = tests.pop(_TRIGGER)
+            is_settled &= value <= _criticals(df.astype(np.int64), least_p)
+        return ScoredUnits(is_settled, scored.least, tests, effects)
 
     def _effects(self, step: OneStep) -> dict[str, Effects]:
         effects = {MAIN: Effects(step.main[0], step.main[1:])}
@@ -248,12 +255,12 @@ def tail_patterns(unit: Unit, terms: Floats) -> tuple[Ints, Floats]:
     return merged, np.column_stack(means)
 
 
-def _correction(value: Value, df: int, subjects: float) -> Value:
+def _correction(value: Value, df: int | Ints, subjects: float) -> Value:
     """With a variance from that many `subjects`, the statistic is a beta variable and not quite χ²."""
-    return 1 / (1 + (value - df - 2) / (2 * max(subjects, df + 2)))
+    return 1 / (1 + (value - df - 2) / (2 * np.maximum(subjects, df + 2)))
 
 
 def _test(value: float, df: int, subjects: float = math.inf) -> Statistic:
     if not df or math.isnan(value):
         return Statistic(Status.SINGULAR)
-    return Statistic(OK, max(value, 0.0), df, _correction(value, df, subjects))
+    return Statistic(OK, max(value, 0.0), df, float(_correction(value, df, subjects)))
