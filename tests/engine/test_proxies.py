@@ -79,7 +79,7 @@ def test_an_imputed_snp_though_every_genotype_is_possible(recombinants, is_repea
     signal = copies + 0.25 * random.normal(size=600)
     chances = np.bincount(copies) * np.exp(-8 * (signal[:, None] - np.arange(3)) ** 2)
     sample = made_up.sample_of(table.assign(dose=table["c"]))
-    unit = imputed_unit(chances, sample.haploid, "AG")
+    unit = imputed_unit(chances.T.astype(np.float32), sample.haploid, "AG")
     assert AdjustedSnps(sample, "additive").are_repeated_by(unit) == is_repeat
 
 

@@ -43,7 +43,8 @@ def scan(table, calls, probabilities=None, is_imputed=True, chrom="1", alleles="
         noise = np.random.default_rng(0).normal(size=2 * len(table))
         visits = {name: np.repeat(getattr(subjects, name), 2, axis=0) for name in ("subject", "covariates")}
         subjects = replace(subjects, **visits, outcome=np.repeat(subjects.outcome, 2) + noise)
-    chunk = replace(chunk, variants=variants, probabilities=probabilities)
+    by_copies = None if probabilities is None else probabilities.transpose(0, 2, 1)
+    chunk = replace(chunk, variants=variants, probabilities=by_copies)
     return made_up.run_scan(chunk, subjects, analysis, "typed")
 
 

@@ -127,5 +127,6 @@ class Prepared:
         self.store = Store(folder / "store")
         self.subjects = select_subjects(self.config, "main")[0]
         self.qc = run_qc(self.store, self.subjects, self.config.qc, self.config.analyses["main"])
-        self.calls, self.probabilities = read_genotypes(self.store, slice(None), self.subjects, True)
+        self.calls, by_copies = read_genotypes(self.store, slice(None), self.subjects, True)
+        self.probabilities = None if by_copies is None else by_copies.transpose(0, 2, 1)
         self.remarks = self.store.account["remarks"]

@@ -307,7 +307,7 @@ def test_a_single_fit_gets_the_probabilities_and_a_window_is_told_why_not(tmp_pa
     found = Prepared(write_vcf(tmp_path, HALVES, "GT:GP"), 40)
     arguments = found.config, found.config.analyses["main"], found.subjects
     chunk = find_chunk(*arguments, ["rs2"], None)
-    np.testing.assert_array_equal(chunk.probabilities, found.probabilities[2:3])
+    np.testing.assert_array_equal(chunk.probabilities[0].T, found.probabilities[2])
     assert chunk.variants["imputation_r2"].tolist() == pytest.approx([found.qc["imputation_r2"][2]])
     with pytest.raises(InputError, match="rs2 has confident calls that fail QC"):
         find_chunk(*arguments, ["rs0", "rs2"], None)

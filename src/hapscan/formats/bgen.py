@@ -59,6 +59,9 @@ class BgenReader(Reader):
                         read_phases=partial(self._phases, file, site),
                     )
 
+    def chromosome_names(self) -> set[str]:
+        return set(self._stretches)
+
     @cached_property
     def _stretches(self) -> dict[str, list[int]]:
         """Each chromosome's first byte and range of records, so that the others can be passed over."""
@@ -84,9 +87,8 @@ class BgenReader(Reader):
         return self.files.chromosome_from_name() if self.files.code or not name else name
 
     def _decode(self, file: BgenFile, site: Site, allele: int = 1) -> Genotypes:
-        imputed, first, _ = file.block(site.block, allele, len(site.alleles))
-        least = self.rules.min_probability
-        found = from_probabilities(imputed, least)
+        block, least = file.block(site.block, allele, len(site.alleles)), self.rules.min_probability
+        found, first = from_probabilities(block.imputed(), least), block.first_haplotype
         if first is None:
             return found
         heterozygous = found.calls == 1
@@ -106,7 +108,7 @@ class BgenReader(Reader):
 def _sides(first: Floats, least: float) -> Calls:
     """The phases of heterozygous calls, given the chance that the first haplotype has the allele."""
     calls = confident_calls(np.array([1 - first, np.zeros_like(first), first]), least)
-    return (calls - 1) * (calls != MISSING) * (first != 0.5)
+    return (calls - 1) * (calls != MISSING) * (first != 0.5) * (first >= 0)
 
 
 def _first_moved(own: list[str], samples: pd.DataFrame) -> int | None:

@@ -9,17 +9,10 @@ from typing import NamedTuple
 import deflate
 import numpy as np
 
-from hapscan.base.arrays import Bools, Ints
+from hapscan.base.arrays import Bools, Ints, Probabilities
 from hapscan.base.errors import InputError
 from hapscan.base.text import zstandard
-from hapscan.formats.probabilities import (
-    Imputed,
-    are_lone_dosages,
-    are_present,
-    dosages_of,
-    from_dosages,
-    from_haplotypes,
-)
+from hapscan.formats.probabilities import Imputed, are_lone_dosages, as_haploid, from_dosages, from_haplotypes
 
 _ZLIB, _ZSTANDARD = 1, 2
 _MISSING_BIT, _PLOIDY_BITS = 128, 63
@@ -41,9 +34,25 @@ class Site(NamedTuple):
 class Block(NamedTuple):
     """A record's genotypes, for one allele against the others."""
 
-    imputed: Imputed
-    first_haplotype: np.ndarray | None  # If phased: the probability that it has the allele.
-    has_lone_dosages: bool = False
+    # [copies, sample], or if phased [haplotype, sample]: the chance that it has the allele, or -1 if missing.
+    values: Probabilities
+    haploid: Bools | None = None
+
+    @property
+    def first_haplotype(self) -> Probabilities | None:
+        return self.values[0] if len(self.values) == 2 else None
+
+    def imputed(self, shares_lone_dosages: bool = False) -> Imputed:
+        """PLINK writes a lone dosage as two haplotypes, whose product would make up its genotypes."""
+        if self.first_haplotype is None:
+            return Imputed(self.values, self.haploid)
+        first, second = self.values
+        is_shared = shares_lone_dosages and are_lone_dosages(first, second)
+        probabilities = from_dosages(first + second) if is_shared else from_haplotypes(first, second)
+        if self.haploid is not None:
+            own = self.haploid & (first >= 0)
+            probabilities[:, own] = as_haploid(2 * first[own])
+        return Imputed(probabilities, self.haploid)
 
 
 class BgenFile:
@@ -116,15 +125,7 @@ class BgenFile:
 
     def imputed(self, offset: int, allele: int = 1, alleles: int | None = None) -> Imputed:
         """Layout 1's probabilities need not add up to one, and are scaled so that they do."""
-        imputed, _, has_lone_dosages = self.block(offset, allele, alleles)
-        if has_lone_dosages:
-            shared = from_dosages(dosages_of(imputed.probabilities)) * are_present(imputed.probabilities)
-            own = (
-                shared
-                if imputed.haploid is None
-                else np.where(imputed.haploid, imputed.probabilities, shared)
-            )
-            return Imputed(own, imputed.haploid)
+        imputed = self.block(offset, allele, alleles).imputed(shares_lone_dosages=True)
         if self._layout == 2:
             return imputed
         totals = imputed.probabilities.sum(axis=0)
@@ -160,16 +161,16 @@ class BgenFile:
             raise self._damaged(f"the genotypes at byte {offset:,} have no known coding")
         decoder = _Decoder(memoryview(content)[10 + count :], bits, alleles, allele)
         try:
-            probabilities, first = decoder.decode(ploidy, haploid, bool(phased))
+            values = decoder.decode(ploidy, haploid, bool(phased))
         except ValueError as error:
             raise self._damaged(f"the probabilities at byte {offset:,} {error}") from None
         if missing is not None:
-            probabilities[:, missing] = 0
-        return Block(Imputed(probabilities, haploid), first, decoder.has_lone_dosages)
+            values[:, missing] = -1 if phased else 0
+        return Block(values, haploid)
 
     def _first_layout(self, content: bytes) -> Block:
         given = np.frombuffer(content, "<u2").reshape(-1, 3).T.astype(np.float32, order="C")
-        return Block(Imputed(given / np.float32(2**15)), None)
+        return Block(given / np.float32(2**15))
 
     @cached_property
     def _all_diploid(self) -> bytes:
@@ -229,46 +230,38 @@ class _Decoder:
 
     def __init__(self, content: memoryview, bits: int, alleles: int, allele: int) -> None:
         self._content, self._bits, self._alleles, self._allele = content, bits, alleles, allele
-        self.has_lone_dosages = False
         self._whole = 2**bits - 1
         self._exact = np.float32 if bits <= 16 else np.float64
 
-    def decode(
-        self, ploidy: Ints, haploid: Bools | None, phased: bool
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+    def decode(self, ploidy: Ints, haploid: Bools | None, phased: bool) -> Probabilities:
+        """The `values` of a `Block`."""
         alone = self._alleles - 1
         paired = 2 * alone if phased else self._alleles * (self._alleles + 1) // 2 - 1
         if haploid is None:
-            return self._diploid(self._numbers(len(ploidy) * paired).reshape(-1, paired).T, phased)
+            return self._diploid(self._numbers(len(ploidy) * paired).reshape(-1, paired), phased)
         sizes = np.array([0, alone, paired])[ploidy]
         numbers, starts = self._numbers(int(sizes.sum())), np.cumsum(sizes) - sizes
-        probabilities, first = np.zeros((3, len(ploidy)), np.float32), np.zeros(len(ploidy), np.float32)
+        values = np.zeros((2 if phased else 3, len(ploidy)), np.float32)
         if (diploid := ploidy == 2).any():
-            own = numbers[starts[diploid] + np.arange(paired)[:, None]]
-            probabilities[:, diploid], of_diploid = self._diploid(own, phased)
-            first[diploid] = 0 if of_diploid is None else of_diploid
+            values[:, diploid] = self._diploid(numbers[starts[diploid, None] + np.arange(paired)], phased)
         if haploid.any():
-            first[haploid] = self._completed(numbers[starts[haploid] + np.arange(alone)[:, None]])[
-                self._allele
-            ]
-            probabilities[0, haploid], probabilities[2, haploid] = 1 - first[haploid], first[haploid]
-        return probabilities, first if phased else None
+            own = self._completed(numbers[starts[haploid] + np.arange(alone)[:, None]])[self._allele]
+            values[:, haploid] = own if phased else as_haploid(2 * own)
+        return values
 
-    def _diploid(self, numbers: np.ndarray, phased: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def _diploid(self, numbers: np.ndarray, phased: bool) -> Probabilities:
+        """From [sample, number]."""
         if phased:
-            half = len(numbers) // 2
-            first, second = (self._completed(own)[self._allele] for own in (numbers[:half], numbers[half:]))
-            self.has_lone_dosages = are_lone_dosages(first, second)
-            return from_haplotypes(first, second), first
-        genotypes = self._completed(numbers)
+            return self._completed(numbers.reshape(len(numbers), 2, -1).T)[self._allele]
+        genotypes = self._completed(numbers.T)
         if self._alleles == 2:
-            return genotypes, None
+            return genotypes
         copies = _copies(self._alleles, self._allele)
-        return np.array([genotypes[copies == count].sum(axis=0) for count in range(3)]), None
+        return np.array([genotypes[copies == count].sum(axis=0) for count in range(3)])
 
     def _completed(self, numbers: np.ndarray) -> np.ndarray:
         """Probabilities, with the remainder. Writers that round each by itself exceed one a little."""
-        values = np.empty((len(numbers) + 1, numbers.shape[1]), dtype=self._exact)
+        values = np.empty((len(numbers) + 1, *numbers.shape[1:]), dtype=self._exact)
         values[:-1], remainder = numbers, values[-1]
         np.subtract(self._whole, values[0], out=remainder)
         for row in range(1, len(numbers)):

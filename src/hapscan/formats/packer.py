@@ -1,6 +1,7 @@
 """Packing a chromosome's genotypes, a block of records at a time, into the arrays of its store."""
 
 import os
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
@@ -14,7 +15,7 @@ from hapscan.formats.packing import Packed, missing_counts, pack, packed_width, 
 from hapscan.formats.probabilities import exceed_one, expected_copies
 from hapscan.formats.records import Genotypes
 
-_PLACE_BYTES = 8 * len(Place._fields)
+_PLACE = struct.Struct(f"={len(Place._fields)}q")
 _BYTES_COPIED = 2**22
 
 
@@ -47,7 +48,7 @@ class Packer:
             self._probabilities.write(pack_probabilities(found.probabilities))
         if haploid_males:
             self._exceeds_one |= exceed_one(found.probabilities)
-        self._places.write(np.array(place, dtype=np.int64).tobytes())
+        self._places.write(_PLACE.pack(*place))
         self.imputed += 1
         return -self.imputed
 
@@ -82,7 +83,7 @@ class Packer:
             writer.add_blocks("haplotypes", _spilled(self._haplotypes, width), np.uint8, (width,))
         if not self.imputed:
             return
-        places = (block.view(np.int64) for block in _spilled(self._places, _PLACE_BYTES))
+        places = (block.view(np.int64) for block in _spilled(self._places, _PLACE.size))
         writer.add_blocks("places", places, np.int64, (len(Place._fields),))
         writer.add_blocks(
             "probabilities", (block[:, 0] for block in _spilled(self._probabilities, 1)), np.uint8, ()
@@ -101,8 +102,8 @@ class Packer:
 
         def copies(slot: int) -> Floats:
             if slot < 0:
-                place = np.frombuffer(read_place(~slot * _PLACE_BYTES, _PLACE_BYTES), np.int64)
-                return expected_copies(probabilities(Place(*place.tolist())))
+                place = Place(*_PLACE.unpack(read_place(~slot * _PLACE.size, _PLACE.size)))
+                return expected_copies(probabilities(place))
             calls = unpack(writer.row("calls", slot)[None], self.samples)[0]
             return np.where(calls == MISSING, np.nan, calls)
 

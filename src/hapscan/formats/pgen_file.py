@@ -8,7 +8,13 @@ import pgenlib
 
 from hapscan.base.arrays import MISSING, Bools, Calls, Ints, Phases
 from hapscan.base.errors import InputError
-from hapscan.formats.probabilities import Imputed, are_lone_dosages, from_dosages, from_haplotypes
+from hapscan.formats.probabilities import (
+    Imputed,
+    are_certain,
+    are_lone_dosages,
+    from_dosages,
+    from_haplotypes,
+)
 from hapscan.formats.records import Genotypes, from_alleles, phases_of
 
 
@@ -75,7 +81,7 @@ class PgenFile:
             return None
         try:
             dosages = self._dosages(row)
-            if not (dosages != np.rint(dosages)).any():
+            if are_certain(dosages):
                 return None
             if self._has_phase:
                 halves = np.empty(2 * len(dosages), dtype=np.float32)

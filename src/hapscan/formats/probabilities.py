@@ -23,9 +23,11 @@ def from_dosages(dosages: np.ndarray) -> Probabilities:
     """The two nearest genotypes share each dosage. A negative one, or NaN, is missing."""
     probabilities = np.empty((3, len(dosages)), dtype=np.float32)
     none, one, two = probabilities
-    np.maximum(1 - dosages, 0, out=none)
-    np.maximum(dosages - 1, 0, out=two)
-    np.minimum(dosages, 2 - dosages, out=one)
+    none[:], two[:] = 1, dosages
+    np.minimum(none, two, out=one)
+    two -= one
+    none -= one
+    one -= two
     return _blanked(probabilities, dosages)
 
 
@@ -61,15 +63,16 @@ def as_haploid(dosages: np.ndarray) -> Probabilities:
     return np.stack([1 - dosages / 2, np.zeros_like(dosages), dosages / 2], axis=-2, dtype=np.float32)
 
 
-def are_certain(probabilities: Probabilities) -> bool:
-    """Whether they say no more than calls would."""
-    return np.count_nonzero(probabilities == 1) == np.count_nonzero(probabilities > 0)
+def are_certain(values: np.ndarray) -> bool:
+    """Whether probabilities or dosages say no more than calls would."""
+    return values.tobytes() == np.rint(values).tobytes()
 
 
 def confident_calls(probabilities: Probabilities, least: float) -> Calls:
     """For one SNP or for several. `least` is over a half, so at most one genotype reaches it."""
     reached = (probabilities >= np.float32(least - _ROUNDING)).view(np.int8)
-    return reached[..., 0, :] + 2 * reached[..., 1, :] + 3 * reached[..., 2, :] - 1  # None is MISSING.
+    some = reached[..., 1, :] + reached[..., 2, :]
+    return reached[..., 0, :] + some + some + reached[..., 2, :] - 1  # None is MISSING.
 
 
 def are_present(probabilities: Probabilities) -> Bools:

@@ -31,7 +31,7 @@ class Genotypes(NamedTuple):
     haplotypes: Calls | None = None  # Samples by 2, if every heterozygous call is phased.
     haploid: Bools | None = None
     half_missing: int = 0
-    too_uncertain: Bools | None = None  # Samples with probabilities or a dosage, but no call.
+    too_uncertain: Bools | None = None  # Samples with a dosage but no call, unless `probabilities` are used.
     absent: int = 0  # Samples that this file lacks.
     probabilities: Probabilities | None = None  # [copies, sample], if they are used and say more than calls.
     phases: Phases | None = None  # Of a study's plain SNP, if they are used.
@@ -42,11 +42,10 @@ class Genotypes(NamedTuple):
 
     def lacking(self) -> Bools:
         """The samples of which the file says nothing at all."""
-        return (
-            self.calls == MISSING
-            if self.too_uncertain is None
-            else (self.calls == MISSING) & ~self.too_uncertain
-        )
+        if self.probabilities is not None:
+            return ~are_present(self.probabilities)
+        is_missing = self.calls == MISSING
+        return is_missing if self.too_uncertain is None else is_missing & ~self.too_uncertain
 
 
 class Mark(IntEnum):
@@ -141,12 +140,12 @@ def phases_of(alleles: Calls) -> Phases:
     return (first - second) * (first + second == 1)
 
 
-def from_probabilities(imputed: Imputed, least: float) -> Genotypes:
-    """The calls that are at least so probable."""
+def from_probabilities(imputed: Imputed, least: float, used: Probabilities | None = None) -> Genotypes:
+    """The calls that are at least so probable, beside any probabilities that are `used` as they are."""
     calls = confident_calls(imputed.probabilities, least)
-    uncertain = (calls == MISSING) & are_present(imputed.probabilities)
+    uncertain = (calls == MISSING) & are_present(imputed.probabilities) if used is None else None
     haploid = None if imputed.haploid is None else imputed.haploid & (calls != MISSING)
-    return Genotypes(calls, None, haploid, too_uncertain=uncertain, absent=imputed.absent)
+    return Genotypes(calls, None, haploid, 0, uncertain, imputed.absent, used)
 
 
 def from_letters(letters: np.ndarray, alleles: tuple[str, ...], missing: bytes, allele: int = 1) -> Calls:

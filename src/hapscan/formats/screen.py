@@ -135,11 +135,12 @@ class Screen:
         if self.rules is None or (imputed := self._imputed(record, self.rules)) is None:
             found = record.read()
         else:
-            found = from_probabilities(imputed, self.rules.min_probability)
             probabilities = imputed.probabilities if may_be_haploid else without_haploid(imputed)
             # Dosages alone do not say whether a male's 1 on X is one copy of one, or of two.
-            if not are_certain(probabilities) or (haploid_males and not record.has_calls):
-                found = found._replace(probabilities=probabilities)
+            is_used = not are_certain(probabilities) or (haploid_males and not record.has_calls)
+            found = from_probabilities(
+                imputed, self.rules.min_probability, probabilities if is_used else None
+            )
         calls = found.calls
         if (alt == UNKNOWN_ALLELE and (calls > 0).any()) or (
             ref == UNKNOWN_ALLELE and np.isin(calls, (0, 1)).any()
@@ -183,7 +184,7 @@ class Screen:
                 found.calls[haploid] = MISSING
                 if found.haplotypes is not None:
                     found.haplotypes[haploid] = MISSING
-        if found.too_uncertain is not None and found.probabilities is None:
+        if found.too_uncertain is not None:
             self.remarks["uncertain calls, made missing"] += found.uncertain
         if found.half_missing or found.absent:
             self.remarks["half-missing calls, made missing"] += found.half_missing

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hapscan.base.arrays import MISSING, Calls, Floats, Ints
+from hapscan.formats.probabilities import expected_copies
 from hapscan.formats.store import Store, blocks_of
 from hapscan.panel.extract import extract_panel
 from hapscan.pipeline.chunks import ChunkReader
@@ -75,8 +76,7 @@ def _copies(store: Store, rows: Ints, subjects: Subjects, chosen: Ints) -> Float
     calls, probabilities = read_genotypes(store, rows, subjects, with_probabilities=True)
     if probabilities is None:
         return _as_numbers(calls[:, chosen])
-    own = probabilities[:, chosen]
-    return np.where(own.any(axis=2), own @ np.arange(3.0), np.nan)
+    return expected_copies(probabilities.take(chosen, axis=2))
 
 
 def squared_correlations(copies: Floats, index: Floats) -> Floats:

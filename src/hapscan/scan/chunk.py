@@ -25,6 +25,6 @@ class Chunk:
     calls: Calls  # SNPs by all samples of the genotype file.
     first_rank: int  # SNPs of the chromosome that passed QC and precede `variants`.
     panel: AlignedPanel | None = None
-    # Typed scan: [SNP, sample, copies of `alt`], all zero where missing. A haploid male has 0 or 2 copies.
+    # Typed scan: [SNP, copies of `alt`, sample], all zero where missing. A haploid male has 0 or 2 copies.
     probabilities: Probabilities | None = None
     phases: Phases | None = None  # As `calls`, for windows and tags under `phase: use`.

@@ -56,7 +56,7 @@ class UnitMaker:
         """The chunk's typed SNPs in `rows`, of which the other arguments are."""
         probabilities = None
         if chunk.probabilities is not None and is_imputed.any():
-            probabilities = chunk.probabilities[rows].take(self.columns, axis=1)
+            probabilities = chunk.probabilities[rows].take(self.columns, axis=2)
         calls = chunk.calls[rows].take(self.columns, axis=1)
         block = SnpBlock(calls, self.haploid, alleles, is_imputed, probabilities)
         return block.for_minor_alleles() if self.analysis.effect_allele == "minor" else block

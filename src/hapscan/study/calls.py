@@ -65,7 +65,7 @@ def read_calls(store: Store, rows: Rows, subjects: Subjects) -> Calls:
 def read_genotypes(
     store: Store, rows: Rows, subjects: Subjects, with_probabilities: bool
 ) -> tuple[Calls, Probabilities | None]:
-    """The calls, and if any of the SNPs has probabilities, those of all as [SNP, sample, copies]."""
+    """The calls, and if any of the SNPs has probabilities, those of all as [SNP, copies, sample]."""
     rows = np.arange(*rows.indices(len(store))) if isinstance(rows, slice) else rows
     pedigree, imputed = pedigree_of(subjects, store), store.are_imputed(rows)
     called, haploid = store.calls(rows[~imputed]), store.column("haploid_males", rows[~imputed])
@@ -77,21 +77,14 @@ def read_genotypes(
         return called, None
     calls = np.empty((len(rows), store.sample_count), dtype=np.int8)
     calls[~imputed] = called
-    probabilities = np.empty((*calls.shape, 3), dtype=np.float32) if with_probabilities else None
+    probabilities = np.empty((len(rows), 3, store.sample_count), np.float32) if with_probabilities else None
     for found in imputed_blocks(store, rows, pedigree):
         calls[found.places] = found.calls
         if probabilities is not None:
-            _interleave(found.probabilities, probabilities, found.places)
+            probabilities[found.places] = found.probabilities
     if probabilities is not None:
-        _interleave(from_calls(called), probabilities, np.flatnonzero(~imputed))
+        probabilities[~imputed] = from_calls(called)
     return calls, probabilities
-
-
-def _interleave(by_copies: Probabilities, by_sample: Probabilities, places: Ints) -> None:
-    """A loop over the copies is several times faster than a transposition."""
-    for place, own in zip(places.tolist(), by_copies, strict=True):
-        for copies in range(3):
-            by_sample[place, :, copies] = own[copies]
 
 
 def imputed_blocks(store: Store, rows: Ints, pedigree: Pedigree) -> Iterator[ImputedBlock]:

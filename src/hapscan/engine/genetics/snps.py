@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints, Probabilities
 from hapscan.base.statuses import Status
 from hapscan.engine.genetics.patterns import ALONE, Pairs, Patterns
 from hapscan.engine.genetics.terms import ABSENT, EFFECT_ALLELE, OTHER_ALLELE
@@ -68,30 +68,40 @@ def snp_unit(calls: Calls, haploid: Bools, alleles: Sequence[str]) -> Unit | NoU
     return Unit(diplotypes, patterns[0], frequency, [alleles], alleles[0], alleles[1:])
 
 
-class _Chances(NamedTuple):
-    """Genotype probabilities that sum to one. A subject without any has the mean of their ploidy."""
+@kernel
+def _count_probabilities(
+    probabilities: Probabilities, haploid: Bools, is_case: Bools
+) -> tuple[Floats, Floats]:
+    """The expected copies [SNP, subject], 0 where missing, and the expected counts of `_code_calls`."""
+    snps, _, subjects = probabilities.shape
+    copies, counts = np.empty((snps, subjects)), np.zeros((snps, 2, 8))
+    for j in range(snps):
+        for i in range(subjects):
+            none, two = np.float64(probabilities[j, 0, i]), np.float64(probabilities[j, 2, i])
+            one = 0.0 if haploid[i] else np.float64(probabilities[j, 1, i])
+            total, group, first = none + one + two, unsigned(is_case[i]), 4 * haploid[i]
+            if total == 0:
+                counts[j, group, unsigned(first + 3)] += 1
+            scale = 1 / total if total else 0.0
+            counts[j, group, unsigned(first)] += none * scale
+            counts[j, group, unsigned(first + 1)] += one * scale
+            counts[j, group, unsigned(first + 2)] += two * scale
+            copies[j, i] = (one + 2 * two) * scale
+    return copies, counts
 
-    of_subjects: Floats  # [copies, SNP, subject]
-    is_missing: Bools  # [SNP, subject]
-    mean: Floats  # [ploidy, copies, SNP]
-    frequency: Floats  # [SNP]: of the effect allele, or NaN.
 
-
-def _chances(probabilities: np.ndarray, haploid: Bools) -> _Chances:
-    chances = np.moveaxis(probabilities, 2, 0).astype(float, order="C")
-    chances[1][:, haploid] = 0.0
-    total = chances[0] + chances[1] + chances[2]
-    is_missing = total == 0
-    chances /= total + is_missing
-    of_haploid = chances.compress(haploid, axis=2).sum(axis=2)
-    sums = np.array([chances.compress(~haploid, axis=2).sum(axis=2), of_haploid])
-    called, pooled = sums.sum(axis=1), 2 * sums[0] + sums[1]
+def _frequency(everyone: np.ndarray) -> Floats:
+    """[SNP]: of the effect allele, or NaN, from the counts [SNP, pattern]."""
+    effect, other = (np.sum(everyone * copies, axis=1) for copies in (_EFFECT_COPIES, _OTHER_COPIES))
     with np.errstate(invalid="ignore"):
-        frequency = (pooled[1] / 2 + pooled[2]) / pooled.sum(axis=0)
-        mean = np.where(called[:, None] > 0, sums / called[:, None], _in_equilibrium(frequency))
-    snps, subjects = np.nonzero(is_missing)
-    chances[:, snps, subjects] = mean[haploid[subjects].astype(int), :, snps].T
-    return _Chances(chances, is_missing, mean, frequency)
+        return effect / (effect + other)
+
+
+def _mean_chances(everyone: Floats, frequency: Floats) -> Floats:
+    """[ploidy, copies, SNP], among those who have probabilities. They stand for those of the others."""
+    sums = everyone.T.reshape(2, 4, -1)[:, :3]
+    called = sums.sum(axis=1, keepdims=True)
+    return np.divide(sums, called, out=_in_equilibrium(frequency), where=called > 0)
 
 
 def _in_equilibrium(effect: Floats) -> Floats:
@@ -100,15 +110,24 @@ def _in_equilibrium(effect: Floats) -> Floats:
     return np.array([[other**2, 2 * other * effect, effect**2], [other, 0 * effect, effect]])
 
 
-def imputed_unit(probabilities: np.ndarray, haploid: Bools, alleles: Sequence[str]) -> Unit | NoUnit:
-    """The same from `probabilities` [subject, copies], which are all 0 where a subject has none.
+def imputed_unit(probabilities: Probabilities, haploid: Bools, alleles: Sequence[str]) -> Unit | NoUnit:
+    """The same from `probabilities` [copies, subject], which are all 0 where a subject has none.
 
     They are posteriors. Over their means they are the likelihoods of the genotypes, as a call's 0 and 1 are.
     """
-    chances, is_missing, mean, (effect,) = _chances(probabilities[None], haploid)
+    everyone = _count_probabilities(np.ascontiguousarray(probabilities[None]), haploid, haploid)[1].sum(
+        axis=1
+    )
+    (effect,) = frequency = _frequency(everyone)
     if not ABSENT < effect < 1 - ABSENT:
         return NoUnit(Status.MONOMORPHIC)
-    distinct, pattern = distinct_columns(np.vstack([chances[::-1, 0], is_missing, haploid]))
+    chances, mean = probabilities.astype(float), _mean_chances(everyone, frequency)
+    chances[1, haploid] = 0.0
+    total = chances.sum(axis=0)
+    is_missing = total == 0
+    chances /= total + is_missing
+    chances[:, is_missing] = mean[haploid[is_missing].astype(int), :, 0].T
+    distinct, pattern = distinct_columns(np.vstack([chances[::-1], is_missing, haploid]))
     called = np.bincount(pattern) * (1 - distinct[3])
     # Anyone diploid and anyone haploid follow, who like the missing may have any genotype.
     is_alone, is_open = np.r_[distinct[4] > 0, False, True], np.r_[called == 0, True, True]
@@ -152,34 +171,39 @@ class Expected(NamedTuple):
     squares: Floats  # [SNP]: of the copies about their mean.
 
 
-def _carried(chances: Floats) -> Floats:
-    """[..., allele], from [copies, ...]."""
-    return np.stack([chances[0] + chances[1], chances[1] + chances[2]], axis=-1)
+def _carriers(counts: np.ndarray, of_missing: Floats) -> Floats:
+    """From `counts` [SNP, others or cases, pattern] and the chances [ploidy, copies, SNP] of the missing."""
+    by_pattern, (diploid, alone) = counts.transpose(2, 1, 0), of_missing[:, :, None]
+    genotypes = by_pattern[:3] + by_pattern[4:7] + by_pattern[3] * diploid + by_pattern[7] * alone
+    return np.stack([genotypes[0] + genotypes[1], genotypes[1] + genotypes[2]], axis=-1)
 
 
 def _from_calls(calls: Calls, haploid: Bools, is_case: Bools) -> Expected:
     pattern, counts = _code_calls(calls, haploid, is_case)
-    everyone = counts.sum(axis=1)
-    with np.errstate(invalid="ignore"):
-        frequency = everyone @ _EFFECT_COPIES / (everyone @ (_EFFECT_COPIES + _OTHER_COPIES))
+    frequency = _frequency(everyone := counts.sum(axis=1))
     copies = np.tile([0.0, 1.0, 2.0, 0.0, 0.0, 0.0, 2.0, 0.0], (len(calls), 1))
     copies[:, 3::4] = 2 * frequency[:, None]
-    by_pattern, (diploid, alone) = counts.transpose(2, 1, 0), _in_equilibrium(frequency)[:, :, None]
-    genotypes = by_pattern[:3] + by_pattern[4:7] + by_pattern[3] * diploid + by_pattern[7] * alone
+    carriers = _carriers(counts, _in_equilibrium(frequency))
     squares = np.sum(everyone * (copies - 2 * frequency[:, None]) ** 2, axis=1)
-    return Expected(
-        pattern, everyone.argmax(axis=1), copies[:, :, None].copy(), _carried(genotypes), frequency, squares
-    )
+    return Expected(pattern, everyone.argmax(axis=1), copies[:, :, None].copy(), carriers, frequency, squares)
 
 
-def _from_probabilities(probabilities: np.ndarray, haploid: Bools, is_case: Bools) -> Expected:
-    chances, _, _, frequency = _chances(probabilities, haploid)
-    genotypes = np.stack([chances.compress(rows, axis=2).sum(axis=2) for rows in (~is_case, is_case)], axis=1)
-    pattern, copies = np.tile(np.arange(len(haploid)), (len(frequency), 1)), chances[1] + 2 * chances[2]
-    squares = np.einsum("si,si->s", copies, copies) - copies.sum(axis=1) ** 2 / len(haploid)
-    return Expected(
-        pattern, pattern[:, 0].copy(), copies[:, :, None], _carried(genotypes), frequency, squares
-    )
+@lru_cache(maxsize=1)
+def _each_alone(snps: int, subjects: int) -> Ints:
+    """The patterns [SNP, subject] where no two subjects share one."""
+    return np.tile(np.arange(subjects), (snps, 1))
+
+
+def _from_probabilities(probabilities: Probabilities, haploid: Bools, is_case: Bools) -> Expected:
+    copies, counts = _count_probabilities(np.ascontiguousarray(probabilities), haploid, is_case)
+    frequency = _frequency(everyone := counts.sum(axis=1))
+    mean = _mean_chances(everyone, frequency)
+    for row in np.flatnonzero(everyone[:, 3::4].any(axis=1)):
+        missing = np.flatnonzero(copies[row] + probabilities[row, 0] == 0)
+        copies[row, missing] = (mean[:, 1, row] + 2 * mean[:, 2, row])[haploid[missing].astype(int)]
+    squares = np.vecdot(copies, copies) - copies.sum(axis=1) ** 2 / len(haploid)
+    pattern, commonest = _each_alone(*copies.shape), np.zeros(len(copies), np.int64)
+    return Expected(pattern, commonest, copies[:, :, None], _carriers(counts, mean), frequency, squares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +214,7 @@ class SnpBlock:
     haploid: Bools  # [subject]
     alleles: Sequence[Sequence[str]]  # Of each SNP: the other one and the effect allele.
     is_imputed: Bools  # [SNP]: whether its probabilities count, and not its calls.
-    probabilities: np.ndarray | None = None  # [SNP, subject, copies]
+    probabilities: Probabilities | None = None  # [SNP, copies, subject]
 
     def unit(self, row: int) -> Unit | NoUnit:
         if self.probabilities is not None and self.is_imputed[row]:
@@ -217,7 +241,8 @@ class SnpBlock:
         turns = np.array(list(map(is_major, frequency.tolist(), self.alleles)))
         probabilities = self.probabilities
         if probabilities is not None:
-            probabilities = np.where(turns[:, None, None], probabilities[:, :, ::-1], probabilities)
+            probabilities = probabilities.copy()
+            probabilities[turns] = probabilities[turns, ::-1]
         return replace(
             self,
             calls=np.where(turns[:, None], exchanged(self.calls), self.calls),
