@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hapscan.report.figures import canvas
-from hapscan.report.figures.forest import ROW_HEIGHT
-from hapscan.report.figures.scales import mark_effects
+from hapscan.report.figures.drawing import Figure, Mark, Pen
+from hapscan.report.figures.forest import ROW_HEIGHT, draw_frame, label_row
+from hapscan.report.figures.panel import CHARACTER_WIDTH, Panel
+from hapscan.report.figures.scales import limits_around
 from hapscan.report.loci import Locus
 from hapscan.report.measures import Z_95, Measure, interval_text
 from hapscan.report.units import by_strength
@@ -31,18 +31,20 @@ def draw_studies(locus: Locus, studies: pd.DataFrame, measure: Measure) -> tuple
         columns.append(np.vstack([estimates, [[term[f"beta{kind}"], term[f"se{kind}"]] for kind in _POOLED]]))
     texts = [[interval_text(*measure.interval(*estimate)) for estimate in column] for column in columns]
 
-    left = 0.15 + canvas.CHARACTER_WIDTH * max(map(len, labels))
-    numbers = 0.2 + 0.8 * canvas.CHARACTER_WIDTH * max(len(text) for column in texts for text in column)
+    left = 0.15 + CHARACTER_WIDTH * max(map(len, labels))
+    numbers = 0.2 + 0.8 * CHARACTER_WIDTH * max(len(text) for column in texts for text in column)
     margins = canvas.Margins(left=left, right=numbers, top=0.25, bottom=0.42, between_columns=numbers + 0.05)
     width = max(canvas.TWO_COLUMNS * (len(shown) > 1), left + (numbers + 1.6) * len(shown))
     figure, (row,) = canvas.panels(width, [1.15 * ROW_HEIGHT * (len(labels) + 1)], len(shown), margins)
-    for axes, term, column, own_texts in zip(row, shown, columns, texts, strict=True):
-        _draw_column(axes, column, own_texts, measure)
-        covariate = canvas.shortened(term["covariate"], 24)
-        axes.set_title(f"Interaction with {covariate}" if covariate else "Main effect")
-        per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"
-        axes.set_xlabel(per_unit if covariate else measure.name.capitalize())
-    row[0].set_yticks(_levels(len(labels)), labels)
+    levels = _levels(len(labels))
+    for panel, term, column, own_texts in zip(row, shown, columns, texts, strict=True):
+        beta, se = column.T
+        panel.x_limits = limits_around([0, *beta, *beta - Z_95 * se, *beta + Z_95 * se], 0.06)
+        panel.y_limits = levels[-1] + 0.7, -0.7
+        draw_frame(panel, levels, own_texts, measure, term["covariate"], "Main effect")
+        _draw_estimates(panel, column)
+    for level, label in zip(levels, labels, strict=True):
+        label_row(row[0], level, label)
     caption = (
         f"{locus.unit.name} by study: {locus.term} against {shown[0]['baseline']}, with 95% intervals. "
         "Numbers of subjects are in brackets, squares grow with a study's precision, and diamonds are pooled."
@@ -57,22 +59,14 @@ def _levels(count: int) -> np.ndarray:
     return np.arange(count) + 0.4 * (np.arange(count) >= count - len(_POOLED))
 
 
-def _draw_column(axes: Axes, estimates: np.ndarray, texts: list[str], measure: Measure) -> None:
+def _draw_estimates(panel: Panel, estimates: np.ndarray) -> None:
     (beta, se), levels, own = estimates.T, _levels(len(estimates)), slice(-len(_POOLED))
     low, high = beta - Z_95 * se, beta + Z_95 * se
-    first, last = np.nanmin([0, *low]), np.nanmax([0, *high])
-    margin = (last - first) * 0.06
-    axes.axvline(0, color=canvas.GREY, linewidth=0.6)
-    axes.hlines(levels[own], low[own], high[own], canvas.BLUE, linewidth=1)
+    panel.segments(low[own], levels[own], high[own], levels[own], Pen(canvas.BLUE))
     precision = np.nan_to_num(se[own] ** -2.0)
-    areas = 6 + 26 * precision / (precision.max() or 1)
-    axes.scatter(beta[own], levels[own], areas, canvas.BLUE, marker="s", linewidths=0)
+    for k, area in enumerate(6 + 26 * precision / (precision.max() or 1)):
+        panel.points(beta[k], levels[k], Mark("square", canvas.BLUE, round(area**0.5, 2)))
     for k in range(-len(_POOLED), 0):
-        corners = [low[k], beta[k], high[k], beta[k]], levels[k] + np.array([0, 0.3, 0, -0.3])
-        axes.fill(*corners, color=canvas.VERMILION, linewidth=0)
-    for level, text in zip(levels.tolist(), texts, strict=True):
-        axes.text(1.03, level, text, va="center", fontsize=7, transform=axes.get_yaxis_transform())
-    mark_effects(axes.xaxis, measure, first - margin, last + margin, most=3)
-    axes.set(xlim=(first - margin, last + margin), ylim=(levels[-1] + 0.7, -0.7), yticks=[])
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
+        panel.area(
+            [low[k], beta[k], high[k], beta[k]], levels[k] + np.array([0, 0.3, 0, -0.3]), canvas.VERMILION
+        )

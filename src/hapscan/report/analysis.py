@@ -18,7 +18,7 @@ from hapscan.report import explorer, outputs, section, tables
 from hapscan.report.calibration import FEWEST_STRETCHES
 from hapscan.report.cautions import Caution, gene_cautions, scan_cautions
 from hapscan.report.closeups import FollowUp, close_up
-from hapscan.report.figures.canvas import Gallery, house_style
+from hapscan.report.figures.gallery import Gallery
 from hapscan.report.illustrations import Illustrator
 from hapscan.report.loci import Locus, find_loci
 from hapscan.report.locus_cautions import locus_cautions
@@ -83,10 +83,9 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
     gallery = Gallery(_emptied(folder / outputs.FIGURES), settings.figure_formats)
     illustrator = Illustrator(gallery, analysis, origin, survey, genes, read)
     listed = loci[:MOST_LOCI_ON_PAGE]
-    with house_style():
-        tests = [illustrator.test_figures(test, loci) for test in survey.tests]
-        of_data = illustrator.saved(origin.figures())
-        figures = {one.locus.number: illustrator.locus_figures(one, ld[one.locus.number]) for one in closeups}
+    tests = [illustrator.test_figures(test, loci) for test in survey.tests]
+    of_data = illustrator.saved(origin.figures())
+    figures = {one.locus.number: illustrator.locus_figures(one, ld[one.locus.number]) for one in closeups}
 
     paragraph, references = origin.paragraph(survey)
     calibrations = survey.calibrations(settings.max_inflation)

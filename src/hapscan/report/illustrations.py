@@ -8,9 +8,9 @@ import pandas as pd
 
 from hapscan.config.analysis import Analysis
 from hapscan.report.closeups import Closeup, Snp
-from hapscan.report.figures.canvas import Gallery
 from hapscan.report.figures.exposure import draw_exposure
 from hapscan.report.figures.forest import draw_forest
+from hapscan.report.figures.gallery import Gallery
 from hapscan.report.figures.manhattan import draw_manhattan
 from hapscan.report.figures.qq import draw_qq
 from hapscan.report.figures.region import draw_region

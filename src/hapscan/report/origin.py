@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from hapscan.report.causes import Causes
 from hapscan.report.cautions import Caution
 from hapscan.report.closeups import Closeup, Snp
+from hapscan.report.figures.drawing import Figure
 from hapscan.report.figures.exposure import Exposure
 from hapscan.report.loci import Locus
 from hapscan.report.ssf import Export

@@ -1,16 +1,16 @@
 """The subjects on the principal components that hapscan computed."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import key, round_ticks
+from hapscan.report.figures.drawing import Figure, Mark
+from hapscan.report.figures.scales import limits_around, round_ticks
 from hapscan.study.subjects import Subjects
 
 MOST_PANELS = 3
+MARKS = Mark("circle", canvas.BLUE, 2.2, opacity=0.6), Mark("triangle", canvas.VERMILION, 2.2, opacity=0.6)
 
 
 def draw_components(subjects: Subjects, shares: Sequence[float], groups: Sequence[str]) -> tuple[Figure, str]:
@@ -26,25 +26,17 @@ def draw_components(subjects: Subjects, shares: Sequence[float], groups: Sequenc
     figure, (row,) = canvas.panels(
         canvas.TWO_COLUMNS if count > 1 else canvas.ONE_COLUMN, [2], count, margins
     )
-    marks: list[dict[str, Any]] = [
-        {"color": canvas.BLUE, "marker": "o"},
-        {"color": canvas.VERMILION, "marker": "^"},
-    ]
     members = [subjects.outcome[firsts] == status for status in (0, 1)] if groups else [slice(None)]
-    for rank, axes in enumerate(row):
-        for own, mark in zip(members, marks, strict=False):
-            x, y = scores[own, 2 * rank : 2 * rank + 2].T
-            dense = len(scores) > canvas.MOST_VECTOR_POINTS
-            axes.plot(x, y, linestyle="", markersize=2.2, alpha=0.6, rasterized=dense, **mark)
-        canvas.set_ticks(axes.xaxis, *round_ticks(*axes.get_xlim(), 5))
-        canvas.set_ticks(axes.yaxis, *round_ticks(*axes.get_ylim(), 5))
-        axes.set(xlabel=labels[2 * rank], ylabel=labels[2 * rank + 1])
+    for rank, panel in enumerate(row):
+        x, y = scores[:, 2 * rank : 2 * rank + 2].T
+        panel.x_limits, panel.y_limits = limits_around(x), limits_around(y)
+        for own, mark in zip(members, MARKS, strict=False):
+            panel.points(x[own], y[own], mark)
+        panel.x_axis(*round_ticks(*panel.x_limits, 5), labels[2 * rank])
+        panel.y_axis(*round_ticks(*panel.y_limits, 5), labels[2 * rank + 1])
     if groups:
-        keys = [
-            key(linestyle="", markersize=4, label=name, **mark)
-            for name, mark in zip(groups, marks, strict=True)
-        ]
-        canvas.add_legend(figure, keys)
+        marks = (mark._replace(size=4, opacity=1) for mark in MARKS)
+        canvas.add_legend(figure, list(zip(groups, marks, strict=True)))
     return figure, (
         "The subjects on the first principal components, with each one's share of the variance. Clusters are "
         "ancestries or batches, and a lone point may be a bad sample."

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hapscan.base.arrays import Floats
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import key, mark_effects, round_ticks
+from hapscan.report.figures.drawing import BLACK, DASHED, DOTTED, SOLID, Figure, Mark, Pen
+from hapscan.report.figures.panel import Panel
+from hapscan.report.figures.scales import effect_ticks, limits_around, round_ticks
 from hapscan.report.measures import Z_95, Measure, listing
 from hapscan.report.units import UnitRows, by_strength
 from hapscan.study.subjects import Subjects
 
 MOST_EXPOSURES = 3
-STYLES = ((canvas.BLUE, "-", "o"), (canvas.VERMILION, "--", "s"), ("black", ":", "^"))
+STYLES = ((canvas.BLUE, SOLID, "circle"), (canvas.VERMILION, DASHED, "square"), (BLACK, DOTTED, "triangle"))
 SHOWN_PERCENTILES = (2.5, 97.5)
 MOST_DISCRETE_VALUES = 5
 MOST_LEVEL_LABELS = 4  # More are slanted.
@@ -90,18 +90,14 @@ def draw_exposure(
         left=0.62, bottom=0.45, between_columns=0.5, label_depth=0.32 if is_crowded else 0.23
     )
     figure, (row,) = canvas.panels(width, [1.8], len(shown), margins)
-    for axes, exposure in zip(row, map(exposures.__getitem__, shown), strict=True):
-        _draw_panel(
-            axes, exposure, [effect_along(unit, method, term, exposure) for method in methods], measure
-        )
     allele, baseline, trait = fitted[lead][["allele", "baseline", "trait"]].iloc[0]
-    row[0].set_title(canvas.shortened(f"{unit.name}: {allele} vs {baseline}", 46))
-    row[0].set_ylabel(measure.title + f", {canvas.shortened(trait, 12)}" * bool(trait))
-    keys = [
-        key(color=colour, linestyle=dashes, label=method)
-        for method, (colour, dashes, _) in zip(methods, STYLES, strict=False)
-    ]
-    canvas.add_legend(figure, keys)
+    name = measure.title + f", {canvas.shortened(trait, 12)}" * bool(trait)
+    for panel, exposure in zip(row, map(exposures.__getitem__, shown), strict=True):
+        _draw_panel(panel, exposure, [effect_along(unit, method, term, exposure) for method in methods])
+        panel.y_axis(*effect_ticks(measure, *panel.y_limits), name * (panel is row[0]))
+    row[0].title(canvas.shortened(f"{unit.name}: {allele} vs {baseline}", 46))
+    pens = (Pen(colour, dashes=dashes) for colour, dashes, _ in STYLES)
+    canvas.add_legend(figure, list(zip(methods, pens, strict=False)))
     effect = measure.name + f" of {trait}" * bool(trait)
     caption = f"The {effect} for {allele} against {baseline} along {listing(shown)},"
     caption += " with pointwise 95% intervals."
@@ -112,27 +108,24 @@ def draw_exposure(
     return figure, caption
 
 
-def _draw_panel(
-    axes: Axes, exposure: Exposure, estimates: list[tuple[Floats, Floats]], measure: Measure
-) -> None:
-    axes.axhline(0, color=canvas.GREY, linewidth=0.6)
-    for rank, ((beta, se), (colour, dashes, marker)) in enumerate(zip(estimates, STYLES, strict=False)):
-        low, high = beta - Z_95 * se, beta + Z_95 * se
-        if exposure.labels is None:
-            axes.fill_between(exposure.values, low, high, color=colour, alpha=0.16, linewidth=0)
-            axes.plot(exposure.values, beta, color=colour, linestyle=dashes)
+def _draw_panel(panel: Panel, exposure: Exposure, estimates: list[tuple[Floats, Floats]]) -> None:
+    values, labels, name = exposure.values, exposure.labels, canvas.shortened(exposure.name, 30)
+    reached = [beta + side * Z_95 * np.nan_to_num(se) for beta, se in estimates for side in (-1, 1)]
+    panel.x_limits = limits_around(values) if labels is None else (-0.5, len(labels) - 0.5)
+    panel.y_limits = limits_around(np.append(reached, 0))
+    panel.level(0, canvas.GUIDE)
+    for rank, ((beta, se), (colour, dashes, shape)) in enumerate(zip(estimates, STYLES, strict=False)):
+        low, high, pen = beta - Z_95 * se, beta + Z_95 * se, Pen(colour, dashes=dashes)
+        if labels is None:
+            panel.band(values, low, high, colour, canvas.SHADE)
+            panel.segments(values[0], beta[0], values[-1], beta[-1], pen)  # Beta is linear in the exposure.
         else:
             places = np.arange(len(beta)) + 0.16 * (rank - (len(estimates) - 1) / 2)
-            axes.vlines(places, low, high, colour, dashes)  # type: ignore[arg-type]
-            axes.plot(places, beta, linestyle="", marker=marker, color=colour, markersize=4)
-    if labels := exposure.labels:
+            panel.segments(places, low, places, high, pen)
+            panel.points(places, beta, Mark(shape, colour, 4))
+    if labels is None:
+        panel.x_axis(*round_ticks(*panel.x_limits, 6), name)
+    else:
         crowded = len(labels) > MOST_LEVEL_LABELS
         texts = [canvas.shortened(label, 5 if crowded else 11) for label in labels]
-        canvas.set_ticks(axes.xaxis, range(len(labels)), texts, rotation=30 * crowded)
-        axes.set_xlim(-0.5, len(labels) - 0.5)
-    else:
-        canvas.set_ticks(axes.xaxis, *round_ticks(*axes.get_xlim(), 6))
-    axes.set_xlabel(canvas.shortened(exposure.name, 30))
-    limits = axes.get_ylim()
-    mark_effects(axes.yaxis, measure, *limits)
-    axes.set_ylim(limits)
+        panel.x_axis(range(len(labels)), texts, name, degrees=30 * crowded)

@@ -1,38 +1,89 @@
-"""A small copy of matplotlib's font.
+"""The figures' font, DejaVu Sans, as matplotlib distributes it."""
 
-Each PDF embeds the glyphs that it uses. Picking them out of the whole font takes longer than
-drawing the figure, so the usual characters are picked out once.
-"""
-
-import atexit
-import shutil
-import tempfile
-from functools import cache
+from functools import cache, cached_property
+from importlib.util import find_spec
+from io import BytesIO
+from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import Any
 
-import matplotlib
-from fontTools import subset
-from matplotlib import font_manager
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.recordingPen import DecomposingRecordingPen
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from fontTools.ttLib import TTFont
 
-WHOLE = "DejaVu Sans"
-_FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
-_FILES = {"normal": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf"}
-_USUAL = "".join(map(chr, range(32, 127))) + "−₁₀λ…²"
+# As shares of the size: the height of an l above the baseline, and the depth of a p below it.
+ASCENT, DESCENT = 0.76, 0.21
+UNITS = 2048  # Of the outlines and the advances, in one size.
+
+
+class Face:
+    """One weight and slant."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @cached_property
+    def path(self) -> Path:
+        package = find_spec("matplotlib")  # Importing it would take longer than drawing.
+        assert package is not None
+        assert package.origin is not None
+        return Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{self.name}.ttf"
+
+    @cached_property
+    def _font(self) -> Any:
+        return TTFont(BytesIO(self.path.read_bytes()), lazy=True)
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        return dict(self._font.getBestCmap())
+
+    def _glyph(self, character: str) -> str:
+        """An empty box stands for a character that the font lacks."""
+        return self._names.get(ord(character), ".notdef")
+
+    def advance(self, character: str) -> int:
+        return int(self._font["hmtx"][self._glyph(character)][0])
+
+    def kerning(self, text: str) -> list[int]:
+        """What is added to each character's advance, to suit the next."""
+        pairs = self._font["kern"].kernTables[0].kernTable
+        return [pairs.get(pair, 0) for pair in pairwise([*map(self._glyph, text), None])]
+
+    def starts(self, text: str) -> list[float]:
+        """Where each character starts, and lastly where the text ends, at a size of 1."""
+        steps = (self.advance(one) + more for one, more in zip(text, self.kerning(text), strict=True))
+        return [start / UNITS for start in accumulate(steps, initial=0)]
+
+    def trace(self, character: str, pen: Any) -> None:
+        """Draw its outline with one of fontTools' pens."""
+        glyphs = self._font.getGlyphSet()
+        glyphs[self._glyph(character)].draw(whole := DecomposingRecordingPen(glyphs))
+        whole.replay(pen)
+
+    def subset(self, characters: str) -> bytes:
+        """A TrueType file whose glyphs are the empty box, and then these in their order."""
+        glyphs = {".notdef": "\0"} | {f"glyph{rank}": one for rank, one in enumerate(characters)}
+        outlines = {name: _outline(self, one) for name, one in glyphs.items()}
+        builder = FontBuilder(UNITS)
+        builder.updateHead(created=self._font["head"].created, modified=self._font["head"].modified)
+        builder.setupGlyphOrder(list(glyphs))
+        builder.setupCharacterMap({ord(one): name for name, one in glyphs.items()})
+        builder.setupGlyf(outlines)
+        builder.setupHorizontalMetrics(
+            {name: (self.advance(one), outlines[name].xMin) for name, one in glyphs.items()}
+        )
+        builder.setupHorizontalHeader(ascent=round(ASCENT * UNITS), descent=-round(DESCENT * UNITS))
+        builder.setupNameTable({"familyName": self.name, "psName": self.name})
+        builder.setupPost(keepGlyphNames=False)
+        builder.save(file := BytesIO())
+        return file.getvalue()
 
 
 @cache
-def font_families(weight: str = "normal") -> tuple[str, ...]:
-    """In order of preference: the whole font supplies any other character."""
-    options = subset.Options(glyph_names=True, hinting=False, notdef_outline=True)
-    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM", "kern"]
-    folder = tempfile.mkdtemp(prefix="hapscan-font-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    path, name = str(Path(folder) / _FILES[weight]), f"{WHOLE} Latin {weight}"
-    with subset.load_font(str(_FOLDER / _FILES[weight]), options) as font:
-        subsetter = subset.Subsetter(options)
-        subsetter.populate(text=_USUAL)
-        subsetter.subset(font)
-        subset.save_font(font, path, options)
-    entry = font_manager.FontEntry(fname=path, name=name, weight=weight, size="scalable")
-    font_manager.fontManager.ttflist.append(entry)
-    return name, WHOLE
+def _outline(face: Face, character: str) -> Any:
+    face.trace(character, pen := TTGlyphPen(None))
+    return pen.glyph()
+
+
+REGULAR, BOLD, ITALIC = Face("DejaVuSans"), Face("DejaVuSans-Bold"), Face("DejaVuSans-Oblique")

@@ -1,16 +1,15 @@
 """The effects of a locus's lead and of its best window, with their intervals."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hapscan.report.figures import canvas
-from hapscan.report.figures.font import font_families
-from hapscan.report.figures.scales import mark_effects
+from hapscan.report.figures.drawing import Figure, Mark, Pen
+from hapscan.report.figures.font import BOLD, REGULAR
+from hapscan.report.figures.panel import CHARACTER_WIDTH, LEFT, MIDDLE, RIGHT, Panel, write
+from hapscan.report.figures.scales import effect_ticks, limits_around
 from hapscan.report.measures import Z_95, Measure, interval_text, listing
 from hapscan.report.units import UnitRows, by_strength
 
@@ -45,26 +44,25 @@ def draw_forest(units: Sequence[UnitRows], method: str, measure: Measure, coding
     if len(covariates) > 1:
         caption += f" The strongest interaction is shown; the effects table has {listing(covariates[1:])}."
     shown = ["", *covariates[:1]]
-    left = 0.15 + canvas.CHARACTER_WIDTH * 1.05 * max(len(label) for label, _, _ in lines)
+    left = 0.15 + CHARACTER_WIDTH * 1.05 * max(len(label) for label, _, _ in lines)
     columns = [[_estimate(line, method, covariate) for line in lines] for covariate in shown]
     longest = max(
         len(interval_text(*measure.interval(*estimate))) for column in columns for estimate in column
     )
-    numbers = 0.2 + 0.8 * canvas.CHARACTER_WIDTH * longest
+    numbers = 0.2 + 0.8 * CHARACTER_WIDTH * longest
     margins = canvas.Margins(left=left, right=numbers, top=0.25, bottom=0.42, between_columns=numbers + 0.05)
     width = canvas.TWO_COLUMNS if covariates else left + numbers + 2
     figure, (row,) = canvas.panels(width, [ROW_HEIGHT * (len(lines) + 0.5)], len(shown), margins)
-    for axes, covariate, estimates in zip(row, shown, columns, strict=True):
-        _draw_column(axes, estimates, measure)
-        name = canvas.shortened(covariate, 24)
-        axes.set_title(f"Interaction with {name}" if covariate else f"Main effect, {method}")
-        per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"
-        axes.set_xlabel(per_unit if covariate else measure.title)
+    for panel, covariate, estimates in zip(row, shown, columns, strict=True):
+        beta, se = np.array(estimates, float).T
+        levels, low, high = np.arange(len(beta)), beta - Z_95 * se, beta + Z_95 * se
+        panel.x_limits, panel.y_limits = limits_around([0, *low, *beta, *high], 0.06), (len(beta) - 0.3, -0.8)
+        texts = ["" if np.isnan(one[0]) else interval_text(*measure.interval(*one)) for one in estimates]
+        draw_frame(panel, levels, texts, measure, covariate, f"Main effect, {method}")
+        panel.segments(low, levels, high, levels, Pen(canvas.BLUE))
+        panel.points(beta, levels, Mark("square", canvas.BLUE, 3.8))
     for level, (label, _, term) in enumerate(lines):
-        style: dict[str, Any] = {"weight": "bold", "family": font_families("bold")} if term is None else {}
-        row[0].text(
-            -0.04, level, label, ha="right", va="center", transform=row[0].get_yaxis_transform(), **style
-        )
+        label_row(row[0], level, label, is_heading=term is None)
     return figure, caption
 
 
@@ -75,19 +73,24 @@ def _estimate(line: Line, method: str, covariate: str) -> tuple[float, float]:
     return (rows["beta"].iloc[0], rows["se"].iloc[0]) if len(rows) else (np.nan, np.nan)
 
 
-def _draw_column(axes: Axes, estimates: list[tuple[float, float]], measure: Measure) -> None:
-    beta, se = np.array(estimates, float).T
-    levels, low, high = np.arange(len(beta)), beta - Z_95 * se, beta + Z_95 * se
-    reached = np.array([0, *low, *beta, *high])
-    first, last = reached[np.isfinite(reached)].min(), reached[np.isfinite(reached)].max()
-    margin = (last - first) * 0.06 or 0.1
-    axes.axvline(0, color=canvas.GREY, linewidth=0.6)
-    axes.hlines(levels, low, high, canvas.BLUE, linewidth=1)
-    axes.plot(beta, levels, "s", color=canvas.BLUE, markersize=3.8)
-    for level in np.flatnonzero(~np.isnan(beta)):
-        text = interval_text(*measure.interval(beta[level], se[level]))
-        axes.text(1.03, float(level), text, va="center", fontsize=7, transform=axes.get_yaxis_transform())
-    mark_effects(axes.xaxis, measure, first - margin, last + margin, most=3)
-    axes.set(xlim=(first - margin, last + margin), ylim=(len(beta) - 0.3, -0.8))
-    canvas.set_ticks(axes.yaxis, [])
-    axes.spines["left"].set_visible(False)
+def draw_frame(
+    panel: Panel,
+    levels: Iterable[float],
+    texts: Sequence[str],
+    measure: Measure,
+    covariate: str,
+    main_title: str,
+) -> None:
+    """Of a column of interactions with a covariate, or else of main effects. `texts` spell out its rows."""
+    panel.upright(0, canvas.GUIDE)
+    for level, text in zip(levels, texts, strict=True):
+        x, y = panel.right + 0.03 * panel.width, panel.inches(0, level)[1]
+        write(panel.figure, x, y, text, (LEFT, MIDDLE), size=7)
+    panel.title(f"Interaction with {canvas.shortened(covariate, 24)}" if covariate else main_title)
+    per_unit = ("Factor" if measure.is_ratio else "Change") + " per unit"
+    panel.x_axis(*effect_ticks(measure, *panel.x_limits, most=3), per_unit if covariate else measure.title)
+
+
+def label_row(panel: Panel, level: float, label: str, is_heading: bool = False) -> None:
+    y = panel.inches(0, level)[1]
+    write(panel.figure, panel.left - 0.07, y, label, (RIGHT, MIDDLE), face=BOLD if is_heading else REGULAR)

@@ -3,10 +3,19 @@
 from collections.abc import Iterable
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from hapscan.base.arrays import Floats
-from hapscan.report.figures.canvas import CHARACTER_WIDTH, FONT_SIZE, LINE_HEIGHT
+from hapscan.report.figures.drawing import WHITE, Area, Lines, Pen
+from hapscan.report.figures.panel import (
+    CENTRE,
+    CHARACTER_WIDTH,
+    FONT_SIZE,
+    LINE_HEIGHT,
+    MIDDLE,
+    Panel,
+    text_width,
+    write,
+)
 
 SHRINK = 0.9
 # Inches.
@@ -14,19 +23,18 @@ MARKER_RADIUS = 0.02
 CLEARANCE = 0.085
 STEP = 0.04
 
-_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.2}
+_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
 
 
-def label_peaks(axes: Axes, peaks: Iterable[tuple[float, float, str]], points: Floats) -> int:
+def label_peaks(panel: Panel, peaks: Iterable[tuple[float, float, str]], points: Floats) -> int:
     """Put each label as near to its peak as there is room, in order. Return how many found none."""
-    to_inches = axes.transData + axes.figure.dpi_scale_trans.inverted()
-    (left, bottom), (right, top) = to_inches.transform(np.column_stack([axes.get_xlim(), axes.get_ylim()]))
+    left, bottom, right, top = panel.left, panel.bottom, panel.right, panel.top
     # Rectangles, as the middle's x and y, half the width and half the height.
-    dots = np.column_stack([to_inches.transform(points), np.full((len(points), 2), MARKER_RADIUS)])
+    dots = np.column_stack([panel.inches(*points.T), np.full((len(points), 2), MARKER_RADIUS)])
     texts, stems = np.empty((0, 4)), np.empty((0, 4))
     without_room = 0
     for peak_x, peak_y, text in peaks:
-        x, y = to_inches.transform((peak_x, peak_y))
+        x, y = panel.inches(peak_x, peak_y)
         half, outwards = len(text) * SHRINK * CHARACTER_WIDTH / 2, 1 if peak_y >= 0 else -1
         nearby = dots[
             (abs(dots[:, 0] - x) < 2 * half + CLEARANCE) & ((dots[:, 1] - y) * outwards > -CLEARANCE)
@@ -38,14 +46,12 @@ def label_peaks(axes: Axes, peaks: Iterable[tuple[float, float, str]], points: F
             stem = np.array([x, y + outwards * distance / 2, 0.01, distance / 2])
             if not (_touches(box, obstacles) or _touches(stem, texts)):
                 texts, stems = np.vstack([texts, box]), np.vstack([stems, stem])
-                place = to_inches.inverted().transform
-                text_x, text_y = place(box[:2])
-                axes.text(
-                    text_x, text_y, text, ha="center", va="center", size=SHRINK * FONT_SIZE, bbox=_BACKING
-                )
+                backing = box[:2] + _CORNERS * (text_width(text, SHRINK * FONT_SIZE) / 2, 0.9 * box[3])
+                panel.figure.parts.append(Area(backing, WHITE, 0.75))
+                write(panel.figure, box[0], box[1], text, (CENTRE, MIDDLE), size=SHRINK * FONT_SIZE)
                 if distance > CLEARANCE + STEP / 2:
-                    ends = place([(x, y + outwards * 0.035), (x, box[1] - outwards * box[3])])
-                    axes.plot(*ends.T, color="black", linewidth=0.4)
+                    ends = [(x, y + outwards * 0.035), (x, box[1] - outwards * box[3])]
+                    panel.figure.parts.append(Lines(np.array([ends]), Pen(width=0.4)))
                 break
         else:
             without_room += 1

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hapscan.base.arrays import Floats
 from hapscan.base.statuses import SET_ASIDE
 from hapscan.report.figures import canvas
+from hapscan.report.figures.drawing import POINTS_PER_INCH, Figure, Pen
 from hapscan.report.figures.labels import label_peaks
-from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
+from hapscan.report.figures.panel import CENTRE, CHARACTER_WIDTH, LINE_HEIGHT, MIDDLE, Panel, write
+from hapscan.report.figures.scales import PScale, megabase_ticks, threshold_lines
 from hapscan.report.loci import nearest_genes
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import Survey
@@ -23,7 +23,6 @@ FEWEST_LABELS, MOST_LABELS = 5, 30  # Significant peaks, made up to the fewest w
 MOST_LONG_LABELS = 4
 PEAK_BASES, PEAK_SHARE = 300_000, 0.005  # Points closer than either look like one peak.
 MARGINS = canvas.Margins(left=0.62)
-PANEL_WIDTH = canvas.TWO_COLUMNS - MARGINS.left - MARGINS.right
 
 
 class Genome:
@@ -41,26 +40,29 @@ class Genome:
     def place(self, rows: pd.DataFrame) -> Floats:
         return (rows["chrom"].map(self.offsets) + (rows["start"] + rows["end"]) / 2).to_numpy(float)
 
-    def draw(self, axes: Axes, labelled: bool) -> None:
-        axes.set_xlim(0, self.length)
+    def shade(self, panel: Panel) -> None:
+        """Every other chromosome."""
+        for chrom, (first, last) in list(self.extents.items())[1::2]:
+            left, right = (
+                self.offsets[chrom] + first - self.gap / 2,
+                self.offsets[chrom] + last + self.gap / 2,
+            )
+            width = (right - left) / self.length * panel.width * POINTS_PER_INCH
+            panel.upright((left + right) / 2, Pen("#EEEEEE", width))
+
+    def draw_axis(self, panel: Panel, labelled: bool) -> None:
         if len(self.extents) == 1:
             ((chrom, offset),) = self.offsets.items()
             ticks, labels = megabase_ticks(-offset, self.length - offset, 8)
-            canvas.set_ticks(axes.xaxis, ticks + offset, labels if labelled else [])
-            axes.set_xlabel(f"Chromosome {chrom} (Mb)" * labelled)
+            panel.x_axis(np.add(ticks, offset), labels * labelled, f"Chromosome {chrom} (Mb)" * labelled)
             return
         names, free_from = {}, -np.inf
-        for rank, (chrom, (first, last)) in enumerate(self.extents.items()):
-            left, right = self.offsets[chrom] + first, self.offsets[chrom] + last
-            if rank % 2:
-                axes.axvspan(
-                    left - self.gap / 2, right + self.gap / 2, color="#EEEEEE", linewidth=0, zorder=0
-                )
-            half = (len(chrom) + 0.3) * canvas.CHARACTER_WIDTH / PANEL_WIDTH * self.length / 2
-            if (left + right) / 2 - half >= free_from:
-                names[(left + right) / 2], free_from = chrom, (left + right) / 2 + half
-        canvas.set_ticks(axes.xaxis, names if labelled else [], list(names.values()))
-        axes.set_xlabel("Chromosome" * labelled)
+        for chrom, (first, last) in self.extents.items():
+            middle = self.offsets[chrom] + (first + last) / 2
+            half = (len(chrom) + 0.3) * CHARACTER_WIDTH / panel.width * self.length / 2
+            if labelled and middle - half >= free_from:
+                names[middle], free_from = chrom, middle + half
+        panel.x_axis(names, list(names.values()), "Chromosome" * labelled)
 
 
 def draw_manhattan(
@@ -71,7 +73,7 @@ def draw_manhattan(
     signs = (1, -1) if mirrored else (1,)
     points = survey.points[survey.points["test"] == test]
     lines = threshold_lines(survey.thresholds)
-    scale = PScale(max(points["neglog10p"].max(), *(value for value, _ in lines)))
+    scale = PScale(max(points["neglog10p"].max(), *(value for value, _, _ in lines)))
     points = points.assign(
         x=genome.place(points),
         y=scale(points["neglog10p"]) * np.where(mirrored & (points["scan"] == "windows"), -1, 1),
@@ -80,39 +82,33 @@ def draw_manhattan(
     height = 2 * HALF_HEIGHT if mirrored else WHOLE_HEIGHT
     figure, grid = canvas.panels(canvas.TWO_COLUMNS, [height] * len(methods), 1, MARGINS)
     unlabelled = 0
-    for (axes,), method in zip(grid, methods, strict=True):
+    for (panel,), method in zip(grid, methods, strict=True):
         own = points[points["method"] == method]
+        places, own_scans = own[["x", "y"]].to_numpy(), own["scan"].to_numpy()
+        panel.x_limits = 0, genome.length
+        panel.y_limits = -scale.top * (HEADROOM if mirrored else 0.02), scale.top * HEADROOM
+        genome.shade(panel)
         # Untyped SNPs go first: they are the most numerous, and would hide the typed ones.
         for scan in reversed(scans):
-            cloud = own[own["scan"] == scan]
-            dense = len(cloud) > canvas.MOST_VECTOR_POINTS
-            axes.plot(cloud["x"], cloud["y"], linestyle="", rasterized=dense, **canvas.MARKS[scan])
+            panel.points(*places[own_scans == scan].T, canvas.MARKS[scan])
         if len(doubtful := crossed[crossed["method"] == method]):
-            axes.plot(doubtful["x"], doubtful["y"], **canvas.DOUBT_MARK)
-        for value, style in lines:
-            for sign in signs:
-                axes.axhline(sign * float(scale(value)), **style)
-        genome.draw(axes, labelled=method == methods[-1])
-        scale.mark(axes.yaxis, signs)
-        axes.set_ylim(-scale.top * (HEADROOM if mirrored else 0.02), scale.top * HEADROOM)
-        axes.set_title(f"{TESTS[test]}, method {method}")
+            panel.points(doubtful["x"], doubtful["y"], canvas.DOUBT_MARK)
+        for value, _, pen in lines:
+            panel.level(scale(value) * np.array(signs), pen)
+        genome.draw_axis(panel, labelled=method == methods[-1])
+        panel.y_axis(*scale.labelled_ticks(signs), canvas.NEGLOG10P * (not mirrored))
+        panel.title(f"{TESTS[test]}, method {method}")
         if mirrored:
-            axes.axhline(0, color="black", linewidth=0.4)
-            for level, side in ((0.75, "SNPs"), (0.25, "Windows")):
-                label = f"{side}\n{canvas.NEGLOG10P}"
-                axes.text(
-                    -0.065, level, label, rotation=90, ha="center", va="center", transform=axes.transAxes
-                )
-        else:
-            axes.set_ylabel(canvas.NEGLOG10P)
+            panel.level(0, Pen(width=0.4))
+            for share, side in ((0.75, "SNPs"), (0.25, "Windows")):
+                for rank, line in enumerate((side, canvas.NEGLOG10P)):
+                    x, y = panel.left - 0.48 + rank * LINE_HEIGHT, panel.bottom + share * panel.height
+                    write(figure, x, y, line, (CENTRE, MIDDLE), degrees=90)
         peaks = _peaks(own, survey.thresholds, max(PEAK_BASES, PEAK_SHARE * genome.length), genes)
-        unlabelled += label_peaks(axes, peaks, own[["x", "y"]].to_numpy())
-    canvas.add_legend(
-        figure,
-        [key(linestyle="", label=SCANS[scan], **canvas.MARKS[scan] | {"markersize": 4.5}) for scan in scans]
-        + [key(**canvas.DOUBT_MARK)] * bool(len(crossed))
-        + [key(**style) for _, style in lines],
-    )
+        unlabelled += label_peaks(panel, peaks, places)
+    keys: list[canvas.Key] = [(SCANS[scan], canvas.MARKS[scan]._replace(size=4.5)) for scan in scans]
+    keys += [("Caution", canvas.DOUBT_MARK)] * bool(len(crossed))
+    canvas.add_legend(figure, [*keys, *((label, pen) for _, label, pen in lines)])
     caption = f"{TESTS[test]}: Manhattan plot." + " Haplotype windows are mirrored below the SNPs." * mirrored
     caption += canvas.DOUBT_REMARK * bool(len(crossed))
     caption += scale.remark + " Overlapping points are thinned." * survey.is_thinned
@@ -125,6 +121,8 @@ def _peaks(
 ) -> list[tuple[float, float, str]]:
     """The peaks to label, each at its best SNP, or at a window if that is a level above any SNP."""
     points = points[points["neglog10p"] >= thresholds.suggestive]
+    if points.empty:
+        return []
     points = points.assign(
         weak=points["neglog10p"] < thresholds.significant,
         aside=points["doubt"].isin(list(SET_ASIDE)),

@@ -1,28 +1,23 @@
 """Observed against expected p-values: a row for each method and a column for each scan."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
 from hapscan.base.arrays import Floats
 from hapscan.report.distribution import Distribution
 from hapscan.report.figures import canvas
-from hapscan.report.figures.scales import PScale, key, round_ticks
+from hapscan.report.figures.drawing import BLACK, Figure, Mark, Pen
+from hapscan.report.figures.panel import LEFT, LINE_HEIGHT, TOP, Panel, write
+from hapscan.report.figures.scales import PScale, round_ticks
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.survey import BANDS, Series, Survey
 
 RANKS_DRAWN = 250
-BAND_MARKS: dict[str, dict[str, Any]] = {
-    band: {"color": colour, "marker": marker}
-    for band, colour, marker in zip(
-        BANDS, (canvas.VERMILION, "#56B4E9", "black", canvas.PURPLE), "vDo*", strict=True
-    )
-}
-BAND_SHADE: dict[str, Any] = {"color": canvas.GREY, "alpha": 0.16, "linewidth": 0}
+_MARKS = (("wedge", canvas.VERMILION), ("diamond", "#56B4E9"), ("circle", BLACK), ("star", canvas.PURPLE))
+BAND_MARKS = {band: Mark(*mark, 2.4) for band, mark in zip(BANDS, _MARKS, strict=True)}
 
 
 def draw_qq(survey: Survey, test: str, methods: Sequence[str]) -> tuple[Figure, str]:
@@ -36,33 +31,28 @@ def draw_qq(survey: Survey, test: str, methods: Sequence[str]) -> tuple[Figure, 
     figure, grid = canvas.panels(width, [1.5] * len(methods), len(scans), margins)
     ticks, labels = round_ticks(0, reach * 1.04, 6, integer=True)
     for row, method in zip(grid, methods, strict=True):
-        for axes, scan in zip(row, scans, strict=True):
+        for panel, scan in zip(row, scans, strict=True):
             series = Series(scan, method, test)
-            for band in reversed(BANDS):
-                if band in present.get(series, {}):
-                    _draw_band(axes, present[series][band], band, scale)
-            remark = "No results"
+            panel.x_limits, panel.y_limits = (0, reach * 1.04), (0, scale.top * 1.08)
+            _draw_bands(panel, present.get(series, {}), scale, reach)
+            remarks = ["No results"]
             if series in present:
                 whole = survey.distribution(series)
-                remark = f"λ = {whole.inflation():.2f}\nn = {whole.size:,}"
-            axes.text(0.04, 0.97, remark, transform=axes.transAxes, va="top")
-            axes.plot([0, reach], [0, reach], color=canvas.GREY, linewidth=0.6, zorder=1)
-            axes.set_title(f"{SCANS[scan]}, {method}")
-            canvas.set_ticks(axes.xaxis, ticks, labels if method == methods[-1] else [])
-            if scan == scans[0]:
-                scale.mark(axes.yaxis)
-                axes.set_ylabel(f"Observed {canvas.NEGLOG10P}")
-            else:
-                canvas.set_ticks(axes.yaxis, scale(scale.ticks()))
-            axes.set(xlim=(0, reach * 1.04), ylim=(0, scale.top * 1.08))
-            if method == methods[-1]:
-                axes.set_xlabel(f"Expected {canvas.NEGLOG10P}")
+                remarks = [f"λ = {whole.inflation():.2f}", f"n = {whole.size:,}"]
+            for rank, remark in enumerate(remarks):
+                x, y = panel.left + 0.04 * panel.width, panel.top - 0.045 - rank * LINE_HEIGHT
+                write(figure, x, y, remark, (LEFT, TOP))
+            panel.title(f"{SCANS[scan]}, {method}")
+            is_lowest, is_leftmost = method == methods[-1], scan == scans[0]
+            panel.x_axis(ticks, labels * is_lowest, f"Expected {canvas.NEGLOG10P}" * is_lowest)
+            heights, values = scale.labelled_ticks()
+            panel.y_axis(heights, values * is_leftmost, f"Observed {canvas.NEGLOG10P}" * is_leftmost)
     keys = [
-        key(linestyle="", markersize=4, label=f"Frequency {band}", **BAND_MARKS[band])
+        (f"Frequency {band}", BAND_MARKS[band]._replace(size=4))
         for band in BANDS
         if any(band in bands for bands in present.values())
     ]
-    shade = key(label="95% band", solid_capstyle="butt", **BAND_SHADE | {"linewidth": 5})
+    shade = "95% band", Pen(canvas.GREY, 5, opacity=canvas.SHADE)
     canvas.add_legend(figure, [*keys, shade], 2 if len(scans) == 1 else None)
     return figure, (
         f"{TESTS[test]}: QQ plots by the frequency of the minor allele, or of a window's rarest term, "
@@ -76,10 +66,17 @@ def expected(ranks: Floats, size: int, quantile: float) -> Floats:
     return -np.log10(betaincinv(ranks, size + 1 - ranks, 1 - quantile))
 
 
-def _draw_band(axes: Axes, distribution: Distribution, band: str, scale: PScale) -> None:
-    size = distribution.size
+@lru_cache(64)
+def _null_curves(size: int) -> tuple[Floats, ...]:
+    """The ranks that are drawn, with the lower limit, the median and the upper limit at each."""
     ranks = np.unique(np.geomspace(1, size, RANKS_DRAWN).round())
-    low, middle, high = (expected(ranks, size, quantile) for quantile in (0.025, 0.5, 0.975))
-    axes.fill_between(middle, scale(low), scale(high), **BAND_SHADE)
-    observed = distribution.at_ranks(ranks.astype(int))
-    axes.plot(middle, scale(observed), linestyle="", markersize=2.4, **BAND_MARKS[band])
+    return ranks, *(expected(ranks, size, quantile) for quantile in (0.025, 0.5, 0.975))
+
+
+def _draw_bands(panel: Panel, bands: Mapping[str, Distribution], scale: PScale, reach: float) -> None:
+    curves = {band: _null_curves(bands[band].size) for band in reversed(BANDS) if band in bands}
+    for _, low, middle, high in curves.values():
+        panel.band(middle, scale(low), scale(high), canvas.GREY, canvas.SHADE)
+    panel.segments(0, 0, reach, reach, canvas.GUIDE)
+    for band, (ranks, _, middle, _) in curves.items():
+        panel.points(middle, scale(bands[band].at_ranks(ranks.astype(int))), BAND_MARKS[band])

@@ -1,19 +1,17 @@
 """A locus up close: the lead's test by each method, coloured by LD, over the genes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from hapscan.report.closeups import Closeup, Snp
 from hapscan.report.figures import canvas
 from hapscan.report.figures.colours import LD_COLOURS
-from hapscan.report.figures.font import WHOLE
-from hapscan.report.figures.scales import PScale, key, megabase_ticks, threshold_lines
+from hapscan.report.figures.drawing import BLACK, Figure, Mark, Pen
+from hapscan.report.figures.font import ITALIC
+from hapscan.report.figures.panel import BASELINE, CENTRE, CHARACTER_WIDTH, Panel, write
+from hapscan.report.figures.scales import PScale, megabase_ticks, threshold_lines
 from hapscan.report.measures import SCANS, TESTS
 from hapscan.report.thresholds import Thresholds
 
@@ -23,15 +21,8 @@ GENE_LANES = 6
 MARKER_SIZE = 4.6
 LD_EDGES = [step / len(LD_COLOURS) for step in range(1, len(LD_COLOURS))]
 NO_LD = "#AAAAAA"
-LEAD_MARK: dict[str, Any] = {
-    "marker": "D",
-    "markersize": 8.5,
-    "markerfacecolor": "none",
-    "markeredgewidth": 0.9,
-    "color": "black",
-}
-
-CROSS: dict[str, Any] = canvas.DOUBT_MARK | {"color": "black"}  # The usual colour would pass for high LD.
+LEAD_MARK = Mark("diamond", BLACK, 8.5, edge=0.9)
+CROSS = canvas.DOUBT_MARK._replace(colour=BLACK)  # The usual colour would pass for high LD.
 
 
 def draw_region(
@@ -59,26 +50,28 @@ def draw_region(
     heights = [LEAD_HEIGHT] + [OTHER_HEIGHT] * (len(methods) - 1) + [LANE_HEIGHT * len(lanes)] * bool(lanes)
     margins = canvas.Margins(top=0.6, between_rows=0.26)
     figure, grid = canvas.panels(canvas.TWO_COLUMNS, heights, 1, margins)
-    column = [axes for (axes,) in grid]
+    column = [panel for (panel,) in grid]
+    for panel in column:
+        panel.x_limits = limits
     lines = threshold_lines(thresholds)
     scale = PScale(max(rows["neglog10p"].max(), thresholds.significant))
-    for axes, method in zip(column, methods, strict=False):
-        _draw_results(axes, rows[rows["method"] == method], lead, scale, has_ld=bool(ld))
-        for value, style in lines:
-            axes.plot(limits, scale([value, value]), **style)
-        axes.set_title(f"{TESTS[lead['test']]}, method {method}")
-        axes.set_ylabel(canvas.NEGLOG10P)
+    for panel, method in zip(column, methods, strict=False):
+        panel.y_limits = -0.03 * scale.top, 1.1 * scale.top
+        _draw_results(panel, rows[rows["method"] == method], lead, scale, has_ld=bool(ld))
+        for value, _, pen in lines:
+            panel.level(scale(value), pen)
+        panel.title(f"{TESTS[lead['test']]}, method {method}")
+        panel.y_axis(*scale.labelled_ticks(), canvas.NEGLOG10P)
     if lanes:
         _draw_genes(column[-1], lanes)
     ticks, labels = megabase_ticks(*limits, 7)
-    for axes in column:
-        canvas.set_ticks(axes.xaxis, ticks, labels if axes is column[-1] else [])
-        axes.set_xlim(limits)
-    column[-1].set_xlabel(f"Chromosome {locus.chrom} (Mb)")
+    for panel in column[:-1]:
+        panel.x_axis(ticks)
+    column[-1].x_axis(ticks, labels, f"Chromosome {locus.chrom} (Mb)")
 
     keys = _keys(scans, has_ld=bool(ld))
-    keys += [key(linestyle="", label=canvas.shortened(lead["unit"], 21), **LEAD_MARK | {"markersize": 6})]
-    keys += [key(**style) for _, style in lines]
+    keys += [(canvas.shortened(lead["unit"], 21), LEAD_MARK._replace(size=6))]
+    keys += [(label, pen) for _, label, pen in lines]
     canvas.add_legend(figure, keys, -(-len(keys) // 2) if ld else None)
 
     caption = f"The {lead['test']} test around {lead['unit']}, which a diamond marks."
@@ -105,46 +98,38 @@ def _on_colours(closeup: Closeup, scans: Sequence[str]) -> str:
     )
 
 
-def _keys(scans: Sequence[str], has_ld: bool) -> list[Line2D]:
+def _keys(scans: Sequence[str], has_ld: bool) -> list[canvas.Key]:
     edges = (0, *LD_EDGES, 1)
-    keys = [
-        key(linestyle="", marker="s", markersize=6, color=colour, label=f"r² {low:g} to {high:g}")
+    keys: list[canvas.Key] = [
+        (f"r² {low:g} to {high:g}", Mark("square", colour, 6))
         for colour, low, high in zip(LD_COLOURS, edges, edges[1:], strict=False)
         if has_ld
-    ][::-1]
+    ]
+    keys.reverse()
     for scan in scans:
-        colour = {"color": NO_LD} if has_ld else {}
-        mark = {"marker": ""} if scan == "windows" else {"linestyle": "", "markersize": MARKER_SIZE}
-        keys.append(key(label=SCANS[scan], **canvas.MARKS[scan] | mark | colour))
+        mark = _mark(scan, NO_LD if has_ld else None)
+        keys.append((SCANS[scan], Pen(mark.colour) if scan == "windows" else mark))
     return keys
 
 
-def _draw_results(axes: Axes, rows: pd.DataFrame, lead: pd.Series, scale: PScale, has_ld: bool) -> None:
+def _mark(scan: str, colour: str | None) -> Mark:
+    return canvas.MARKS[scan]._replace(size=MARKER_SIZE, colour=colour or canvas.MARKS[scan].colour)
+
+
+def _draw_results(panel: Panel, rows: pd.DataFrame, lead: pd.Series, scale: PScale, has_ld: bool) -> None:
     heights, starts, ends = scale(rows["neglog10p"]), rows["start"].to_numpy(), rows["end"].to_numpy()
-    scans, r2 = rows["scan"].to_numpy(), rows["ld"].to_numpy()
-    if (windows := scans == "windows").any():
-        segments = _segments(starts[windows], ends[windows], heights[windows])
-        axes.plot(*segments, color=NO_LD if has_ld else canvas.GREEN, linewidth=1.1, solid_capstyle="round")
+    scans, r2, middles = rows["scan"].to_numpy(), rows["ld"].to_numpy(), (starts + ends) / 2
+    windows, pen = scans == "windows", Pen(NO_LD if has_ld else canvas.GREEN, 1.1, overhangs=True)
+    panel.segments(starts[windows], heights[windows], ends[windows], heights[windows], pen)
     levels = np.where(np.isnan(r2), 0, 1 + np.digitize(r2, LD_EDGES))
     for level, colour in enumerate((NO_LD, *LD_COLOURS)):
         for scan in ("untyped", "typed"):
             if (own := (scans == scan) & (levels == level)).any():
-                mark = canvas.MARKS[scan].copy()
-                mark.update(markersize=MARKER_SIZE, color=colour if has_ld else mark["color"])
-                dense = own.sum() > canvas.MOST_VECTOR_POINTS
-                axes.plot(starts[own], heights[own], linestyle="", rasterized=dense, **mark)
-    if (crossed := rows["crossed"].to_numpy()).any():
-        axes.plot((starts + ends)[crossed] / 2, heights[crossed], **CROSS)
+                panel.points(starts[own], heights[own], _mark(scan, colour if has_ld else None))
+    crossed = rows["crossed"].to_numpy()
+    panel.points(middles[crossed], heights[crossed], CROSS)
     is_lead = (rows["unit"].to_numpy() == lead["unit"]) & (scans == lead["scan"]) & (starts == lead["start"])
-    axes.plot((starts + ends)[is_lead] / 2, heights[is_lead], linestyle="", clip_on=False, **LEAD_MARK)
-    scale.mark(axes.yaxis)
-    axes.set_ylim(-0.03 * scale.top, 1.1 * scale.top)
-
-
-def _segments(starts: Any, ends: Any, heights: Any) -> tuple[np.ndarray, np.ndarray]:
-    """As one broken line, which is drawn much faster than a collection."""
-    gaps = np.full(len(starts), np.nan)
-    return np.column_stack([starts, ends, gaps]).ravel(), np.column_stack([heights, heights, gaps]).ravel()
+    panel.points(middles[is_lead], heights[is_lead], LEAD_MARK)
 
 
 Gene = tuple[float, float, float, str]  # Start, end, the middle of the label, and its text.
@@ -156,7 +141,7 @@ def _lanes(genes: pd.DataFrame, limits: tuple[float, float], inches: float) -> l
     free_from: list[float] = []
     for start, end, name in zip(genes["start"], genes["end"], genes["name"], strict=True):
         label = canvas.shortened(name, 14)
-        half = (len(label) + 1) * canvas.CHARACTER_WIDTH / inches * (limits[1] - limits[0]) / 2
+        half = (len(label) + 1) * CHARACTER_WIDTH / inches * (limits[1] - limits[0]) / 2
         middle = float(np.clip(np.clip([start, end], *limits).mean(), limits[0] + half, limits[1] - half))
         lane = next(
             (lane for lane, free in enumerate(free_from) if free < min(start, middle - half)), len(lanes)
@@ -171,12 +156,11 @@ def _lanes(genes: pd.DataFrame, limits: tuple[float, float], inches: float) -> l
     return lanes
 
 
-def _draw_genes(axes: Axes, lanes: list[list[Gene]]) -> None:
+def _draw_genes(panel: Panel, lanes: list[list[Gene]]) -> None:
     genes = [(level, *gene) for level, lane in enumerate(lanes) for gene in lane]
     levels, starts, ends, _, _ = zip(*genes, strict=True)
-    axes.plot(*_segments(starts, ends, np.add(levels, 0.75)), color=canvas.GREY, linewidth=2.2)
+    panel.y_limits, heights = (len(lanes), 0), np.add(levels, 0.75)
+    panel.segments(starts, heights, ends, heights, Pen(canvas.GREY, 2.2, overhangs=True))
     for level, _, _, middle, label in genes:
-        axes.text(middle, level + 0.52, label, ha="center", style="italic", family=WHOLE)
-    axes.set_ylim(len(lanes), 0)
-    canvas.set_ticks(axes.yaxis, [])
-    axes.spines["left"].set_visible(False)
+        x, y = panel.inches(middle, level + 0.52)
+        write(panel.figure, x, y, label, (CENTRE, BASELINE), face=ITALIC)
