@@ -72,7 +72,7 @@ class AlleleText(NamedTuple):
         """Every phase that is given is used."""
         if self.is_mixed.any() and not (self.is_mixed & self.is_phased).any():
             raise InputError(NO_PHASES)
-        ways = arrange(self.both, self.is_phased.view(np.int8), self.haploid, self.masks)
+        ways = arrange(self.both, ~self.haploid, self.is_phased.view(np.int8), self.haploid, self.masks)
         return PhasedGenotypes(ways, self.masks, self.alleles)
 
 

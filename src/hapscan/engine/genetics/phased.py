@@ -46,8 +46,9 @@ def _next_fitting(own: int, free: int, least: int) -> int:
 
 
 @kernel
-def _match(chromosomes: Ints, masks: Ints, bits: Ints, order: Ints) -> Matches:
-    """The haplotypes `bits` may have further markers. `order` sorts them, so that the search can leap."""
+def _match(chromosomes: Ints, masks: Ints, bits: Ints) -> Matches:
+    """The haplotypes `bits` may have further markers. They are searched in order, which allows leaps."""
+    order = np.argsort(bits)
     ordered, start = np.empty(len(bits), np.int64), np.zeros(len(chromosomes) + 1, np.int64)
     found, every = [0 for _ in range(0)], 0
     for k in range(len(bits)):
@@ -109,6 +110,26 @@ def _estimate(
 
 
 @kernel
+def _haplotypes(
+    ways: Pairs, chromosomes: Ints, called: Floats, masks: Ints, bits: Ints, tolerance: float, growth: float
+) -> tuple[Ints, Floats]:
+    """Those of the sorted `bits` that are carried or have that much `growth`, and their frequencies.
+
+    If some chromosomes are none of `bits`, it returns those instead, and no frequencies.
+    """
+    matches = _match(chromosomes, masks, bits)
+    unmatched = chromosomes[matches.start[1:] == matches.start[:-1]]
+    if len(unmatched):
+        return unmatched, np.empty(0)
+    frequency = np.full(len(bits), 1 / len(bits))
+    change, whole = _estimate(ways, called, matches, frequency, tolerance)
+    # Those dropped have under one copy in all, so every subject keeps a pair.
+    kept = np.flatnonzero((frequency * whole >= min(FEWEST_COPIES, 0.5 / len(bits))) | (change >= growth))
+    kept = kept[np.argsort(-frequency[kept], kind="mergesort")]
+    return bits[kept], frequency[kept] / frequency[kept].sum()
+
+
+@kernel
 def _merge(matches: Matches, merged: Ints, share: Floats, size: int) -> tuple[Matches, Floats]:
     """The matches among `size` merged haplotypes, and the share of each that fits the chromosome."""
     start, haplotype = np.zeros(len(matches.start), np.int64), np.empty(len(matches.haplotype), np.int64)
@@ -137,11 +158,16 @@ def _list_pairs(
         shift += 1
     place, sure = np.full(size << shift, -1), np.full(size << shift, -1)
     number, counts, patterns = np.empty(len(called), np.int64), np.zeros(len(called)), 0
-    starts, cells, weights = (
-        np.zeros(len(called) + 3, np.int64),
-        [0 for _ in range(0)],
-        [0.0 for _ in range(0)],
-    )
+    starts, filled, room = np.zeros(len(called) + 3, np.int64), 0, size * (size + 3) // 2  # That for anyone.
+    for p in range(len(called)):
+        combinations = 0
+        for way in range(ways.start[p], ways.start[p + 1]):
+            one, other = ways.first[way], ways.second[way]
+            partners = 1 if other == ALONE else start[other + 1] - start[other]
+            combinations += (start[one + 1] - start[one]) * partners
+        room += min(combinations, size * (size + 1) // 2)
+    indices, weight = np.empty((3, room), np.int64), np.empty(room)
+    pattern, first, second = indices[0], indices[1], indices[2]
     for p in range(len(called)):
         for way in range(ways.start[p], ways.start[p + 1]):
             one, other = ways.first[way], ways.second[way]
@@ -149,44 +175,39 @@ def _list_pairs(
             for a in range(start[one], start[one + 1]):
                 for b in range(low, high):
                     partner, share = (size, 1.0) if other == ALONE else (haplotype[b], shares[b])
-                    cell = min(haplotype[a], partner) << shift | max(haplotype[a], partner)
-                    if not (starts[patterns] <= place[cell] < len(cells) and cells[place[cell]] == cell):
-                        place[cell] = len(cells)
-                        cells.append(cell)
-                        weights.append(0.0)
-                    weights[place[cell]] += ways.weight[way] * shares[a] * share
-        number[p] = patterns
-        if len(cells) == starts[patterns] + 1 and called[p] > 0:
-            first, second = cells[-1] >> shift, cells[-1] & (1 << shift) - 1
-            weights[-1] = 1.0 + (first != second and second != size)
-            if sure[cells[-1]] < 0:
-                sure[cells[-1]] = patterns
+                    least, most = min(haplotype[a], partner), max(haplotype[a], partner)
+                    j = place[least << shift | most]
+                    most_or_alone = ALONE if most == size else most
+                    if not (
+                        starts[patterns] <= j < filled and first[j] == least and second[j] == most_or_alone
+                    ):
+                        j = place[least << shift | most] = filled
+                        pattern[j], first[j], second[j], weight[j] = patterns, least, most_or_alone, 0.0
+                        filled += 1
+                    weight[j] += ways.weight[way] * shares[a] * share
+        number[p], j = patterns, starts[patterns]
+        if filled == j + 1 and called[p] > 0:
+            cell = first[j] << shift | (size if second[j] == ALONE else second[j])
+            weight[j] = 1.0 + (first[j] != second[j] and second[j] != ALONE)
+            if sure[cell] < 0:
+                sure[cell] = patterns
             else:
-                number[p] = sure[cells.pop()]
-                weights.pop()
+                number[p], filled = sure[cell], j
         counts[number[p]] += called[p]
         patterns += number[p] == patterns
-        starts[patterns] = len(cells)
-    filled, total = len(cells), len(cells) + size * (size + 3) // 2
-    indices, weight = np.empty((3, total), np.int64), np.empty(total)
-    for p in range(patterns):
-        for j in range(starts[p], starts[p + 1]):
-            first, second = cells[j] >> shift, cells[j] & (1 << shift) - 1
-            indices[0, j], indices[1, j], indices[2, j] = p, first, ALONE if second == size else second
-            weight[j] = weights[j]
-    for first in range(size):
-        for second in range(first, size):
-            indices[0, filled], indices[1, filled], indices[2, filled] = patterns, first, second
-            weight[filled] = 1 + (first != second)
+        starts[patterns] = filled
+    for one in range(size):
+        for other in range(one, size):
+            pattern[filled], first[filled], second[filled] = patterns, one, other
+            weight[filled] = 1 + (one != other)
             filled += 1
-        j = total - size + first
-        indices[0, j], indices[1, j], indices[2, j], weight[j] = patterns + 1, first, ALONE, 1.0
-    starts[patterns + 1], starts[patterns + 2] = filled, total
-    return (
-        Pairs(starts[: patterns + 3], indices[0], indices[1], indices[2], weight),
-        counts[:patterns],
-        number,
-    )
+    starts[patterns + 1] = filled
+    for one in range(size):
+        pattern[filled], first[filled], second[filled], weight[filled] = patterns + 1, one, ALONE, 1.0
+        filled += 1
+    starts[patterns + 2] = filled
+    pairs = Pairs(starts[: patterns + 3], pattern[:filled], first[:filled], second[:filled], weight[:filled])
+    return pairs, counts[:patterns], number
 
 
 class PhasedGenotypes(NamedTuple):
@@ -199,8 +220,8 @@ class PhasedGenotypes(NamedTuple):
     @staticmethod
     def of_snps(calls: Calls, phases: Phases, haploid: Bools, alleles: Alleles) -> "PhasedGenotypes":
         """`calls` and `phases` are [SNP, subject]."""
-        both, masks = snp_chromosomes(calls, phases, haploid), marker_masks(*[2] * len(calls))
-        return PhasedGenotypes(arrange(both, phases, haploid, masks), masks, alleles)
+        chromosomes, masks = snp_chromosomes(calls, phases, haploid), marker_masks(*[2] * len(calls))
+        return PhasedGenotypes(arrange(*chromosomes, phases, haploid, masks), masks, alleles)
 
     def haplotypes(self, spare: bool, rough: bool = False) -> Haplotypes | None:
         """Those of all subjects pooled, commonest first. See `pooled_frequencies` for the options."""
@@ -208,28 +229,23 @@ class PhasedGenotypes(NamedTuple):
             return None
         pairs, chromosomes, called, _ = self.ways
         bits = chromosomes[np.bitwise_count(chromosomes) == len(self.masks)]
-        matches = _match(chromosomes, self.masks, bits, bits.argsort())
-        if not (has_match := matches.start[1:] > matches.start[:-1]).all():
-            bits = np.union1d(bits, self._completions(chromosomes, ~has_match))
-            matches = _match(chromosomes, self.masks, bits, np.arange(len(bits)))
-        frequency = np.full(len(bits), 1 / len(bits))
-        growth, whole = _estimate(pairs, called, matches, frequency, 1e-2 if rough else 1e-5)
-        # Those dropped have under one copy in all, so every subject keeps a pair.
-        is_kept = frequency * whole >= min(FEWEST_COPIES, 0.5 / len(bits))
-        if spare:
-            is_kept |= growth >= LEAST_GROWTH
-        bits, frequency = bits[is_kept], frequency[is_kept]
-        order = np.lexsort((bits, -frequency))
-        return Haplotypes(bits[order], frequency[order] / frequency.sum())
+        bits.sort()
+        given = pairs, chromosomes, called, self.masks
+        options = 1e-2 if rough else 1e-5, LEAST_GROWTH if spare else np.inf
+        found, frequency = _haplotypes(*given, bits, *options)
+        if not len(frequency):
+            bits = np.union1d(bits, self._completions(chromosomes, found))
+            found, frequency = _haplotypes(*given, bits, *options)
+        return Haplotypes(found, frequency)
 
-    def _completions(self, chromosomes: Ints, chosen: Bools) -> list[int]:
+    def _completions(self, chromosomes: Ints, chosen: Ints) -> list[int]:
         """Haplotypes for the `chosen` chromosomes. Of many missing calls, most take the commonest allele."""
         by_marker = []
         for mask in self.masks.tolist():
             alleles, counts = np.unique(chromosomes[chromosomes & mask != 0] & mask, return_counts=True)
             by_marker.append((mask, alleles[(-counts).argsort(kind="stable")].tolist() or [mask & -mask]))
         found: list[int] = []
-        for own in chromosomes[chosen].tolist():
+        for own in chosen.tolist():
             choices, count = [], 1
             for mask, seen in by_marker:
                 if not own & mask:
@@ -242,7 +258,7 @@ class PhasedGenotypes(NamedTuple):
         """By the haplotypes `found`. Merged ones keep their pooled proportions within their term."""
         assert self.ways is not None
         (ways, chromosomes, called, pattern), (bits, frequency) = self.ways, found
-        matches = _match(chromosomes, self.masks, bits, bits.argsort())
+        matches = _match(chromosomes, self.masks, bits)
         shares = np.ones(len(matches.haplotype))
         if len(bits) > MOST_APART and panel is None:
             # The commonest stays apart, so that a window with one term is not taken for a SNP.
@@ -253,6 +269,6 @@ class PhasedGenotypes(NamedTuple):
             bits, group = np.where(sizes > 1, ~bits[leading], bits[leading]), group[leading]
             frequency = together
         pairs, called, number = _list_pairs(ways, called, matches, shares, len(bits))
-        return Explained(
-            Diplotypes(pairs, called, bits, group, terms, panel), number.take(pattern), frequency
-        )
+        if len(called) < len(number):
+            pattern = number.take(pattern)
+        return Explained(Diplotypes(pairs, called, bits, group, terms, panel), pattern, frequency)
