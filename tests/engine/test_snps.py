@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
+import hapscan
 from hapscan.config.analysis import Analysis
 from hapscan.engine.analysis import fit
 
@@ -171,6 +172,18 @@ def test_regression_of_a_trait_is_least_squares_with_its_t_test():
         == found.effects[["beta", "se"]].to_numpy()[1:].T
     )
     assert found.tests["p"][1] == pytest.approx(2 * stats.t.sf(abs(beta[4] / se[4]), 115), rel=1e-5)
+    p = 2 * stats.t.sf(np.abs(beta / se), 115)
+    assert found.effects["p"].to_numpy()[1:] == pytest.approx(p[3:], rel=1e-4)
+
+
+def test_a_linear_regression_from_python_has_the_t_distribution_in_its_intervals_too():
+    table = made_up.study(7, 30, True).query("u >= 0")
+    found = hapscan.fit(["u"], "level", [], data=table, design="cross-sectional", method="regression")
+    line, rows = stats.linregress(table["u"], table["level"]), found.coefficients["main"]
+    assert rows["p"][rows["kind"] == "effect"].item() == pytest.approx(line.pvalue, rel=1e-5)
+    overall = found.effects.query("table == 'overall'").iloc[0]
+    half = stats.t.ppf(0.975, len(table) - 2) * line.stderr
+    assert overall["high"] - overall["low"] == pytest.approx(2 * half, rel=1e-5)
 
 
 @pytest.mark.parametrize("design", ["rare", "poisson", "cohort"])

@@ -13,7 +13,7 @@ from hapscan.engine.analysis.contrasts import Contrast, contrasts
 from hapscan.engine.analysis.cross_table import CrossTable
 from hapscan.engine.analysis.results import Results
 from hapscan.engine.inference.estimates import Coefficients, Details
-from hapscan.engine.numerics.tails import normal_tails
+from hapscan.engine.numerics.tails import student_tails
 from hapscan.report.effect_tables import overall_grid, strongest, term_grids
 from hapscan.report.measures import Measure, measure_of
 
@@ -106,7 +106,7 @@ def _coefficient_table(found: Coefficients) -> pd.DataFrame:
     names, kinds = zip(*found.labels, strict=True)
     variance = found.covariance.diagonal()
     errors = np.sqrt(np.where(variance > 0, variance, np.nan))
-    p = normal_tails(found.estimate / errors)
+    p = student_tails(found.estimate / errors, found.freedom)
     columns = {
         "kind": np.array(kinds, dtype=object),
         "estimate": found.estimate.copy(),

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from hapscan.base.arrays import Floats
 from hapscan.engine.analysis.cross_table import CrossTable, Exposure
@@ -71,6 +71,7 @@ class _Model:
     def __init__(self, fitted: Coefficients | None) -> None:
         self.fitted = fitted or Coefficients((), np.empty(0), np.empty((0, 0)))
         self.places = {label: k for k, label in enumerate(self.fitted.labels)}
+        self.quantile = float(stdtrit(self.fitted.freedom, 0.975)) if np.isfinite(self.fitted.freedom) else _Z
 
     def sums(self, *sums: Weights) -> tuple[Floats, Floats]:
         """Their values and covariance, which are NaN if the method does not estimate one that is needed."""
@@ -124,7 +125,7 @@ class _Term:
         return {self._label(name, "covariate"): values[level] - values[0] for name, values in columns}
 
     def _interval(self, value: float, variance: float) -> Floats:
-        limits = value + _Z * np.sqrt(variance) * np.array([0, -1, 1])
+        limits = value + self.model.quantile * np.sqrt(variance) * np.array([0, -1, 1])
         return np.exp(limits) if self.table.is_ratio else limits
 
     def _row(

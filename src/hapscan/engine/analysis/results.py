@@ -15,7 +15,7 @@ from hapscan.engine.analysis.carriers import Carriers
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import Details, Estimates
 from hapscan.engine.model.effects import column_names
-from hapscan.engine.numerics.tails import chi_squared_tail, normal_tails
+from hapscan.engine.numerics.tails import chi_squared_tail, student_tails
 
 NAN = float("nan")
 ByMethod = dict[str, tuple[Estimates, Details | None]]
@@ -80,7 +80,7 @@ class Results:
         self._fits = _Table("unit method kind baseline notes n cases frequency carriers")
         self._tests = _Table("test status statistic df correction notes")
         self._terms = _Table("name frequency cases others trait")
-        self._models = _Table("model terms size covariance")
+        self._models = _Table("model terms size covariance freedom")
         self._coefficients = _Table("beta variance with_main weight")
 
     def add(
@@ -112,9 +112,9 @@ class Results:
                     (fit, name, frequency[group], cases[group] * counted, others[group] * counted, trait)
                 )
         count = len(self._terms.rows) - first_term
-        for model, (beta, covariance, weight) in estimates.effects.items():
+        for model, (beta, covariance, weight, freedom) in estimates.effects.items():
             size, kept = len(beta), covariance.copy() if self.with_covariances else None
-            self._models.rows.append((fit, model, count, size, kept))
+            self._models.rows.append((fit, model, count, size, kept, freedom))
             with_main = [NAN] * count  # An interaction's covariance with its main term.
             for first in range(count, size, count):
                 with_main += covariance.diagonal(-first)[:count].tolist()
@@ -152,7 +152,7 @@ class Results:
         if self.with_covariances:
             corners = [fitted[row, 1 : 1 + k, :k].copy() for row, k in zip(kept, size, strict=True)]
             matrices = _column("covariance", corners)
-        self._models.parts.append((fit, model, count, size, matrices))
+        self._models.parts.append((fit, model, count, size, matrices, np.inf))
         of_model, place = _places(size)
         row, (modifier, column) = kept[of_model], np.divmod(place, count[of_model])
         with_main = np.where(modifier, fitted[row, 1 + place, column], NAN)
@@ -191,5 +191,5 @@ class Results:
         effects.modifier, column = np.divmod(place, models.terms[effects.of_model])
         effects.term = self.terms.fit.searchsorted(models.fit)[effects.of_model] + column
         effects.models, effects.se = models.model, np.sqrt(effects.variance)
-        effects.p = normal_tails(effects.beta / effects.se)
+        effects.p = student_tails(effects.beta / effects.se, models.freedom[effects.of_model])
         return effects

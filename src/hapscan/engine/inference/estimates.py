@@ -39,20 +39,22 @@ class Effects(NamedTuple):
     beta: Floats  # [k]
     covariance: Floats  # [k, k]
     weight: Floats | None = None  # [k]: that of the model-based estimate, in a shrinkage method.
+    freedom: float = math.inf  # The degrees of freedom of their t distribution, in a linear regression.
 
     def tail(self, first: int) -> "Effects":
         weight = None if self.weight is None else self.weight[first:]
-        return Effects(self.beta[first:], self.covariance[first:, first:], weight)
+        return Effects(self.beta[first:], self.covariance[first:, first:], weight, self.freedom)
 
     def only(self, is_known: Bools) -> "Effects":
         blank = np.where(is_known, 1.0, np.nan)
-        return Effects(self.beta * blank, self.covariance * np.outer(blank, blank), self.weight)
+        return Effects(self.beta * blank, self.covariance * np.outer(blank, blank), self.weight, self.freedom)
 
     def among(self, is_kept: Bools) -> "Effects":
         """Genetic coefficients, widened with NaN to all of the columns of `is_kept` [column]."""
         is_fitted = np.tile(is_kept, len(self.beta) // is_kept.sum())
         source = np.cumsum(is_fitted) - 1
-        return Effects(self.beta[source], self.covariance[np.ix_(source, source)]).only(is_fitted)
+        covariance = self.covariance[np.ix_(source, source)]
+        return Effects(self.beta[source], covariance, None, self.freedom).only(is_fitted)
 
 
 class Estimates(NamedTuple):
@@ -103,6 +105,7 @@ class Coefficients(NamedTuple):
     labels: Sequence[tuple[str, str]]  # The name and the kind of each.
     estimate: Floats
     covariance: Floats
+    freedom: float = math.inf  # As in `Effects`.
 
 
 class Details(NamedTuple):

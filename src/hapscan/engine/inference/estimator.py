@@ -119,4 +119,5 @@ class Estimator(ABC):
         columns = column_names(unit.term_names, self.null.design.settings.mode)
         fitted = [name for k, name in enumerate(columns) if k not in unit.omitted]
         labels = regression.labels + regression.genetic_labels(model, fitted)
-        return Coefficients(labels[len(labels) - len(effects.beta) :], effects.beta, effects.covariance)
+        last = labels[len(labels) - len(effects.beta) :]
+        return Coefficients(last, effects.beta, effects.covariance, effects.freedom)

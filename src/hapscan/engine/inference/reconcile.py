@@ -96,7 +96,7 @@ def with_covariance(details: Details, estimates: Estimates) -> Details:
             slopes = np.linalg.solve(covariance[own], covariance[places]).T
             covariance += slopes @ (effects.covariance - covariance[own]) @ slopes.T
         covariance[own] = effects.covariance
-        coefficients[model] = fitted._replace(covariance=covariance)
+        coefficients[model] = fitted._replace(covariance=covariance, freedom=effects.freedom)
     return details._replace(coefficients=coefficients)
 
 

@@ -1,5 +1,7 @@
 """Ordinary logistic, linear, Poisson or Cox regression on the expected copies: the papers' benchmark."""
 
+import math
+
 import numpy as np
 from scipy.special import chdtri, fdtrc
 
@@ -50,14 +52,15 @@ class OrdinaryRegression(WaldTests):
             return solution.status
         values, slopes = wider.regression.on_user_scale(NULL, 0, solution.x)
         covariance = slopes @ np.linalg.inv(solution.information)[: len(values), : len(values)] @ slopes.T
-        count = len(wider.regression.labels)
+        count, freedom = len(wider.regression.labels), math.inf
         if self._is_linear:  # As every other program has it, the residual variance is the unbiased one.
-            covariance *= sample.size / (sample.size - count)
+            freedom = sample.size - count
+            covariance *= sample.size / freedom
         # The sex that is added on X follows all covariates, and the exposures were standardised.
         first, size = self._design.has_intercept + len(sample.names), genetic.shape[1]
         rows = np.eye(len(values))[np.r_[:first, first + size : count, first : first + size]]
         rows[-size:] = regression.scaling(model, terms.shape[1])[-size:, -size:] @ rows[-size:]
-        return Effects(rows @ values, rows @ covariance @ rows.T)
+        return Effects(rows @ values, rows @ covariance @ rows.T, None, freedom)
 
     def effects(self, unit: Unit, model: str) -> Effects | Status:
         fit = self.shared.once(self._fit, unit, model)
@@ -73,9 +76,8 @@ class OrdinaryRegression(WaldTests):
         value, df = wald(fit.beta[chosen], fit.covariance[np.ix_(chosen, chosen)]).value, len(chosen)
         if not self._is_linear:
             return value
-        left = self.null.sample.size - len(fit.beta)
-        p = fdtrc(df, left, value / df)  # The F test, which for one coefficient is the t test.
-        return float(chdtri(df, p)) if p > 1e-300 else hotelling(value, df, left + df - 1)
+        p = fdtrc(df, fit.freedom, value / df)  # The F test, which for one coefficient is the t test.
+        return float(chdtri(df, p)) if p > 1e-300 else hotelling(value, df, fit.freedom + df - 1)
 
     def details(self, unit: Unit, estimates: Estimates) -> Details:
         # In a case-control study the intercept reflects only how many cases were sampled.

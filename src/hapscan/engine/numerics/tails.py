@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, gammaln, ndtr
+from scipy.special import chdtr, chdtrc, gammaln, ndtr, stdtr
 
 from hapscan.base.arrays import Floats
 
@@ -13,6 +13,13 @@ _UNDERFLOW = 1e-280
 def normal_tails(z: Floats) -> Floats:
     """Two-sided p-values. NaN stays NaN."""
     return 2 * ndtr(-np.abs(z))
+
+
+def student_tails(t: Floats, freedom: Floats | float) -> Floats:
+    """The same from the t distribution, which is the normal one where `freedom` is infinite."""
+    p, is_finite = normal_tails(t), np.broadcast_to(np.isfinite(freedom), t.shape)
+    p[is_finite] = 2 * stdtr(np.broadcast_to(freedom, t.shape)[is_finite], -np.abs(t[is_finite]))
+    return p
 
 
 def chi_squared_tail(statistic: Floats, df: Floats) -> tuple[Floats, Floats]:
