@@ -21,7 +21,7 @@ from hapscan.report.measures import interval_text, measure_of, p_text
 from hapscan.report.packing import reduced
 from hapscan.report.survey import Series, Survey
 from hapscan.report.thresholds import Thresholds, choose_thresholds
-from hapscan.report.units import read_unit
+from hapscan.report.units import read_units
 
 TYPED_MAIN = Series("typed", "dependent", "main")
 
@@ -120,7 +120,7 @@ def test_loci_are_the_runs_of_neighbouring_hits(genome, monkeypatch, batch, dist
         else:
             runs.append([row])
     survey = Survey(path, Thresholds(3, 1.5), Report(merge_distance=distance))
-    loci = find_loci(survey, ("dependent",), None, distance, lambda hit: None)
+    loci = find_loci(survey, ("dependent",), None, distance, lambda hits: hits)
     best = {max(run, key=lambda hit: hit.main): run for run in runs}
     assert [
         (locus.lead["unit"], locus.start, locus.end, locus.hits["hits"].sum(), locus.significant)
@@ -163,7 +163,7 @@ def test_the_page_holds_every_result_above_its_floor_and_around_a_locus(genome, 
         monkeypatch.setattr(streaming, name, value)
     path, rows = genome
     survey = Survey(path, Thresholds(8, 3), Report())
-    locus = find_loci(survey, ("dependent",), None, 0, lambda hit: None)[0]
+    locus = find_loci(survey, ("dependent",), None, 0, lambda hits: hits)[0]
     closeup = close_up(path.parent, locus, survey)
     data = explorer.describe(survey, [locus], [closeup], {1: {}})
     (series,) = data["series"]
@@ -198,7 +198,7 @@ def test_the_effect_along_an_exposure_uses_the_covariance(tmp_path):
     for row, beta in zip(results.effects[1:], (0.2, 0.03, 0.5, -0.4), strict=True):
         row["beta"] = beta
     results.write_tables(tmp_path)
-    unit = read_unit(tmp_path, pd.Series(results.tests[0]), people.covariate_names, 8)
+    (unit,) = read_units(tmp_path, results.tests[:1], people.covariate_names, 8)
 
     dose = describe_exposure(people, "dose", {})
     assert dose.values[[0, -1]] == pytest.approx([1, 39])

@@ -51,6 +51,8 @@ def preload(arguments: list[str]) -> None:
         kernel_folder(Layout(Path(place).absolute()).work)
     for module in _LIBRARIES.get(name, ()):
         import_module(module)
+    if name == "figures":
+        import_module("hapscan.report.figures.gallery").load_letters()
     if name == "fit":
         # The first kernel that a process loads has numba import the rest of itself.
         import_module("numba.core.registry").cpu_target.target_context.refresh()

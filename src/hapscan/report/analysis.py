@@ -8,8 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from hapscan.base.layout import TESTS
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
@@ -30,7 +28,7 @@ from hapscan.report.survey import Survey
 from hapscan.report.thresholds import choose_thresholds
 from hapscan.report.traits import carrying, trait_effects
 from hapscan.report.two_step_table import report_two_step
-from hapscan.report.units import read_unit
+from hapscan.report.units import Hit, UnitRows, read_units
 
 MOST_LOCI_ON_PAGE = 300
 
@@ -46,16 +44,20 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
     genes = read_genes(settings.genes, config.autosomes) if settings.genes else None
 
     thresholds = choose_thresholds(folder / TESTS, settings, origin.empirical_threshold)
-    read = partial(
-        read_unit,
+    read_all = partial(
+        read_units,
         folder,
         covariates=origin.covariate_names,
         significant=thresholds.significant,
         traits=analysis.traits,
     )
+
+    def read(hit: Hit) -> UnitRows:
+        return read_all([hit])[0]
+
     survey = Survey(folder / TESTS, thresholds, settings)
     families = {str(method): survey.family(method) for method in methods}
-    loci = find_loci(survey, methods, genes, settings.merge_distance, read)
+    loci = find_loci(survey, methods, genes, settings.merge_distance, read_all)
     cautions = {one.number: [*locus_cautions(one, causes, read), *origin.locus_cautions(one)] for one in loci}
     traits = {locus.number: trait_effects(locus, analysis.traits) for locus in loci}
     rows = [
@@ -71,8 +73,7 @@ def report_results(config: Config, name: str, origin: Origin) -> None:
     ]
     top = tables.top_rows(survey, families)
     closest = [] if loci else tables.closest_rows(top)
-    for row in closest:
-        unit = read(pd.Series(row))
+    for row, unit in zip(closest, read_all(closest), strict=True):
         row |= tables.effect_columns(unit, row["method"], unit.lead_term(row["method"], row["test"]), measure)
     tables.write_rows(folder / outputs.LOCI, tables.LOCUS_COLUMNS, tables.by_position(rows))
     tables.write_rows(folder / outputs.TOP, tables.TOP_COLUMNS, top)

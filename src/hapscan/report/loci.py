@@ -1,6 +1,6 @@
 """Neighbouring hits merged into loci."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 from hapscan.base.chromosomes import chromosome_key
 from hapscan.report.doubts import doubts_in
 from hapscan.report.survey import HIT_KINDS, Survey, best_of_each
-from hapscan.report.units import UnitRows
+from hapscan.report.units import Hit, UnitRows
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def find_loci(
     methods: tuple[str, ...],
     genes: pd.DataFrame | None,
     merge_distance: int,
-    read: Callable[[pd.Series], UnitRows],
+    read: Callable[[Sequence[Hit]], list[UnitRows]],
 ) -> list[Locus]:
     """The loci, best first.
 
@@ -65,9 +65,9 @@ def find_loci(
         suggestive=hits["neglog10p"] < survey.thresholds.significant,
         preference=[methods.index(method) for method in hits["method"]],
     ).sort_values(["suggestive", "is_aside", "preference"], kind="stable")
-    loci = []
-    for number, (_, own) in enumerate(hits.groupby("locus", sort=False), start=1):
-        lead = own.iloc[0]
+    groups = [own for _, own in hits.groupby("locus", sort=False)]
+    leads, loci = [own.iloc[0] for own in groups], []
+    for number, (own, lead, unit) in enumerate(zip(groups, leads, read(leads), strict=True), start=1):
         names, distance = nearest_genes(genes, lead["chrom"], lead["start"], lead["end"])
         loci.append(
             Locus(
@@ -77,7 +77,7 @@ def find_loci(
                 end=int(own["last"].max()),
                 significant=not lead["suggestive"],
                 hits=own,
-                unit=read(lead),
+                unit=unit,
                 genes=names,
                 gene_distance=distance,
             )

@@ -14,7 +14,7 @@ from hapscan.report.distribution import Distribution
 from hapscan.report.loci import Locus
 from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, TESTS, Measure, p_text
 from hapscan.report.survey import SERIES, Survey
-from hapscan.report.units import UnitRows, by_strength
+from hapscan.report.units import UnitRows
 
 # docs/report.md describes them.
 LOCUS_COLUMNS = (
@@ -79,11 +79,9 @@ def effect_columns(
 ) -> Row:
     """A term's effect and its strongest interaction, if they were estimated, with any `counts` of it."""
     row: Row = {"term": term or "", "measure": measure.name, "baseline": "", "covariate": ""}
-    for column, terms in (
-        ("interaction", unit.terms(method, "interaction", interactions=True)),
-        ("effect", unit.terms(method, "main")),
-    ):
-        for found in by_strength(terms[terms["genetic"] == term]).head(1).to_dict("records"):
+    for column in ("interaction", "effect"):
+        terms = unit.strongest_terms(method, interactions=column == "interaction")
+        if found := next((one for one in terms if one["genetic"] == term), None):
             names = (column, f"{column}_low", f"{column}_high")
             row |= dict(zip(names, measure.interval(found["beta"], found["se"]), strict=True))
             row |= {key: found[key] for key in ("baseline", *counts)}

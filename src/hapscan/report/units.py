@@ -1,16 +1,24 @@
 """Everything that the result tables hold on one unit."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hapscan.base.arrays import Ints
 from hapscan.base.layout import EFFECTS, TESTS
-from hapscan.formats.results import read_region
+from hapscan.formats.results import read_region, read_sites
 from hapscan.report.doubts import is_shown, reported, with_doubts
+
+_KEYS = ["chrom", "start", "end", "unit", "scan"]
+
+Hit = pd.Series | dict[str, Any]  # A row of the table of tests.
 
 
 @dataclass(frozen=True)
@@ -22,9 +30,20 @@ class UnitRows:
     # `genetic` is the term without its covariate, which an effect shares with its interactions.
     effects: pd.DataFrame
 
+    @cached_property
+    def _neglog10p(self) -> dict[tuple[str, str], float]:
+        methods, tests, values = (self.tests[name].tolist()[::-1] for name in ("method", "test", "neglog10p"))
+        return dict(zip(zip(methods, tests, strict=True), values, strict=True))
+
+    @cached_property
+    def _strongest_first(self) -> list[dict[str, Any]]:
+        """Plain rows, since pandas takes a millisecond over each question put to a table, however small."""
+        names = self.effects.columns.tolist()
+        rows = self.effects.to_numpy(object)[_order_of_strength(self.effects)]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
     def neglog10p(self, method: str, test: str) -> float:
-        rows = self.tests[(self.tests["method"] == method) & (self.tests["test"] == test)]
-        return float(rows["neglog10p"].iloc[0]) if len(rows) else math.nan
+        return self._neglog10p.get((method, test), math.nan)
 
     def dependence(self, methods: Iterable[str]) -> float:
         """-log10 p of the dependence test, by the first method that has one."""
@@ -32,48 +51,74 @@ class UnitRows:
         return next((value for value in values if not math.isnan(value)), math.nan)
 
     def terms(self, method: str, model: str, interactions: bool = False) -> pd.DataFrame:
-        rows = self.effects
-        wanted = (rows["method"] == method) & (rows["model"] == model)
-        return rows[wanted & ((rows["covariate"] != "") == interactions)]
+        methods, models, covariates = (
+            self.effects[name].to_numpy() for name in ("method", "model", "covariate")
+        )
+        return self.effects[(methods == method) & (models == model) & ((covariates != "") == interactions)]
+
+    def strongest_terms(self, method: str, interactions: bool) -> list[dict[str, Any]]:
+        """The interactions, or else the effects of the model without them, by falling strength."""
+        wanted = method, "interaction" if interactions else "main", interactions
+        return [
+            row
+            for row in self._strongest_first
+            if (row["method"], row["model"], row["covariate"] != "") == wanted
+        ]
 
     def lead_term(self, method: str, test: str) -> str | None:
         """The allele or haplotype that does most for a test."""
         by_interaction = test == "interaction" or (
             test == "joint" and self.neglog10p(method, "interaction") > self.neglog10p(method, "main")
         )
-        rows = self.terms(method, "interaction", True) if by_interaction else self.terms(method, "main")
-        return str(by_strength(rows)["genetic"].iloc[0]) if len(rows) else None
+        return next((row["genetic"] for row in self.strongest_terms(method, by_interaction)), None)
 
 
 def by_strength(effects: pd.DataFrame) -> pd.DataFrame:
+    return effects.iloc[_order_of_strength(effects)]
+
+
+def _order_of_strength(effects: pd.DataFrame) -> Ints:
     """By falling |z|, since p-values underflow."""
-    strength = (effects["beta"] / effects["se"]).abs().fillna(0).to_numpy()
-    return effects.iloc[np.argsort(-strength, kind="stable")]
+    with np.errstate(all="ignore"):
+        strength = abs(effects["beta"].to_numpy(float) / effects["se"].to_numpy(float))
+    return np.argsort(-np.where(np.isnan(strength), 0, strength), kind="stable")
 
 
 def read_shown_tests(folder: Path, significant: float, chrom: str, start: int, end: int) -> pd.DataFrame:
-    rows = with_doubts(reported(read_region(folder / TESTS, chrom, start, end)))
+    return _shown(read_region(folder / TESTS, chrom, start, end), significant)
+
+
+def _shown(tests: pd.DataFrame, significant: float) -> pd.DataFrame:
+    rows = with_doubts(reported(tests))
     return rows[is_shown(rows, significant)]
 
 
-def read_unit(
+def read_units(
     folder: Path,
-    hit: pd.Series,
+    hits: Sequence[Hit],
     covariates: tuple[str, ...],
     significant: float,
     traits: tuple[str, ...] = (),
-) -> UnitRows:
-    def own(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[
-            np.logical_and.reduce([rows[key] == hit[key] for key in ("start", "end", "unit", "scan")])
-        ]
-
-    site = hit["chrom"], hit["start"], hit["start"]
-    tests = own(read_shown_tests(folder, significant, *site))
-    effects = own(read_region(folder / EFFECTS, *site))
+) -> list[UnitRows]:
+    """The unit of each hit. Many take little longer than one."""
+    if not hits:
+        return []
+    sites = [(hit["chrom"], int(hit["start"])) for hit in hits]
+    tests, effects = (
+        _shown(read_sites(folder / TESTS, sites), significant),
+        read_sites(folder / EFFECTS, sites),
+    )
     parts = [_split_term(term, covariates, traits) for term in effects["term"]]
     columns = pd.DataFrame(parts, effects.index, ["genetic", "allele", "covariate", "trait"], dtype=object)
-    return UnitRows(hit["unit"], hit["scan"], tests, pd.concat([effects, columns], axis=1))
+    own = (_of_each(table, hits) for table in (tests, pd.concat([effects, columns], axis=1)))
+    return [UnitRows(hit["unit"], hit["scan"], *rows) for hit, *rows in zip(hits, *own, strict=True)]
+
+
+def _of_each(table: pd.DataFrame, hits: Sequence[Hit]) -> list[pd.DataFrame]:
+    places = defaultdict(list)
+    for place, unit in enumerate(zip(*(table[key].tolist() for key in _KEYS), strict=True)):
+        places[unit].append(place)
+    return [table.take(places[tuple(hit[key] for key in _KEYS)]) for hit in hits]
 
 
 def _split_term(term: str, covariates: tuple[str, ...], traits: tuple[str, ...]) -> tuple[str, str, str, str]:

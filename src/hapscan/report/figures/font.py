@@ -1,5 +1,6 @@
 """The figures' font, DejaVu Sans, as matplotlib distributes it."""
 
+from copy import copy
 from functools import cache, cached_property
 from importlib.util import find_spec
 from io import BytesIO
@@ -7,10 +8,10 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.recordingPen import DecomposingRecordingPen
 from fontTools.pens.ttGlyphPen import TTGlyphPen
-from fontTools.ttLib import TTFont
+from fontTools.ttLib import TTFont, newTable
+from fontTools.ttLib.tables._g_l_y_f import Glyph
 
 # As shares of the size: the height of an l above the baseline, and the depth of a p below it.
 ASCENT, DESCENT = 0.76, 0.21
@@ -38,6 +39,10 @@ class Face:
     def _names(self) -> dict[int, str]:
         return dict(self._font.getBestCmap())
 
+    @cached_property
+    def _outlines(self) -> Any:
+        return self._font.getGlyphSet()
+
     def _glyph(self, character: str) -> str:
         """An empty box stands for a character that the font lacks."""
         return self._names.get(ord(character), ".notdef")
@@ -57,33 +62,32 @@ class Face:
 
     def trace(self, character: str, pen: Any) -> None:
         """Draw its outline with one of fontTools' pens."""
-        glyphs = self._font.getGlyphSet()
-        glyphs[self._glyph(character)].draw(whole := DecomposingRecordingPen(glyphs))
+        self._outlines[self._glyph(character)].draw(whole := DecomposingRecordingPen(self._outlines))
         whole.replay(pen)
 
     def subset(self, characters: str) -> bytes:
-        """A TrueType file whose glyphs are the empty box, and then these in their order."""
+        """A TrueType font for a PDF, whose glyphs are the empty box, and then these in their order."""
         glyphs = {".notdef": "\0"} | {f"glyph{rank}": one for rank, one in enumerate(characters)}
-        outlines = {name: _outline(self, one) for name, one in glyphs.items()}
-        builder = FontBuilder(UNITS)
-        builder.updateHead(created=self._font["head"].created, modified=self._font["head"].modified)
-        builder.setupGlyphOrder(list(glyphs))
-        builder.setupCharacterMap({ord(one): name for name, one in glyphs.items()})
-        builder.setupGlyf(outlines)
-        builder.setupHorizontalMetrics(
-            {name: (self.advance(one), outlines[name].xMin) for name, one in glyphs.items()}
-        )
-        builder.setupHorizontalHeader(ascent=round(ASCENT * UNITS), descent=-round(DESCENT * UNITS))
-        builder.setupNameTable({"familyName": self.name, "psName": self.name})
-        builder.setupPost(keepGlyphNames=False)
-        builder.save(file := BytesIO())
+        outlines = {name: _packed_outline(self, one) for name, one in glyphs.items()}
+        # The whole font's bounds hold for a part of it, which spares unpacking the outlines again.
+        font = TTFont(recalcBBoxes=False, recalcTimestamp=False)
+        font.setGlyphOrder(list(glyphs))
+        for table in ("head", "hhea", "maxp"):
+            font[table] = copy(self._font[table])
+        for table in ("loca", "glyf", "hmtx"):
+            font[table] = newTable(table)
+        font["glyf"].glyphs = {name: Glyph(data) for name, (data, _) in outlines.items()}
+        font["hmtx"].metrics = {name: (self.advance(one), outlines[name][1]) for name, one in glyphs.items()}
+        font.save(file := BytesIO())
         return file.getvalue()
 
 
 @cache
-def _outline(face: Face, character: str) -> Any:
+def _packed_outline(face: Face, character: str) -> tuple[bytes, int]:
+    """With its left edge."""
     face.trace(character, pen := TTGlyphPen(None))
-    return pen.glyph()
+    glyph = pen.glyph()
+    return glyph.compile(None), getattr(glyph, "xMin", 0)
 
 
 REGULAR, BOLD, ITALIC = Face("DejaVuSans"), Face("DejaVuSans-Bold"), Face("DejaVuSans-Oblique")

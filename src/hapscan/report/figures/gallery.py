@@ -1,19 +1,32 @@
 """The figures' files, and their smaller copies for the page."""
 
 import base64
+import string
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from PIL import Image
 
 from hapscan.report.figures.drawing import Figure
+from hapscan.report.figures.panel import FONT_SIZE, TITLE_SIZE, write
 from hapscan.report.figures.pdf import pdf_bytes
 from hapscan.report.figures.png import png_bytes
 from hapscan.report.figures.raster import DPI, rasterised, with_clouds
 from hapscan.report.figures.svg import svg_bytes
 
 _VECTOR_WRITERS = {"pdf": pdf_bytes, "svg": svg_bytes}
+
+
+@cache
+def load_letters() -> None:
+    """Read the font and shape the usual letters now, so that the forks of this process need not."""
+    figure = Figure(0.1, 0.1)
+    for size in (FONT_SIZE, TITLE_SIZE):
+        write(figure, 0, 0, string.ascii_lowercase + string.digits, size=size)
+    rasterised(figure, figure.parts)
+    pdf_bytes(figure, figure.parts)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from hapscan.report.figures.drawing import (
 )
 from hapscan.report.figures.font import ASCENT, DESCENT, REGULAR, Face
 
-FONT_SIZE = 7.5
+FONT_SIZE, TITLE_SIZE = 7.5, 8
 # Inches.
 CHARACTER_WIDTH = 0.64 * FONT_SIZE / POINTS_PER_INCH
 LINE_HEIGHT = 1.25 * FONT_SIZE / POINTS_PER_INCH
@@ -120,7 +120,7 @@ class Panel:
             self.area(np.append(x[run], x[back]), np.append(low[run], high[back]), colour, opacity)
 
     def title(self, text: str) -> None:
-        write(self.figure, self.left, self.top + TITLE_GAP, text, size=FONT_SIZE + 0.5)
+        write(self.figure, self.left, self.top + TITLE_GAP, text, size=TITLE_SIZE)
 
     def x_axis(
         self, places: Iterable[float], labels: Sequence[str] = (), name: str = "", degrees: float = 0
