@@ -11,9 +11,9 @@ import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.inference.basis import Basis
-from hapscan.engine.numerics.elimination import invert
-from hapscan.engine.numerics.jit import Box, as_int, inlined, kernel, unsigned
-from hapscan.engine.numerics.lanes import WIDTH, add_to, load
+from hapscan.engine.numerics.elimination import eliminate, invert
+from hapscan.engine.numerics.jit import Box, as_bool, as_int, inlined, kernel, unsigned
+from hapscan.engine.numerics.lanes import WIDTH, add_to, load, padded
 from hapscan.engine.numerics.vector_math import dot
 
 _CONSTANT = 1e-9  # The variance under which a term does not vary among the subjects of a ploidy.
@@ -64,56 +64,56 @@ class Scored(NamedTuple):
 
 @kernel
 def _sum_by_pattern(basis: Basis, pattern: Ints, patterns: int, commonest: int) -> Floats:
-    """The commonest pattern is what the others leave, which spares reading its rows."""
+    """[group × pattern, column]. The commonest pattern is what the others leave, which spares its rows."""
     groups, width = basis.totals.shape
-    rows, count, sums = np.empty(len(pattern) + 1, np.int64), 0, np.zeros((groups, patterns, width))
+    rows, count, sums = np.empty(len(pattern) + 1, np.int64), 0, np.zeros((groups * patterns, width))
     for i in range(len(pattern)):
         rows[unsigned(count)] = i
         count += pattern[i] != commonest
     for k in range(count):
         i = rows[k]
-        g, p = basis.group[unsigned(i)], pattern[unsigned(i)]
+        cell = basis.group[unsigned(i)] * patterns + pattern[unsigned(i)]
         for c in range(0, width, WIDTH):
-            add_to(sums, g, p, c, load(basis.columns, i, c))
+            add_to(sums, cell, c, load(basis.columns, i, c))
     for g in range(groups):
         for c in range(0, width, WIDTH):
             rest = load(basis.totals, g, c)
             for p in range(patterns):
-                rest -= load(sums, g, p, c)
-            add_to(sums, g, commonest, c, rest)
+                rest -= load(sums, g * patterns + p, c)
+            add_to(sums, g * patterns + commonest, c, rest)
     return sums
-
-
-@inlined
-def _add_moments(
-    products: Floats, squares: Floats, g: int, terms: Floats, p: int, sums: Floats, k: int
-) -> None:
-    """Add those of the subjects of group `g` who have the pattern `p`, and whose columns sum to `sums[k]`."""
-    count, subjects = squares.shape[1], sums[unsigned(k), 0]
-    for a in range(count):
-        term = terms[unsigned(p * count + a)]
-        if term != 0:
-            for c in range(0, sums.shape[1], WIDTH):
-                add_to(products, g, a, c, term * load(sums, k, c))
-            for b in range(count):
-                add_to(squares, g, a, b, term * subjects * terms[unsigned(p * count + b)])
 
 
 @kernel
 def _moments(basis: Basis, pattern: Ints, commonest: int, terms: Floats, count: int) -> tuple[Floats, Floats]:
-    """In each group, the `count` terms' products with the columns and with each other."""
+    """In each group, the `count` terms' products with the columns, and with those up to themselves."""
     patterns, (groups, width) = len(terms) // count, basis.totals.shape
-    products, squares = np.zeros((groups, count, width)), np.zeros((groups, count, count))
+    products, squares = np.zeros((groups, count, width)), np.zeros((groups, count, padded(count)))
     if groups * patterns > len(pattern):  # Hardly two subjects are alike, as with dosages.
         for i in range(len(pattern)):
-            _add_moments(products, squares, basis.group[i], terms, pattern[i], basis.columns, i)
+            g, first = basis.group[i], pattern[i] * count
+            for a in range(count):
+                term = terms[unsigned(first + a)]
+                for c in range(0, width, WIDTH):
+                    add_to(products, g, a, c, term * load(basis.columns, i, c))
+                for b in range(a + 1):
+                    add_to(squares, g, a, b, term * terms[unsigned(first + b)])
         return products, squares
     sums = _sum_by_pattern(basis, pattern, patterns, commonest)
-    for g in range(groups):
-        of_group = sums[g]
-        for p in range(patterns):
-            if of_group[p, 0] > 0:
-                _add_moments(products, squares, g, terms, p, of_group, p)
+    own, present = np.zeros(padded(count)), np.empty(count + 1, np.int64)
+    for p in range(patterns):
+        found = 0
+        for a in range(count):
+            own[a], present[unsigned(found)] = terms[unsigned(p * count + a)], a
+            found += own[a] != 0
+        for g in range(groups):
+            subjects = sums[unsigned(g * patterns + p), 0]
+            for k in range(found if subjects > 0 else 0):
+                a, term = present[k], own[unsigned(present[k])]
+                for c in range(0, width, WIDTH):
+                    add_to(products, g, a, c, term * load(sums, g * patterns + p, c))
+                for b in range(0, a + 1, WIDTH):
+                    add_to(squares, g, a, b, term * subjects * load(own, b))
     return products, squares
 
 
@@ -130,15 +130,16 @@ def _dependence(basis: Basis, products: Floats, squares: Floats, additive: int) 
                 size += basis.totals[g, 0]
                 for a in range(additive):
                     total[a] += products[g, skipped + a, 0]
-                    for b in range(additive):
+                    for b in range(a + 1):
                         covariance[a, b] += squares[g, skipped + a, skipped + b]
                     for r in range(len(rows)):
                         rows[r, a] += dot(basis.dependence[g, r], products[g, skipped + a])
         if size < 2:
             continue
         for a in range(additive):
-            for b in range(additive):
+            for b in range(a + 1):
                 covariance[a, b] = (covariance[a, b] - total[a] * total[b] / size) / (size - 1)
+                covariance[b, a] = covariance[a, b]
             varying += covariance[a, a] > _CONSTANT
             covariance[a, a] = covariance[a, a] if covariance[a, a] > _CONSTANT else 1.0
         precision = invert(covariance)
@@ -199,32 +200,28 @@ def _project(
 
 
 @kernel
-def _products(left: Floats, right: Floats) -> Floats:
-    """`left` times the transpose of `right`, over the columns that `right` has."""
-    out = np.empty((len(left), len(right)))
-    for a in range(len(left)):
-        for b in range(len(right)):
-            out[a, b] = dot(left[a], right[b])
-    return out
-
-
-@kernel
 def _combine(rows: Floats, score: Floats, variance: Floats) -> Floats:
     """[1 + k, k]: the combinations `rows` [k, first scores] of the score, and then their covariance."""
-    out, half = np.empty((1 + len(rows), len(rows))), _products(variance, rows)
+    out, half = np.empty((1 + len(rows), len(rows))), np.empty(rows.shape[1])
     for a in range(len(rows)):
         out[0, a] = dot(score[0], rows[a])
-        for b in range(len(rows)):
-            out[1 + a, b] = 0.0
-        for c in range(rows.shape[1]):
-            for b in range(len(rows)):
-                out[1 + a, b] += rows[a, c] * half[c, b]
+        for c in range(len(half)):
+            half[c] = dot(variance[c], rows[a])
+        for b in range(a + 1):
+            out[1 + a, b] = out[1 + b, a] = dot(half, rows[b])
     return out
 
 
 @kernel
 def _statistic(combined: Floats) -> float:
-    return dot(_products(combined[:1], invert(combined[1:]))[0], combined[0])
+    """The χ² of what `_combine` gives, or NaN if the covariance is singular."""
+    size = combined.shape[1]
+    bordered = np.zeros((size + 1, padded(size + 1)))
+    for a in range(size):
+        bordered[a, size] = bordered[size, a] = combined[0, a]
+        for b in range(size):
+            bordered[a, b] = -combined[1 + a, b]
+    return bordered[size, size] if eliminate(bordered, size, as_bool(False)) else np.nan
 
 
 @kernel
