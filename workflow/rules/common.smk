@@ -30,6 +30,7 @@ ENVIRONMENT = "../../envs/hapscan.yaml"
 
 wildcard_constraints:
     analysis="|".join(map(re.escape, scan.names)),
+    group="|".join(map(re.escape, scan.groups)),
     job="[^/]+",
     lane="[0-9]+",
 
@@ -49,7 +50,8 @@ def for_each_analysis(patterns):
 def fits_of_analysis(wildcards):
     checkpoints.plan.get()
     with plain_errors():
-        return scan.fits(wildcards.analysis)
+        # The plan retires stale tables. A batch that runs for another of the `outcomes` leaves these alone.
+        return [ancient(receipt) for receipt in scan.fits(wildcards.analysis)]
 
 
 def tables_of_analysis(wildcards):

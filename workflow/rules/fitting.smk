@@ -17,22 +17,22 @@ rule compile:
 
 
 rule fit:
-    """Fit a batch of chunks. The job's name holds a checksum of all that its results depend on."""
+    """Fit a batch of chunks for an analysis or its `outcomes`. The job's name holds a checksum of all that they depend on."""
     input:
         ancient(layout.compiled(scan.request.code)),
     output:
-        layout.fitted("{analysis}", "{job}"),
+        layout.fitted("{group}", "{job}"),
     log:
-        layout.log("fit", "{analysis}/{job}"),
+        layout.log("fit", "{group}/{job}"),
     conda:
         ENVIRONMENT
     resources:
-        **scan.asks(lambda wildcards: scan.fit_needs(wildcards.analysis, wildcards.job)),
+        **scan.asks(lambda wildcards: scan.fit_needs(wildcards.group, wildcards.job)),
     params:
         step=scan.step,
         output=scan.folder,
     shell:
-        "{params.step:q} fit {params.output:q} {wildcards.analysis:q} {wildcards.job} 2> {log:q}"
+        "{params.step:q} fit {params.output:q} {wildcards.group:q} {wildcards.job} 2> {log:q}"
 
 
 rule merge:

@@ -108,9 +108,13 @@ class Layout:
     def subjects(self, analysis: str) -> Path:
         return self.work / "analyses" / analysis / "subjects.npz"
 
-    def fitted(self, analysis: str, job: str) -> Path:
+    def members(self, group: str) -> Path:
+        """Names the analyses that are fitted together: one, or those of a list of `outcomes`."""
+        return self.work / "analyses" / group / "members.json"
+
+    def fitted(self, group: str, job: str) -> Path:
         """Exists once all results of a fitting job are in the cache."""
-        return self.work / "cache" / "fitted" / analysis / f"{job}.done"
+        return self.work / "cache" / "fitted" / group / f"{job}.done"
 
     def merged(self, analysis: str) -> Path:
         return self.work / "analyses" / analysis / "merged.json"

@@ -1,9 +1,12 @@
 """Which chunks one process fits. Starting it takes as long as screening several thousand SNPs."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, groupby
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+from hapscan.base.layout import Layout, read_json
 from hapscan.config.analysis import Analysis, Method, Scan
 from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.config.execution import AUTO
@@ -14,6 +17,10 @@ from hapscan.pipeline.plans import AnalysisPlan, Job
 BATCH_SECONDS = 30
 # A second job would spend longer on loading the kernels than it takes off a shorter scan.
 SECONDS_WORTH_SHARING = 1
+# Outcomes that share a job are all in its memory.
+MOST_OUTCOMES, MOST_OBSERVATIONS = 32, 500_000
+# Sharing makes jobs long only where it leaves about this many.
+_ENOUGH_JOBS = 100
 
 # Seconds for a unit, and more for each subject.
 _SCREEN = {"windows": (5e-4, 3e-8), "typed": (1e-4, 1.5e-8), "untyped": (1e-3, 3e-8)}
@@ -25,10 +32,57 @@ _TESTS = 4
 
 
 class Batch(NamedTuple):
-    """Consecutive chunks, which are one job to Snakemake."""
+    """Consecutive chunks of some of a group's analyses, which are one job to Snakemake."""
 
     name: str
-    jobs: list[Job]
+    jobs: list[Job]  # Those of one chunk are neighbours.
+
+
+def group_of(name: str, analysis: Analysis) -> str:
+    """The analysis's name as the user wrote it."""
+    return analysis.listed_under or name
+
+
+def members_of(analyses: Mapping[str, Analysis]) -> dict[str, list[str]]:
+    """The analyses' names, by group."""
+    members = defaultdict(list)
+    for name, analysis in analyses.items():
+        members[group_of(name, analysis)].append(name)
+    return dict(members)
+
+
+class Group:
+    """Analyses that are fitted together: one, or those of a list of `outcomes`."""
+
+    def __init__(self, name: str, plans: dict[str, AnalysisPlan]) -> None:
+        self.name, self.plans = name, plans
+        self.batches = {batch.name: batch for batch in batches_of(*plans.values())}
+        self._owners = {job.name: member for member, plan in plans.items() for job in plan.jobs}
+
+    @classmethod
+    def read(cls, layout: Layout, name: str) -> Self:
+        members = read_json(layout.members(name))
+        return cls(name, {member: AnalysisPlan.read(layout.analysis_plan(member)) for member in members})
+
+    def parts(self, batch: Batch) -> dict[str, list[Job]]:
+        """Its jobs, by analysis."""
+        parts = defaultdict(list)
+        for job in batch.jobs:
+            parts[self.owner(job)].append(job)
+        return dict(parts)
+
+    def batches_with(self, member: str) -> list[tuple[Batch, list[Job]]]:
+        """Each with the jobs that the analysis has in it."""
+        own = {job.name for job in self.plans[member].jobs}
+        found = [(batch, [job for job in batch.jobs if job.name in own]) for batch in self.batches.values()]
+        return [(batch, jobs) for batch, jobs in found if jobs]
+
+    def owner(self, job: Job) -> str:
+        """The analysis that it is of."""
+        return self._owners[job.name]
+
+    def seconds(self, batch: Batch) -> float:
+        return sum(expected_seconds(self.plans[self.owner(job)], job) for job in batch.jobs)
 
 
 def unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Method) -> float:
@@ -51,27 +105,52 @@ def expected_seconds(plan: AnalysisPlan, job: Job) -> float:
     )
 
 
-def batches_of(plan: AnalysisPlan) -> list[Batch]:
-    """They depend on the plan alone, so that every node of a cluster and every later run finds the same."""
-    jobs = plan.jobs
-    if plan.configuration.execution.chunk_size != AUTO or len(jobs) <= 2:
-        return [_batch([job]) for job in jobs]
-    seconds = [expected_seconds(plan, job) for job in jobs]
+def batches_of(*plans: AnalysisPlan) -> list[Batch]:
+    """They depend on the plans alone, so that every node of a cluster and every later run finds the same."""
+    seconds = {job.name: expected_seconds(plan, job) for plan in plans for job in plan.jobs}
+    is_auto = plans[0].configuration.execution.chunk_size == AUTO
+    batches = []
+    for team in _teams(plans, seconds):
+        chunks = _by_chunk(team)
+        costs = [sum(seconds[job.name] for job in jobs) for jobs in chunks]
+        places = _places(costs) if is_auto and len(chunks) > 2 else range(len(chunks))
+        for _, own in groupby(range(len(chunks)), places.__getitem__):
+            batches.append(_batch([job for k in own for job in chunks[k]]))
+    return batches
+
+
+def _teams(plans: Sequence[AnalysisPlan], seconds: dict[str, float]) -> Iterator[list[AnalysisPlan]]:
+    """The analyses that read the genotypes together: as many as memory allows, unless cores would be idle."""
+    longest = max(2 * BATCH_SECONDS, sum(seconds.values()) / _ENOUGH_JOBS)
+    heaviest = max(seconds.values(), default=longest)
+    observations = max(plan.samples["observations"] for plan in plans)
+    size = max(1, min(MOST_OUTCOMES, MOST_OBSERVATIONS // observations, int(longest / heaviest)))
+    count = math.ceil(len(plans) / size)
+    for k in range(count):
+        yield list(plans[k * len(plans) // count : (k + 1) * len(plans) // count])
+
+
+def _by_chunk(plans: Sequence[AnalysisPlan]) -> list[list[Job]]:
+    """An analysis has no job where none of its SNPs passed QC."""
+    chunks = defaultdict(list)
+    for plan in plans:
+        for rank, chromosome in enumerate(plan.chromosomes):
+            for job in chromosome.jobs:
+                chunks[rank, job.spans, job.place].append(job)
+    return [chunks[key] for key in sorted(chunks, key=lambda key: key[:2])]
+
+
+def _places(seconds: list[float]) -> Sequence[int]:
+    """The batch of each chunk."""
     total = sum(seconds)
     if total < SECONDS_WORTH_SHARING:
-        return [_batch(jobs)]
+        return [0] * len(seconds)
     # Equal batches in a power of two leave none of the usual numbers of cores idle.
     count = 2 ** max(1, math.floor(math.log2(total / BATCH_SECONDS)))
-    places = [
-        int(count * (end - own / 2) / total) for own, end in zip(seconds, accumulate(seconds), strict=True)
-    ]
-    return [
-        _batch([jobs[k] for k in members]) for _, members in groupby(range(len(jobs)), places.__getitem__)
-    ]
+    return [int(count * (end - own / 2) / total) for own, end in zip(seconds, accumulate(seconds), strict=True)]
 
 
 def _batch(jobs: list[Job]) -> Batch:
     if len(jobs) == 1:
         return Batch(jobs[0].name, jobs)
-    place = jobs[0].name.rpartition("-")[0]
-    return Batch(f"{place}-{key_of([job.name for job in jobs])[:12]}", jobs)
+    return Batch(f"{jobs[0].place}-{key_of([job.name for job in jobs])[:12]}", jobs)

@@ -1,7 +1,8 @@
 """Cutting a chromosome's prepared data into the chunks that are fitted."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from hapscan.base.errors import InputError
 from hapscan.base.layout import Layout
 from hapscan.config.analysis import Analysis, Scan
 from hapscan.config.root import Config
-from hapscan.formats.store import slices_of
+from hapscan.formats.store import Store, slices_of
+from hapscan.panel.aligned import AlignedPanel
 from hapscan.panel.extract import extract_panel, untyped_positions
 from hapscan.pipeline.plans import Sources, Spans
 from hapscan.pipeline.saved_qc import Passed
 from hapscan.scan.chunk import Chunk
-from hapscan.study.calls import read_genotypes
+from hapscan.study.calls import pedigree_of, read_genotypes
 from hapscan.study.genotypes import open_store, why_not_in_windows
 from hapscan.study.subjects import Subjects
 
@@ -34,11 +36,15 @@ class ChunkReader:
     def __init__(self, config: Config, analysis: Analysis, sources: Sources) -> None:
         layout = Layout(config.output)
         self.config, self.analysis = config, analysis
-        self.store = open_store(config, sources.chrom, layout.cached("store", sources.store))
+        self._store = partial(open_store, config, sources.chrom, layout.cached("store", sources.store))
         self.passed = Passed(layout.cached("qc", sources.qc))
         self.in_windows = Passed(layout.cached("qc", sources.qc), for_windows=True)
         self.positions = self.passed.positions
         self.aligned = layout.cached("aligned", sources.aligned) / ALIGNED if sources.aligned else None
+
+    @cached_property
+    def store(self) -> Store:
+        return self._store()
 
     @cached_property
     def window_positions(self) -> Ints:
@@ -75,22 +81,24 @@ class ChunkReader:
             return self.window_positions[:1]
         return self.positions if scan == "typed" else self.in_windows.positions
 
+    def starts_within(self, scan: Scan, first: int, last: int) -> Ints:
+        starts = self.starts(scan)
+        return starts[np.searchsorted(starts, first) : np.searchsorted(starts, last, side="right")]
+
     def chunks(self, scan: Scan, spans: Spans, subjects: Subjects | None) -> Iterator[Chunk]:
         """Batches that together own the units of `spans`. Without subjects they hold no study calls."""
-        starts = self.starts(scan)
+        return (chunk for chunk, _ in read_together([self], scan, spans, [subjects]))
+
+    def batch_snps(self, scan: Scan) -> int:
         most = (
             MAX_BATCH_PROBABILITIES if scan == "typed" and self.store.has_probabilities else MAX_BATCH_CALLS
         )
         if self.analysis.uses_phases(scan):
             most = MAX_BATCH_PHASES
-        size = max(1, min(MAX_BATCH_SNPS, most // self.store.sample_count))
-        for first, last in spans:
-            inside = starts[np.searchsorted(starts, first) : np.searchsorted(starts, last, side="right")]
-            borders = np.unique(inside[::size]).tolist()
-            for start, following in zip(borders, [*borders[1:], None], strict=False):
-                yield self._chunk(scan, start, following - 1 if following else int(inside[-1]), subjects)
+        return max(1, min(MAX_BATCH_SNPS, most // self.store.sample_count))
 
-    def _chunk(self, scan: Scan, start: int, end: int, subjects: Subjects | None) -> Chunk:
+    def rows(self, scan: Scan, start: int, end: int) -> tuple[int, Ints]:
+        """The store's rows that the units from `start` to `end` need, after the rank of the first."""
         margin = self.config.untyped.distance if scan == "untyped" else 0
         reach = int(self.window_positions.max(initial=end + margin)) if scan == "windows" else end + margin
         passed, further = (
@@ -100,13 +108,76 @@ class ChunkReader:
         stop = int(np.searchsorted(passed.positions, reach, side="right")) + further
         rows = passed.rows[first:stop].copy()
         passed.release()
-        variants = self.store.variants(rows).assign(imputation_r2=passed.imputation_r2(rows))
-        panel = None
-        if scan == "untyped":
-            assert self.aligned is not None
-            panel = extract_panel(self.aligned, start - margin, end + margin, set(variants["id"]))
+        return first, rows
+
+    def panel(self, start: int, end: int, typed: Iterable[str]) -> AlignedPanel:
+        assert self.aligned is not None
+        margin = self.config.untyped.distance
+        return extract_panel(self.aligned, start - margin, end + margin, set(typed))
+
+
+def read_together(
+    readers: Sequence[ChunkReader], scan: Scan, spans: Spans, subjects: Sequence[Subjects | None]
+) -> Iterator[tuple[Chunk, list[int]]]:
+    """The `chunks` of analyses that differ only in their outcomes and subjects, with the genotypes read once.
+
+    Each comes with the places in `readers` of the analyses that it is for, which all have the same units.
+    """
+    size, people = readers[0].batch_snps(scan), list(map(_people, readers, subjects))
+    for first, last in spans:
+        starts = [reader.starts_within(scan, first, last) for reader in readers]
+        inside = np.unique(np.concatenate(starts)) if len(starts) > 1 else starts[0]
+        borders = np.unique(inside[::size]).tolist()
+        for start, following in zip(borders, [*borders[1:], None], strict=False):
+            end = following - 1 if following else int(inside[-1])
+            yield from _read_stretch(readers, scan, start, end, subjects, people)
+
+
+def _people(reader: ChunkReader, subjects: Subjects | None) -> Hashable:
+    """All that units take from the subjects. In triads, that includes who is affected."""
+    if subjects is None:
+        return None
+    arrays = [subjects.samples, subjects.sex, subjects.fathers, subjects.mothers]
+    arrays += [subjects.outcome] if reader.analysis.design == "triads" else []
+    return b"".join([array.tobytes() for array in arrays])
+
+
+def _read_stretch(
+    readers: Sequence[ChunkReader],
+    scan: Scan,
+    start: int,
+    end: int,
+    subjects: Sequence[Subjects | None],
+    people: Sequence[Hashable],
+) -> Iterator[tuple[Chunk, list[int]]]:
+    store, step = readers[0].store, readers[0].config.windows.step
+    ranks, wanted = zip(*(reader.rows(scan, start, end) for reader in readers), strict=True)
+    rows = np.unique(np.concatenate(wanted))
+    variants = store.variants(rows)
+    phases = store.phases(rows) if subjects[0] and readers[0].analysis.uses_phases(scan) else None
+    is_on_x = variants["haploid_males"].any()
+
+    def cleaning(k: int) -> Hashable:
+        """Calls that contradict a subject's sex or parents are blanked."""
+        own = subjects[k]
+        return people[k] if own and (is_on_x or pedigree_of(own, store).has_parents()) else None
+
+    for alike in _grouped(range(len(readers)), cleaning):
         calls, probabilities = np.empty((len(rows), 0), np.int8), None
-        if subjects:
-            calls, probabilities = read_genotypes(self.store, rows, subjects, scan == "typed")
-        phases = self.store.phases(rows) if subjects and self.analysis.uses_phases(scan) else None
-        return Chunk(self.store.chrom, ((start, end),), variants, calls, first, panel, probabilities, phases)
+        if own := subjects[alike[0]]:
+            calls, probabilities = read_genotypes(store, rows, own, scan == "typed")
+        for same in _grouped(alike, lambda k: (people[k], wanted[k].tobytes(), ranks[k] % step)):
+            reader, rank, passed = readers[same[0]], ranks[same[0]], wanted[same[0]]
+            kept = slice(None) if len(passed) == len(rows) else np.searchsorted(rows, passed)
+            table = variants.iloc[kept].reset_index(drop=True)
+            table["imputation_r2"] = reader.passed.imputation_r2(passed)
+            panel = reader.panel(start, end, table["id"]) if scan == "untyped" else None
+            chances, known = (None if array is None else array[kept] for array in (probabilities, phases))
+            yield Chunk(store.chrom, ((start, end),), table, calls[kept], rank, panel, chances, known), same
+
+
+def _grouped(places: Iterable[int], key: Callable[[int], Hashable]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for place in places:
+        groups[key(place)].append(place)
+    return list(groups.values())

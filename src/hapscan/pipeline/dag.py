@@ -15,11 +15,10 @@ from hapscan.base.errors import INPUT_ERROR_EXIT, InputError
 from hapscan.base.layout import RELATIVES, Layout, read_json
 from hapscan.config.load import load_config, parse_config
 from hapscan.pipeline import attempts, handover, keys, resources
-from hapscan.pipeline.batches import Batch, batches_of
+from hapscan.pipeline.batches import Group, group_of, members_of
 from hapscan.pipeline.bundle import EXAMPLE
 from hapscan.pipeline.conda import in_conda
 from hapscan.pipeline.fork_server import has_server, offer_server, stop_forks
-from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 from hapscan.pipeline.stopping import before_interrupt, handle_sigterm_in_a_thread
 
@@ -76,6 +75,7 @@ class Run:
         request.save()
         self.request, self.uses_conda = request, uses_conda
         self.names = list(request.configuration.analyses)
+        self.groups = list(members_of(request.configuration.analyses))
         self.certain_names = [
             name for name, analysis in request.configuration.analyses.items() if not analysis.listed_under
         ]
@@ -85,7 +85,7 @@ class Run:
                 f"{self.layout.output}: Snakemake cannot have braces in a path. Use `hapscan run`."
             )
         self.step = [*_program(uses_conda), "step"]
-        self._plans: dict[str, tuple[int, AnalysisPlan, dict[str, Batch]]] = {}
+        self._groups: dict[str, tuple[int, Group]] = {}
 
     def folder(self, wildcards: object) -> str:
         """A function, since Snakemake warns of a parameter that is the fixed prefix of an output."""
@@ -104,22 +104,25 @@ class Run:
         seeking = [name for name in self.certain_names if analyses[name].seeks_relatives]
         return [self.layout.result(name, RELATIVES) for name in seeking]
 
-    def _read(self, name: str) -> tuple[AnalysisPlan, dict[str, Batch]] | None:
-        path = self.request.layout.analysis_plan(name)
-        if not path.exists():
+    def _read(self, name: str) -> Group | None:
+        """The list of members is written after their plans."""
+        try:
+            changed = self.request.layout.members(name).stat().st_ctime_ns
+            if name not in self._groups or self._groups[name][0] != changed:
+                self._groups[name] = changed, Group.read(self.request.layout, name)
+        except FileNotFoundError:
             return None
-        changed = path.stat().st_ctime_ns
-        if name not in self._plans or self._plans[name][0] != changed:
-            plan = AnalysisPlan.read(path)
-            self._plans[name] = changed, plan, {batch.name: batch for batch in batches_of(plan)}
-        return self._plans[name][1:]
+        return self._groups[name][1]
+
+    def _group_with(self, analysis: str) -> Group | None:
+        group = self._read(group_of(analysis, self.request.configuration.analyses[analysis]))
+        return group if group and analysis in group.plans else None
 
     def fits(self, name: str) -> list[Path]:
-        found = self._read(name)
-        if found is None:
+        if (group := self._group_with(name)) is None:
             self.request.planning("plan").unlink(missing_ok=True)
             raise InputError(f"{self.request.layout.analysis_plan(name)} is gone. Run again to remake it.")
-        return [self.layout.fitted(name, job) for job in found[1]]
+        return [self.layout.fitted(group.name, batch.name) for batch, _ in group.batches_with(name)]
 
     def asks(self, needs: Callable[..., resources.Needs]) -> dict[str, Callable[..., int]]:
         return resources.resources(needs, self.request.configuration.execution.max_runtime)
@@ -138,14 +141,14 @@ class Run:
         return resources.for_reading(megabytes / request.lanes, minutes / request.lanes)
 
     def fit_needs(self, name: str, job: str) -> resources.Needs:
-        found = self._read(name)
-        if found is None or job not in found[1]:
+        group = self._read(name)
+        if group is None or job not in group.batches:
             return resources.Needs()
-        return resources.for_fit(found[0], *found[1][job].jobs)
+        return resources.for_batch(group, group.batches[job])
 
     def summary_needs(self, name: str) -> resources.Needs:
-        found = self._read(name)
-        return resources.for_summary(found[0]) if found else resources.Needs()
+        group = self._group_with(name)
+        return resources.for_summary(group.plans[name]) if group else resources.Needs()
 
     def start(self, is_on_cluster: bool, *places: Path | str) -> None:
         """Claim the output folder. `places` are the paths that Snakemake passes on to its jobs."""

@@ -3,8 +3,10 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from hapscan.formats.atomic import write_json, write_text
 from hapscan.formats.checksums import file_sha256
 from hapscan.formats.lines import runs_by_position
 from hapscan.formats.tabix import index_path, write_table
-from hapscan.pipeline.batches import Batch, batches_of
+from hapscan.pipeline.batches import Group, group_of
 from hapscan.pipeline.pieces import (
     DAMAGE,
     account_for,
@@ -35,7 +37,7 @@ _STARTS_AT_ONCE = 200
 def merge_analysis(layout: Layout, name: str) -> list[str]:
     """Returns an account of the units."""
     plan = AnalysisPlan.read(layout.analysis_plan(name))
-    statuses = _count_units(layout, name, batches_of(plan))
+    statuses = _count_units(layout, name, plan)
     tables = [(EFFECTS, "effects", EFFECT_COLUMNS), (TESTS, "tests", TEST_COLUMNS)]
     for stale in (layout.result(name, COVARIANCES), index_path(layout.result(name, COVARIANCES))):
         stale.unlink(missing_ok=True)
@@ -47,7 +49,7 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
             write_table(layout.result(name, file), columns, lines)
         except DAMAGE:
             # Rows are checked as they are read. Only now is it worth reading them all to find the fault.
-            _count_units(layout, name, batches_of(plan), verifies_rows=True)
+            _count_units(layout, name, plan, verifies_rows=True)
             raise
 
     rows = [(*key, *count) for key, counts in statuses.items() for count in sorted(counts.items())]
@@ -56,7 +58,7 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
     )
     write_text(layout.result(name, UNITS), "".join(lines_of_units))
     stack_tables([layout.cached("qc", part.sources.qc) for part in plan.chromosomes], layout.result(name, QC))
-    write_json(layout.result(name, ACCOUNTS), _accounts(plan) | _empirical(layout, name, plan))
+    write_json(layout.result(name, ACCOUNTS), _accounts(plan) | _empirical(layout, plan))
 
     units = outcomes(sum(statuses.values(), Counter()))
     planned = sum(job.fits for job in plan.jobs)
@@ -68,26 +70,39 @@ def merge_analysis(layout: Layout, name: str) -> list[str]:
 
 
 def _count_units(
-    layout: Layout, name: str, batches: list[Batch], verifies_rows: bool = False
+    layout: Layout, name: str, plan: AnalysisPlan, verifies_rows: bool = False
 ) -> dict[tuple[str, str], Counter[str]]:
+    """By scan and method. A piece that is lost or damaged is left for the next run to fit."""
     statuses: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    faults = []
-    for receipt, job in [(layout.fitted(name, batch.name), job) for batch in batches for job in batch.jobs]:
+    faults, faulty = [], set()
+
+    @contextmanager
+    def checked(job: Job, key: str, what: str) -> Iterator[Path]:
+        path = layout.cached("pieces", key)
+        try:
+            yield path
+        except DAMAGE as error:
+            faults.append(f"{job.name}, {what}: {error}")
+            faulty.add(job.name)
+            path.unlink(missing_ok=True)
+
+    for job in plan.jobs:
         for scan, pieces in job.pieces.items():
             for method, key in pieces.items():
-                path, what = layout.cached("pieces", key), f"{job.name}, {scan}, {method}"
-                try:
+                with checked(job, key, f"{scan}, {method}") as path:
                     if verifies_rows:
                         verify_piece(path)
                     counted = read_statuses(path)
                     account_for(counted, job.units[scan])
-                except DAMAGE as error:
-                    faults.append(f"{what}: {error}")
-                    path.unlink(missing_ok=True)
-                    receipt.unlink(missing_ok=True)
-                else:
                     statuses[scan, method] += counted
+        for scan, key in job.nulls.items():
+            with checked(job, key, f"{scan}, empirical threshold") as path:
+                verify_piece(path)
     if faults:
+        group = Group.read(layout, group_of(name, plan.analysis))
+        for batch, jobs in group.batches_with(name):
+            if any(job.name in faulty for job in jobs):
+                layout.fitted(group.name, batch.name).unlink(missing_ok=True)
         raise InputError(
             f"{name}: not merged, because cached results are lost or damaged in {len(faults)} places "
             f"({faults[0]}). Run again to refit them."
@@ -111,19 +126,11 @@ def _rows_in_order(layout: Layout, job: Job, table: str) -> Iterator[bytes]:
         yield block
 
 
-def _empirical(layout: Layout, name: str, plan: AnalysisPlan) -> dict[str, Any]:
+def _empirical(layout: Layout, plan: AnalysisPlan) -> dict[str, Any]:
     """The p-value under which one null scan in twenty has any test, if the draws were made."""
     least = np.ones(1)
-    for batch in batches_of(plan):
-        for path in [layout.cached("pieces", key) for job in batch.jobs for key in job.nulls.values()]:
-            try:
-                least = np.minimum(least, np.array(b"".join(read_blocks(path, "null")).split(), dtype=float))
-            except DAMAGE as error:
-                path.unlink(missing_ok=True)
-                layout.fitted(name, batch.name).unlink(missing_ok=True)
-                raise InputError(
-                    f"{name}: not merged, because a cached result is lost or damaged ({error}). Run again."
-                ) from None
+    for path in [layout.cached("pieces", key) for job in plan.jobs for key in job.nulls.values()]:
+        least = np.minimum(least, np.array(b"".join(read_blocks(path, "null")).split(), dtype=float))
     threshold = float(f"{min(np.quantile(least, FAMILY_WISE_ERROR), FAMILY_WISE_ERROR):.3g}")
     return {"empirical": {"threshold": threshold, "draws": len(least)}} if len(least) > 1 else {}
 

@@ -1,6 +1,7 @@
 """The checkpoint: gather the chromosomes' plans, and retire the results that they make stale."""
 
 import shutil
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, MERGED_FILES, RELAT
 from hapscan.config.execution import Execution
 from hapscan.config.report import Report
 from hapscan.formats.atomic import copy_file, write_json, write_text
-from hapscan.pipeline.batches import Batch, batches_of
+from hapscan.pipeline.batches import Batch, Group, members_of
 from hapscan.pipeline.plans import AnalysisPlan, ChromosomePlan, Job
 from hapscan.pipeline.request import Request, scans_of
 from hapscan.report.outputs import ANALYSIS_FILES, ANALYSIS_FOLDERS, PAGE
@@ -35,15 +36,20 @@ def write_plan(request: Request) -> list[str]:
             _retire(layout, name)
             _place_tables(layout, name, study)
             layout.analysis_plan(name).unlink()
-    lines = []
     for name, plan in plans.items():
         if not is_merged(layout, name, plan):
             _retire(layout, name)
         write_text(layout.analysis_plan(name), plan.model_dump_json())
         copy_file(layout.cached("subjects", plan.subjects), layout.subjects(name))
         _place_tables(layout, name, study)
-        pending = [job for batch in batches_of(plan) for job in _settle(layout, name, batch)]
-        lines += _describe(name, plan, pending, shown)
+    lines = []
+    for name, members in members_of(names).items():
+        write_json(layout.members(name), members)
+        group = Group(name, {member: plans[member] for member in members})
+        batches = group.batches.values()
+        pending = Counter(group.owner(job) for batch in batches for job in _settle(layout, name, batch))
+        for member in members:
+            lines += _describe(member, plans[member], pending[member], shown)
     write_json(request.planning("plan"), {name: plan.key for name, plan in plans.items()})
     return list(dict.fromkeys(lines))
 
@@ -107,9 +113,9 @@ def is_fitted(layout: Layout, job: Job) -> bool:
     return all(layout.cached("pieces", key).exists() for key in job.piece_keys)
 
 
-def _settle(layout: Layout, name: str, batch: Batch) -> list[Job]:
+def _settle(layout: Layout, group: str, batch: Batch) -> list[Job]:
     """Mark a batch as fitted exactly if all its pieces are cached. Returns the chunks that are not."""
-    receipt = layout.fitted(name, batch.name)
+    receipt = layout.fitted(group, batch.name)
     pending = [job for job in batch.jobs if not is_fitted(layout, job)]
     if pending:
         receipt.unlink(missing_ok=True)
@@ -128,7 +134,7 @@ def _retire(layout: Layout, name: str) -> None:
         shutil.rmtree(layout.result(name, folder), ignore_errors=True)
 
 
-def _describe(name: str, plan: AnalysisPlan, pending: list[Job], shown: list[str]) -> list[str]:
+def _describe(name: str, plan: AnalysisPlan, pending: int, shown: list[str]) -> list[str]:
     units = [
         f"{sum(job.units.get(scan, 0) for job in plan.jobs):,} {scan}"
         for scan in scans_of(plan.configuration, name)
@@ -139,6 +145,6 @@ def _describe(name: str, plan: AnalysisPlan, pending: list[Job], shown: list[str
     warnings += [text for part in plan.chromosomes if part.panel for text in part.panel["warnings"]]
     return [
         f"{name}: {passed:,} of {records:,} SNPs pass QC. Units: {', '.join(units)}. "
-        f"Chunks to fit: {len(pending):,} of {len(plan.jobs):,}.",
+        f"Chunks to fit: {pending:,} of {len(plan.jobs):,}.",
         *(f"Warning: {warning}" for warning in warnings),
     ]

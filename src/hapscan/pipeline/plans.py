@@ -31,6 +31,11 @@ class Job(BaseModel):
     nulls: dict[Scan, str] = {}  # The pieces with the least p-values by chance, for an empirical threshold.
 
     @property
+    def place(self) -> str:
+        """The chunk, which has the same borders in every analysis."""
+        return self.name.rpartition("-")[0]
+
+    @property
     def fits(self) -> int:
         """Units, counted once for each method."""
         return sum(units * len(self.pieces[scan]) for scan, units in self.units.items())

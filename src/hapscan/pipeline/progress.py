@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hapscan.pipeline.attempts import last_logged, unfinished
-from hapscan.pipeline.batches import batches_of, expected_seconds
-from hapscan.pipeline.plans import AnalysisPlan
+from hapscan.pipeline.batches import Group, members_of
 from hapscan.pipeline.request import Request
 
 STAGES = {
@@ -87,9 +86,9 @@ class Watch:
 
     def _read_plans(self) -> dict[str, _Batch]:
         layout, found = self.request.layout, {}
-        for name in self.request.fitted_configuration().analyses:
-            plan = AnalysisPlan.read(layout.analysis_plan(name))
-            for batch in batches_of(plan):
+        for name in members_of(self.request.fitted_configuration().analyses):
+            group = Group.read(layout, name)
+            for batch in group.batches.values():
                 units = sum(count for job in batch.jobs for count in job.units.values())
                 cached = sum(
                     job.units[scan]
@@ -97,7 +96,7 @@ class Watch:
                     for scan, pieces in job.pieces.items()
                     if all(layout.cached("pieces", key).exists() for key in pieces.values())
                 )
-                cost = sum(expected_seconds(plan, job) for job in batch.jobs) / units
+                cost = group.seconds(batch) / units
                 receipt = layout.fitted(name, batch.name)
                 found[f"{name}/{batch.name}"] = _Batch(receipt, units, cached, cost, cached)
         return found

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from hapscan.pipeline.batches import expected_seconds
+from hapscan.pipeline.batches import Batch, Group, expected_seconds
 from hapscan.pipeline.plans import AnalysisPlan, Job
 
 BASE_MB = 1000
@@ -14,6 +14,7 @@ BASE_MINUTES = 15
 # A job that runs out of time is wasted, and some models take much longer than expected.
 _TIME_MARGIN = 30
 _FIT_MB_PER_OBSERVATION = 0.005
+_MB_PER_FURTHER_OUTCOME = 20
 _FITS_PER_MINUTE_OF_SUMMARY = 100_000
 _MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, and not decoded.
 _MOST_READING_MB = 7000
@@ -62,6 +63,15 @@ def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
     seconds = _TIME_MARGIN * sum(expected_seconds(plan, job) for job in jobs)
     return Needs(
         BASE_MB + _FIT_MB_PER_OBSERVATION * plan.samples["observations"], BASE_MINUTES + seconds / 60
+    )
+
+
+def for_batch(group: Group, batch: Batch) -> Needs:
+    """Its analyses are in memory together, and take their turns."""
+    parts = [for_fit(group.plans[name], *jobs) for name, jobs in group.parts(batch).items()]
+    return Needs(
+        BASE_MB + sum(part.mem_mb - BASE_MB for part in parts) + _MB_PER_FURTHER_OUTCOME * (len(parts) - 1),
+        BASE_MINUTES + sum(part.runtime - BASE_MINUTES for part in parts),
     )
 
 

@@ -4,9 +4,8 @@ from collections import Counter
 
 from hapscan.base.layout import MERGED_FILES
 from hapscan.pipeline.attempts import Attempt, explain_failures, is_running, last_logged, unfinished
-from hapscan.pipeline.batches import batches_of
+from hapscan.pipeline.batches import Group, members_of
 from hapscan.pipeline.plan import is_fitted, is_merged
-from hapscan.pipeline.plans import AnalysisPlan
 from hapscan.pipeline.request import Request
 
 STOPPED = "The run was stopped. Run the same command again to go on: the chunks that are fitted are kept."
@@ -21,8 +20,13 @@ def describe_status(request: Request) -> list[str]:
     states = {(job.step, job.job): "failed" if job.error else unended for job in attempts}
 
     if request.planning("plan").exists():
-        names = request.fitted_configuration().analyses
-        lines = [line for name in names for line in _analysis(request, name, states, is_stopped)]
+        groups = [Group.read(layout, name) for name in members_of(request.fitted_configuration().analyses)]
+        lines = [
+            line
+            for group in groups
+            for name in group.plans
+            for line in _analysis(request, group, name, states, is_stopped)
+        ]
         lines += [f"{name}\n  not fitted" for name in request.unfitted()]
     elif (layout.work / "analyses").exists():
         lines = [
@@ -43,15 +47,14 @@ def describe_status(request: Request) -> list[str]:
     return lines + explain_failures(layout, is_live)
 
 
-def _analysis(request: Request, name: str, states: dict[tuple[str, str], str], is_stopped: bool) -> list[str]:
-    layout = request.layout
-    plan = AnalysisPlan.read(layout.analysis_plan(name))
+def _analysis(request: Request, group: Group, name: str, states: dict[tuple[str, str], str], is_stopped: bool) -> list[str]:
+    layout, plan = request.layout, group.plans[name]
     chunks: Counter[str] = Counter()
     fits_done = 0
-    for batch in batches_of(plan):
-        has_receipt = layout.fitted(name, batch.name).exists()
-        state = states.get(("fit", f"{name}/{batch.name}"), "pending")
-        for job in batch.jobs:
+    for batch, jobs in group.batches_with(name):
+        has_receipt = layout.fitted(group.name, batch.name).exists()
+        state = states.get(("fit", f"{group.name}/{batch.name}"), "pending")
+        for job in jobs:
             if has_receipt or (len(batch.jobs) > 1 and is_fitted(layout, job)):
                 chunks["done"] += 1
                 fits_done += job.fits

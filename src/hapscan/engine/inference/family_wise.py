@@ -9,7 +9,7 @@ rows (a count sketch). That keeps the correlations, and makes the cost the same 
 """
 
 from collections import defaultdict
-from functools import lru_cache, reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,6 @@ def _folded(values: Floats, signs: Floats) -> Floats:
     return folded
 
 
-@lru_cache(maxsize=2)
 def _sketch(sample: Sample, seed: int, columns: int) -> _Sketch:
     random = np.random.default_rng(seed)
     normals = random.standard_normal((_ROWS, columns))[: sample.size]
@@ -59,6 +58,7 @@ class NullMaxima:
 
     def __init__(self, mode: str, traits: int, seed: int) -> None:
         self._mode, self._traits, self._seed = mode, traits, seed
+        self._sketches = cache(_sketch)
         self._waiting: dict[tuple[Sample, int], list[Floats]] = defaultdict(list)  # By the units' terms.
         self._largest: dict[int, Floats] = defaultdict(lambda: np.zeros(DRAWS))  # By degrees of freedom.
 
@@ -83,8 +83,13 @@ class NullMaxima:
             self._test(*key)
         return np.min([np.ones(DRAWS), *(chdtrc(df, value) for df, value in self._largest.items())], axis=0)
 
+    def clear(self) -> None:
+        """Forget the units, and keep what was prepared for their samples."""
+        self._waiting.clear()
+        self._largest.clear()
+
     def _sketch(self, sample: Sample) -> _Sketch:
-        return _sketch(sample, self._seed, DRAWS * (2 if sample.interacting else 1))
+        return self._sketches(sample, self._seed, DRAWS * (2 if sample.interacting else 1))
 
     def _queue(self, sample: Sample, terms: Floats) -> None:
         """`terms` is [unit, term, row]."""
