@@ -147,7 +147,9 @@ def _places(seconds: list[float]) -> Sequence[int]:
         return [0] * len(seconds)
     # Equal batches in a power of two leave none of the usual numbers of cores idle.
     count = 2 ** max(1, math.floor(math.log2(total / BATCH_SECONDS)))
-    return [int(count * (end - own / 2) / total) for own, end in zip(seconds, accumulate(seconds), strict=True)]
+    return [
+        int(count * (end - own / 2) / total) for own, end in zip(seconds, accumulate(seconds), strict=True)
+    ]
 
 
 def _batch(jobs: list[Job]) -> Batch:

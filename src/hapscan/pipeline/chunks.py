@@ -1,7 +1,6 @@
 """Cutting a chromosome's prepared data into the chunks that are fitted."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from hapscan.pipeline.saved_qc import Passed
 from hapscan.scan.chunk import Chunk
 from hapscan.study.calls import pedigree_of, read_genotypes
 from hapscan.study.genotypes import open_store, why_not_in_windows
+from hapscan.study.sharing import cleaning_key, grouped, units_key
 from hapscan.study.subjects import Subjects
 
 ALIGNED = "aligned"
@@ -123,7 +123,8 @@ def read_together(
 
     Each comes with the places in `readers` of the analyses that it is for, which all have the same units.
     """
-    size, people = readers[0].batch_snps(scan), list(map(_people, readers, subjects))
+    size = readers[0].batch_snps(scan)
+    people = [units_key(own, readers[0].analysis.design) if own else "" for own in subjects]
     for first, last in spans:
         starts = [reader.starts_within(scan, first, last) for reader in readers]
         inside = np.unique(np.concatenate(starts)) if len(starts) > 1 else starts[0]
@@ -133,40 +134,29 @@ def read_together(
             yield from _read_stretch(readers, scan, start, end, subjects, people)
 
 
-def _people(reader: ChunkReader, subjects: Subjects | None) -> Hashable:
-    """All that units take from the subjects. In triads, that includes who is affected."""
-    if subjects is None:
-        return None
-    arrays = [subjects.samples, subjects.sex, subjects.fathers, subjects.mothers]
-    arrays += [subjects.outcome] if reader.analysis.design == "triads" else []
-    return b"".join([array.tobytes() for array in arrays])
-
-
 def _read_stretch(
     readers: Sequence[ChunkReader],
     scan: Scan,
     start: int,
     end: int,
     subjects: Sequence[Subjects | None],
-    people: Sequence[Hashable],
+    people: Sequence[str],
 ) -> Iterator[tuple[Chunk, list[int]]]:
     store, step = readers[0].store, readers[0].config.windows.step
     ranks, wanted = zip(*(reader.rows(scan, start, end) for reader in readers), strict=True)
     rows = np.unique(np.concatenate(wanted))
     variants = store.variants(rows)
     phases = store.phases(rows) if subjects[0] and readers[0].analysis.uses_phases(scan) else None
-    is_on_x = variants["haploid_males"].any()
+    haploid = variants["haploid_males"].to_numpy()
 
-    def cleaning(k: int) -> Hashable:
-        """Calls that contradict a subject's sex or parents are blanked."""
-        own = subjects[k]
-        return people[k] if own and (is_on_x or pedigree_of(own, store).has_parents()) else None
+    def cleaning(k: int) -> str:
+        return cleaning_key(pedigree_of(own, store), haploid) if (own := subjects[k]) else ""
 
-    for alike in _grouped(range(len(readers)), cleaning):
+    for alike in grouped(range(len(readers)), cleaning):
         calls, probabilities = np.empty((len(rows), 0), np.int8), None
         if own := subjects[alike[0]]:
             calls, probabilities = read_genotypes(store, rows, own, scan == "typed")
-        for same in _grouped(alike, lambda k: (people[k], wanted[k].tobytes(), ranks[k] % step)):
+        for same in grouped(alike, lambda k: (people[k], wanted[k].tobytes(), ranks[k] % step)):
             reader, rank, passed = readers[same[0]], ranks[same[0]], wanted[same[0]]
             kept = slice(None) if len(passed) == len(rows) else np.searchsorted(rows, passed)
             table = variants.iloc[kept].reset_index(drop=True)
@@ -174,10 +164,3 @@ def _read_stretch(
             panel = reader.panel(start, end, table["id"]) if scan == "untyped" else None
             chances, known = (None if array is None else array[kept] for array in (probabilities, phases))
             yield Chunk(store.chrom, ((start, end),), table, calls[kept], rank, panel, chances, known), same
-
-
-def _grouped(places: Iterable[int], key: Callable[[int], Hashable]) -> list[list[int]]:
-    groups = defaultdict(list)
-    for place in places:
-        groups[key(place)].append(place)
-    return list(groups.values())

@@ -77,6 +77,8 @@ def _clip(spans: Spans, first: int, last: int) -> Spans:
 
 def _count(reader: ChunkReader, scan: Scan, spans: Spans, scan_key: str) -> int:
     config = reader.config
+    if scan == "typed":
+        return sum(len(reader.starts_within(scan, first, last)) for first, last in spans)
 
     def count() -> int:
         return sum(
@@ -91,7 +93,7 @@ def _count(reader: ChunkReader, scan: Scan, spans: Spans, scan_key: str) -> int:
             for chunk in reader.chunks(scan, spans, None)
         )
 
-    if scan != "untyped":
+    if scan == "windows":
         return count()
     # Counting untyped SNPs reads the panel's calls, which is worth doing only once.
     memo = Layout(config.output).cached("counts", keys.key_of(scan_key, spans))

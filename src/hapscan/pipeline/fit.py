@@ -70,7 +70,7 @@ class _Task(NamedTuple):
 
 
 def fit_job(layout: Layout, name: str, job_name: str) -> None:
-    """Fit a batch of the group `name`, or a single chunk. An outcome's error waits until the rest are done."""
+    """Fit a batch of the group `name`, or a single chunk. An outcome's error waits for the others."""
     group = Group.read(layout, name)
     members = {member: _Member(layout, member, plan) for member, plan in group.plans.items()}
     single = [job for plan in group.plans.values() for job in plan.jobs if job.name == job_name]

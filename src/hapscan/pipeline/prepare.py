@@ -4,6 +4,7 @@ import gzip
 import logging
 import shutil
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -18,14 +19,18 @@ from hapscan.formats.store import Store
 from hapscan.panel.align import align_panel
 from hapscan.panel.genotypes import convert_panel
 from hapscan.pipeline import keys
+from hapscan.pipeline.batches import MOST_OUTCOMES
 from hapscan.pipeline.chunks import ALIGNED
 from hapscan.pipeline.divide import plan_jobs
 from hapscan.pipeline.plans import ChromosomePlan, Sources
 from hapscan.pipeline.request import Request, local_panel_files, scans_of, used_reference
 from hapscan.pipeline.saved_qc import save_qc
 from hapscan.study.genotypes import convert_study, open_store, open_study, require_phases
-from hapscan.study.qc import qc_blocks
-from hapscan.study.subjects import load_subjects
+from hapscan.study.qc import SnpChecker
+from hapscan.study.sharing import for_qc
+from hapscan.study.subjects import Subjects, load_subjects
+
+_MOST_SAMPLES = 2_000_000  # Over the analyses whose QC is run together.
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +45,31 @@ def prepare_lane(request: Request, lane: int) -> None:
     config, plans = request.configuration, {}
     # Opening a file may read through its list of SNPs, so the chromosomes share the opened one.
     source = cache(partial(open_study, config))
+    inputs = {name: _QcInput(request, name, key) for name, key in study["subjects"].items()}
     for chrom in study["chromosomes"][lane :: request.lanes]:
         chromosome = _Chromosome(request, study, chrom, references.get(chrom), source)
-        plans[chrom] = {name: chromosome.plan(name).model_dump() for name in study["subjects"]}
+        plans[chrom] = {
+            name: chromosome.plan(name, qc).model_dump() for name, qc in chromosome.check(inputs).items()
+        }
     write_json(request.planning(f"lane-{lane}"), plans)
+
+
+class _QcInput:
+    """What an analysis gives to the QC of SNPs. Analyses that give the same have the same `key`."""
+
+    def __init__(self, request: Request, name: str, subjects: str) -> None:
+        config, analysis = request.configuration, request.configuration.analyses[name]
+        self._path, self._is_binary = request.layout.cached("subjects", subjects), analysis.has_binary_outcome
+        self.key = (
+            for_qc(load_subjects(self._path), self._is_binary)[1],
+            config.qc.model_dump(),
+            analysis.design,
+            self._is_binary,
+        )
+
+    def subjects(self) -> Subjects:
+        """Read anew, since there may be too many analyses to keep them."""
+        return for_qc(load_subjects(self._path), self._is_binary)[0]
 
 
 class _Chromosome:
@@ -58,11 +84,11 @@ class _Chromosome:
         self.config, self.layout, self.code = request.configuration, request.layout, request.code
         self.study, self.chrom, self.reference, self.source = study, chrom, reference, source
 
-    def plan(self, name: str) -> ChromosomePlan:
+    def plan(self, name: str, qc: str) -> ChromosomePlan:
         if self.config.analyses[name].phase == "use":
             require_phases(self._open_store())
         aligned = self.aligned if "untyped" in scans_of(self.config, name) else None
-        sources = Sources(chrom=self.chrom, store=self.store, qc=self._qc(name), aligned=aligned)
+        sources = Sources(chrom=self.chrom, store=self.store, qc=qc, aligned=aligned)
         jobs, has_window = plan_jobs(self.config, name, sources, self.study["subjects"][name], self.code)
         return ChromosomePlan(
             sources=sources,
@@ -107,18 +133,23 @@ class _Chromosome:
     def _open_store(self) -> Store:
         return open_store(self.config, self.chrom, self.layout.cached("store", self.store))
 
-    def _qc(self, name: str) -> str:
-        analysis, subjects = self.config.analyses[name], self.study["subjects"][name]
-        settings = (self.config.qc.model_dump(), analysis.design, analysis.has_binary_outcome)
-        key = keys.key_of(self.code, self.store_content, subjects, settings)
-        target = self.layout.cached("qc", key)
-        if not target.exists():
-            log.info("Chromosome %s: quality control for %s.", self.chrom, name)
-            store = self._open_store()
-            people = load_subjects(self.layout.cached("subjects", subjects))
-            with atomic_folder(target) as folder:
-                save_qc(folder, store, qc_blocks(store, people, self.config.qc, analysis))
-        return key
+    def check(self, inputs: dict[str, _QcInput]) -> dict[str, str]:
+        """Run the QC that is not cached. Returns its keys, by analysis."""
+        found = {name: keys.key_of(self.code, self.store_content, one.key) for name, one in inputs.items()}
+        folders = {self.layout.cached("qc", key): name for name, key in found.items()}
+        missing = [(folder, name) for folder, name in folders.items() if not folder.exists()]
+        while missing:
+            store, checkers = self._open_store(), {}
+            count = max(1, min(MOST_OUTCOMES, _MOST_SAMPLES // store.sample_count))
+            some, missing = missing[:count], missing[count:]
+            with ExitStack() as stack:
+                for folder, name in some:
+                    log.info("Chromosome %s: quality control for %s.", self.chrom, name)
+                    subjects, analysis = inputs[name].subjects(), self.config.analyses[name]
+                    checker = SnpChecker(store, subjects, self.config.qc, analysis)
+                    checkers[stack.enter_context(atomic_folder(folder))] = checker
+                save_qc(store, checkers)
+        return found
 
     @cached_property
     def aligned(self) -> str | None:

@@ -47,7 +47,9 @@ def describe_status(request: Request) -> list[str]:
     return lines + explain_failures(layout, is_live)
 
 
-def _analysis(request: Request, group: Group, name: str, states: dict[tuple[str, str], str], is_stopped: bool) -> list[str]:
+def _analysis(
+    request: Request, group: Group, name: str, states: dict[tuple[str, str], str], is_stopped: bool
+) -> list[str]:
     layout, plan = request.layout, group.plans[name]
     chunks: Counter[str] = Counter()
     fits_done = 0

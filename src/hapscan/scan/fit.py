@@ -92,7 +92,9 @@ def fit_chunk(
     fitter = _fitter(subjects, analysis)
     source = fitter.units(chunk)
     sites = source.sites(scan, windows, untyped, min_maf)
-    labels = fitter.labels(chunk.chrom, scan, source.snps(scan, windows, min_maf) if analysis.covariances else ())
+    labels = fitter.labels(
+        chunk.chrom, scan, source.snps(scan, windows, min_maf) if analysis.covariances else ()
+    )
     stretches = [list(own) for _, own in groupby(sites, source.maker)]
     wanted = Wanted(fitter, methods, null)
     return ChunkResult(

@@ -1,12 +1,12 @@
 """Which SNPs of a chromosome an analysis uses."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Floats, Ints, Probabilities
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX, Bools, Calls, Floats, Ints
 from hapscan.base.statuses import OK
 from hapscan.config.analysis import Analysis
 from hapscan.config.inputs import Qc
@@ -15,6 +15,7 @@ from hapscan.formats.probabilities import are_present, dosages_of
 from hapscan.formats.store import Store, blocks_of, slices_of
 from hapscan.study.calls import Faults, clean_calls, imputed_blocks, pedigree_of
 from hapscan.study.hardy_weinberg import hardy_weinberg_p
+from hapscan.study.sharing import cleaning_key, grouped
 from hapscan.study.snp_tests import hardy_weinberg_given_ancestry, missingness_p
 from hapscan.study.subjects import Subjects
 
@@ -46,13 +47,20 @@ def genotype_counts(calls: Calls, people: Bools) -> Ints:
 
 def run_qc(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -> pd.DataFrame:
     """A row for each SNP of the store, with its statistics and its `status`."""
-    return pd.concat(qc_blocks(store, subjects, settings, analysis), ignore_index=True)
-
-
-def qc_blocks(store: Store, subjects: Subjects, settings: Qc, analysis: Analysis) -> Iterator[pd.DataFrame]:
-    """The table of `run_qc` in parts, so that memory does not grow with the chromosome."""
     checker = SnpChecker(store, subjects, settings, analysis)
-    return (checker.table(np.arange(part.start, part.stop)) for part in slices_of(len(store)))
+    return pd.concat(map(checker.table, qc_rows(store)), ignore_index=True)
+
+
+def qc_rows(store: Store) -> Iterator[Ints]:
+    """The store's rows in parts, so that memory does not grow with the chromosome."""
+    return (np.arange(part.start, part.stop) for part in slices_of(len(store)))
+
+
+def sites_of(store: Store, rows: Ints) -> pd.DataFrame:
+    """The first columns of the table, which are the same for any subjects."""
+    table = store.variants(rows)
+    table.insert(0, "chrom", store.chrom)
+    return table
 
 
 class _Counts(NamedTuple):
@@ -65,6 +73,14 @@ class _Counts(NamedTuple):
     r2: Floats
     faults: Faults
 
+    @classmethod
+    def none(cls, size: int) -> Self:
+        called, present, hets, errors = np.zeros((4, size), dtype=np.int64)
+        faults = Faults(hets, np.zeros(size, dtype=bool), errors)
+        return cls(
+            called, present, np.zeros((size, 2)), np.zeros((size, 3), np.int64), np.full(size, np.nan), faults
+        )
+
 
 class SnpChecker:
     """Judges SNPs after blanking the genotypes that the analysis blanks."""
@@ -75,17 +91,27 @@ class SnpChecker:
         sex = self._pedigree.sex
         everyone, founders, self._tested = _groups(subjects, analysis, store.sample_count)
         self._people, self._sexed = int(everyone.sum()), int((everyone & (sex != UNKNOWN_SEX)).sum())
-        self._has_parents = self._pedigree.has_parents()
         self._count = GroupCounter([everyone, founders, self._tested])
         self._count_on_x = GroupCounter([founders & (sex == MALE), self._tested & (sex == FEMALE)])
         self._groups = np.array([everyone, founders, founders & (sex == MALE)], dtype=np.float64).T
 
     def table(self, rows: Ints) -> pd.DataFrame:
         """`status` is for the typed scan. Windows and tags take the SNPs that are also `in_windows`."""
-        store, settings = self._store, self._settings
-        table, imputed = store.variants(rows), store.are_imputed(rows)
-        haploid, is_scanned = table["haploid_males"].to_numpy(), store.chrom not in _NOT_SCANNED
-        counts = self._counts(rows, haploid, imputed)
+        return sites_of(self._store, rows).assign(**next(self.columns_of_each([self], rows)))
+
+    @classmethod
+    def columns_of_each(cls, checkers: Sequence[Self], rows: Ints) -> Iterator[dict[str, np.ndarray]]:
+        """The columns that follow the sites', for checkers of one store, whose genotypes are read once."""
+        store = checkers[0]._store
+        haploid, imputed = store.column("haploid_males", rows), store.are_imputed(rows)
+        counts = [_Counts.none(len(rows)) for _ in checkers]
+        for alike in grouped(range(len(checkers)), lambda k: cleaning_key(checkers[k]._pedigree, haploid)):
+            cls._count_each([(checkers[k], counts[k]) for k in alike], rows, haploid, imputed)
+        for checker, own in zip(checkers, counts, strict=True):
+            yield checker._judge(rows, haploid, imputed, own)
+
+    def _judge(self, rows: Ints, haploid: Bools, imputed: Bools, counts: _Counts) -> dict[str, np.ndarray]:
+        store, settings, is_scanned = self._store, self._settings, self._store.chrom not in _NOT_SCANNED
         people = np.where(haploid, max(1, self._sexed), self._people)
         has_calls = counts.called / people >= settings.min_call_rate
         # Transmissions are counted from calls.
@@ -110,19 +136,18 @@ class SnpChecker:
         }
         status = np.select([failed & is_scanned for failed in failures.values()], list(failures), OK)
         has_sound_calls = has_calls & ~is_out_of_equilibrium | (not is_scanned)
-        table.insert(0, "chrom", store.chrom)
-        return table.assign(
-            call_rate=call_rate,
-            frequency=np.where(total > 0, counts.alleles[:, 1] / np.maximum(total, 1), np.nan),
-            maf=maf,
-            hwe_p=hwe_p,
-            haploid_hets=counts.faults.haploid_hets,
-            mendel_errors=counts.faults.mendel_errors,
-            status=status,
-            missingness_p=missing_p,
-            imputation_r2=counts.r2,
-            in_windows=(status == OK) & store.suit_windows(rows) & has_sound_calls,
-        )
+        return {
+            "call_rate": call_rate,
+            "frequency": np.where(total > 0, counts.alleles[:, 1] / np.maximum(total, 1), np.nan),
+            "maf": maf,
+            "hwe_p": hwe_p,
+            "haploid_hets": counts.faults.haploid_hets,
+            "mendel_errors": counts.faults.mendel_errors,
+            "status": status,
+            "missingness_p": missing_p,
+            "imputation_r2": counts.r2,
+            "in_windows": (status == OK) & store.suit_windows(rows) & has_sound_calls,
+        }
 
     def _hardy_weinberg(self, rows: Ints, genotypes: Ints, chosen: Bools) -> Floats:
         own, least = genotypes[chosen], self._settings.min_hwe_p
@@ -130,28 +155,33 @@ class SnpChecker:
             self._store, rows[chosen], self._subjects, self._tested, own, hardy_weinberg_p(own), least
         )
 
-    def _counts(self, rows: Ints, haploid: Bools, imputed: Bools) -> _Counts:
-        size, samples = len(rows), self._store.sample_count
-        called, present, hets, errors = np.zeros((4, size), dtype=np.int64)
-        faults = Faults(hets, np.zeros(size, dtype=bool), errors)
-        counts = _Counts(
-            called, present, np.zeros((size, 2)), np.zeros((size, 3), np.int64), np.full(size, np.nan), faults
-        )
+    @classmethod
+    def _count_each(
+        cls, alike: list[tuple[Self, _Counts]], rows: Ints, haploid: Bools, imputed: Bools
+    ) -> None:
+        """Fill in the counts of checkers that blank the same calls."""
+        store, pedigree = alike[0][0]._store, alike[0][0]._pedigree
+        samples, has_parents, faults = store.sample_count, pedigree.has_parents(), alike[0][1].faults
+        hets, looks_diploid, errors = faults
         for own in blocks_of(np.flatnonzero(~imputed), samples):
-            packed = self._store.packed_calls(rows[own])
-            if self._has_parents or haploid[own].any():
+            packed = store.packed_calls(rows[own])
+            if has_parents or haploid[own].any():
                 calls = unpack(packed, samples)
-                hets[own], faults.looks_diploid[own], errors[own] = clean_calls(
-                    calls, haploid[own], self._pedigree
-                )
+                hets[own], looks_diploid[own], errors[own] = clean_calls(calls, haploid[own], pedigree)
                 packed = pack(calls)
-            self._count_calls(packed, own, haploid[own], counts)
-        present[:] = called
-        for own, probabilities, calls, found in imputed_blocks(self._store, rows, self._pedigree):
-            hets[own], faults.looks_diploid[own], errors[own] = found
-            self._count_calls(pack(calls), own, haploid[own], counts)
-            self._count_dosages(probabilities, own, haploid[own], counts)
-        return counts
+            for checker, counts in alike:
+                checker._count_calls(packed, own, haploid[own], counts)
+                counts.present[own] = counts.called[own]
+        for own, probabilities, calls, found in imputed_blocks(store, rows, pedigree):
+            hets[own], looks_diploid[own], errors[own] = found
+            packed, dosages = pack(calls), dosages_of(probabilities).astype(np.float64)
+            summed = are_present(probabilities).astype(np.float64), dosages, np.square(dosages)
+            for checker, counts in alike:
+                checker._count_calls(packed, own, haploid[own], counts)
+                checker._count_dosages(summed, own, haploid[own], counts)
+        for _, counts in alike[1:]:
+            for copy, values in zip(counts.faults, faults, strict=True):
+                copy[:] = values
 
     def _count_calls(self, packed: Packed, own: Ints, on_x: Bools, counts: _Counts) -> None:
         of_everyone, of_founders, counts.genotypes[own] = self._count(packed)
@@ -161,18 +191,19 @@ class SnpChecker:
             of_males, counts.genotypes[own[on_x]] = self._count_on_x(packed[on_x])
             counts.alleles[own[on_x]] -= of_males[:, [0, 2]]  # A haploid male gives one allele.
 
-    def _count_dosages(self, probabilities: Probabilities, own: Ints, on_x: Bools, counts: _Counts) -> None:
+    def _count_dosages(self, summed: Sequence[Floats], own: Ints, on_x: Bools, counts: _Counts) -> None:
         """R² is MaCH's: the variance of the dosages over that of genotypes in equilibrium, 2pq.
 
-        A haploid male's 0 or 2 copies have twice that variance.
+        A haploid male's 0 or 2 copies have twice that variance. `summed` are [SNP, sample]: 1 where there is
+        a dosage, the dosages, and their squares.
         """
-        dosages = dosages_of(probabilities).astype(np.float64)
-        counts.present[own], founders, males = (are_present(probabilities) @ self._groups).T
+        present, dosages, squares = summed
+        counts.present[own], founders, males = (present @ self._groups).T
         _, total, of_males = (dosages @ self._groups).T
         alleles, copies = 2 * founders - males * on_x, total - of_males * on_x / 2
         counts.alleles[own] = np.column_stack([alleles - copies, copies]).clip(min=0)
         mean = 2 * copies / np.maximum(alleles, 1)
-        observed = np.square(dosages) @ self._groups[:, 1] - 2 * mean * total + founders * mean**2
+        observed = squares @ self._groups[:, 1] - 2 * mean * total + founders * mean**2
         expected = mean * (1 - mean / 2) * (founders + males * on_x)
         counts.r2[own] = np.divide(observed, expected, out=np.zeros(len(own)), where=expected > 0).clip(0, 1)
 
