@@ -25,7 +25,7 @@ ALIGNED = "aligned"
 
 # A job works through its stretch in batches, so that dense data and large studies fit in memory.
 MAX_BATCH_CALLS = 50_000_000
-MAX_BATCH_PROBABILITIES = 5_000_000  # Of 12 bytes each.
+MAX_BATCH_PROBABILITIES = 2_500_000  # Of 12 bytes each. The memory of a larger batch would not be reused.
 MAX_BATCH_PHASES = 10_000_000  # Of up to 5 bytes, with the call.
 MAX_BATCH_SNPS = 5_000
 
