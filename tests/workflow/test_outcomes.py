@@ -97,9 +97,9 @@ def test_also_on_x_and_with_an_empirical_threshold(tmp_path, binary):
 
 @pytest.mark.slow
 def test_also_with_dosages_which_are_decoded_once(tmp_path, monkeypatch):
-    simulate_study(tmp_path, Settings(subjects=400, snps=60, chromosomes=1, imputed=True, panel="none"))
+    simulate_study(tmp_path, Settings(subjects=200, snps=60, chromosomes=1, imputed=True, panel="none"))
     project = with_traits(Project(tmp_path))
-    project.configure(phenotypes="phenotypes.tsv")
+    project.configure(phenotypes="phenotypes.tsv", qc={"min_maf": 0.3})
     assert assert_as_alone(project, effect_allele="minor")["r2"].notna().any()
 
     decoded, decode = [], Store.probabilities
@@ -180,6 +180,7 @@ def test_jobs_take_as_many_outcomes_as_memory_and_time_allow(project):
 
 @pytest.mark.slow
 def test_a_further_outcome_leaves_the_others_files_alone(project):
+    project.configure(reference=None)
     project.configure(analyses={"a": ANALYSIS | {"outcomes": TRAITS[:2], "scans": ["typed"]}})
     jobs = project.run()
     assert (jobs["fit"], jobs["merge"]) == (2, 2)

@@ -50,7 +50,7 @@ def for_each_analysis(patterns):
 def fits_of_analysis(wildcards):
     checkpoints.plan.get()
     with plain_errors():
-        # The plan retires stale tables. A batch that runs for another of the `outcomes` leaves these alone.
+        # The plan retires stale tables. A receipt is newer than sound ones once an outcome has been added.
         return [ancient(receipt) for receipt in scan.fits(wildcards.analysis)]
 
 

@@ -19,6 +19,7 @@ from hapscan.pipeline.batches import Group, group_of, members_of
 from hapscan.pipeline.bundle import EXAMPLE
 from hapscan.pipeline.conda import in_conda
 from hapscan.pipeline.fork_server import has_server, offer_server, stop_forks
+from hapscan.pipeline.plan import is_fitted
 from hapscan.pipeline.request import Request
 from hapscan.pipeline.stopping import before_interrupt, handle_sigterm_in_a_thread
 
@@ -119,10 +120,18 @@ class Run:
         return group if group and analysis in group.plans else None
 
     def fits(self, name: str) -> list[Path]:
+        """The receipts of its batches, but for those that are to run only for other `outcomes`."""
         if (group := self._group_with(name)) is None:
             self.request.planning("plan").unlink(missing_ok=True)
             raise InputError(f"{self.request.layout.analysis_plan(name)} is gone. Run again to remake it.")
-        return [self.layout.fitted(group.name, batch.name) for batch, _ in group.batches_with(name)]
+        layout = self.request.layout
+        return [
+            self.layout.fitted(group.name, batch.name)
+            for batch, jobs in group.batches_with(name)
+            if len(jobs) == len(batch.jobs)
+            or layout.fitted(group.name, batch.name).exists()
+            or not all(is_fitted(layout, job) for job in jobs)
+        ]
 
     def asks(self, needs: Callable[..., resources.Needs]) -> dict[str, Callable[..., int]]:
         return resources.resources(needs, self.request.configuration.execution.max_runtime)
