@@ -1,5 +1,6 @@
 """Fitting every unit of a chunk, for one analysis or for several outcomes of the same subjects."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache, partial
 from itertools import groupby
@@ -153,4 +154,7 @@ def _fit(
                 wanted.null.add(sample.genotyped, unit)
             yield unit
 
-    return wanted.fitter.fit(sample, units(), wanted.methods)
+    if wanted.methods:
+        return wanted.fitter.fit(sample, units(), wanted.methods)
+    deque(units(), maxlen=0)  # Only `null` is wanted.
+    return Results(0, None, "")
