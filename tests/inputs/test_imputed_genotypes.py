@@ -21,6 +21,7 @@ from input_files import configure, panel_store, study_store, write_rows
 from numpy.testing import assert_allclose
 
 from hapscan.base.errors import InputError
+from hapscan.formats.screen import Screen
 from hapscan.formats.screening import DOSAGES_IGNORED, DOSAGES_USED, NOT_IN_WINDOWS
 from hapscan.pipeline.lookup import find_chunk
 from hapscan.study.calls import pedigree_of
@@ -288,6 +289,41 @@ def test_the_cache_is_smaller_than_the_input_and_follows_it(tmp_path):
     write_pgen(second, halves[::-1].sum(axis=2))
     with pytest.raises(InputError, match="study.pgen: changed during the run"):
         store.calls()
+
+
+@pytest.mark.parametrize("coding", [{"bit_depth": 8}, {"bit_depth": 16, "phased": True}, "pgen"])
+def test_a_glance_at_each_snp_gives_the_store_that_decoding_it_does(coding, tmp_path, monkeypatch):
+    halves = np.where(np.isin(np.arange(6), [1, 4])[:, None, None], HALVES.round(), HALVES)
+    halves[[1, 2], 3] = NAN
+    if coding == "pgen":
+        path = write_pgen(tmp_path, np.nan_to_num(halves.sum(axis=2), nan=-9))
+    else:
+        by_haplotype = np.stack([1 - halves, halves], axis=3).reshape(6, 40, 4)
+        values = by_haplotype if "phased" in coding else of_haplotypes(halves)
+        path = write_bgen(tmp_path / "a.bgen", values, **coding)
+    noted, note = [], Screen.packed_or_placed
+    monkeypatch.setattr(Screen, "packed_or_placed", lambda *given: noted.append(note(*given)) or noted[-1])
+    study_store(path, calls={"dosages": True})
+    glanced = (tmp_path / "study.store").read_bytes()
+    assert [place is not None for place in noted] == [True, False, True, True, False, True]
+    monkeypatch.setattr(Screen, "packed_or_placed", lambda *_: None)
+    study_store(path, calls={"dosages": True})
+    assert (tmp_path / "study.store").read_bytes() == glanced
+
+
+def test_a_bgen_that_changes_after_it_was_read_is_refused(tmp_path):
+    path, plain = tmp_path / "a.bgen", {"compression": None}
+    store = study_store(write_bgen(path, PROBABILITIES, options=plain), calls={"dosages": True})
+    write_bgen(path, PROBABILITIES[:, ::-1], options=plain)
+    with pytest.raises(InputError, match="a.bgen: changed during the run"):
+        store.calls()
+
+
+@pytest.mark.parametrize("best", [0, 1])
+def test_of_an_imputed_snps_repeats_the_least_uncertain_stays(best, tmp_path):
+    dosages = [0.1, 1.1, 1.7, 0.9], [0.3, 1.2, 1.7, 0.8]
+    lines = [f"7 5 rs{row} A G . . DS {' '.join(map(str, dosages[row != best]))}" for row in range(2)]
+    assert study_store(write_lines(tmp_path / "a.vcf", *lines)).names() == [f"rs{best}"]
 
 
 def test_block_sizes_change_nothing(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -54,6 +54,7 @@ def is_gzipped(path: Path) -> bool:
     return first_bytes(path, 2) == _GZIP
 
 
+@cache
 def zstandard() -> Any:
     """The standard library's module, imported only where it is needed."""
     return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")

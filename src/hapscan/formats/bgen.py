@@ -56,6 +56,7 @@ class BgenReader(Reader):
                         partial(self._decode, file, site),
                         read_imputed=partial(file.imputed, site.block, alleles=len(site.alleles)),
                         place=site.block,
+                        opened=file,
                         read_phases=partial(self._phases, file, site),
                     )
 

@@ -16,10 +16,11 @@ from hapscan.formats.probabilities import Imputed, are_lone_dosages, as_haploid,
 
 _ZLIB, _ZSTANDARD = 1, 2
 _MISSING_BIT, _PLOIDY_BITS = 128, 63
+_DIPLOID = bytes([2, 2 | _MISSING_BIT])
 _MOST_UNPACKED = 2**30
 _USUAL_SITE = 256  # Bytes before the genotypes.
 _LONGEST_SITE = 2**24
-_SHORT, _LONG = struct.Struct("<H"), struct.Struct("<I")
+_SHORT, _LONG, _COUNTS = struct.Struct("<H"), struct.Struct("<I"), struct.Struct("<IH")
 
 
 class Site(NamedTuple):
@@ -46,8 +47,8 @@ class Block(NamedTuple):
         """PLINK writes a lone dosage as two haplotypes, whose product would make up its genotypes."""
         if self.first_haplotype is None:
             return Imputed(self.values, self.haploid)
-        first, second = self.values
-        is_shared = shares_lone_dosages and are_lone_dosages(first, second)
+        first, second = self.values[0], self.values[1]
+        is_shared = shares_lone_dosages and are_lone_dosages(self.values)
         probabilities = from_dosages(first + second) if is_shared else from_haplotypes(first, second)
         if self.haploid is not None:
             own = self.haploid & (first >= 0)
@@ -61,6 +62,7 @@ class BgenFile:
         self._stream = path.open("rb")
         self._size = os.fstat(self._stream.fileno()).st_size
         self._last: tuple[tuple[int, int], Block] | None = None
+        self._last_unpacked = -1, b""
         try:
             self._read_header()
         except InputError:
@@ -108,7 +110,7 @@ class BgenFile:
             end = at + 2 + _SHORT.unpack_from(head, at)[0]
             texts.append(head[at + 2 : end].decode(errors="replace"))
             at = end
-        position, count = struct.unpack_from("<IH", head, at)
+        position, count = _COUNTS.unpack_from(head, at)
         at, count = (at + 4, 2) if self._layout == 1 else (at + 6, count)
         for _ in range(count):
             end = at + 4 + _LONG.unpack_from(head, at)[0]
@@ -122,6 +124,21 @@ class BgenFile:
         return Site(
             chrom, rsid if rsid not in ("", ".") else variant, position, tuple(alleles), offset + at, end
         )
+
+    def is_imputed(self, offset: int) -> bool:
+        """Whether a glance shows two alleles, no haploid sample, and a probability other than 0 and 1."""
+        if self._layout == 1:
+            return False
+        content, count = self._unpacked(offset, 2), self.sample_count
+        return (
+            content.startswith(_COUNTS.pack(count, 2))
+            and not content[8 : 8 + count].strip(_DIPLOID)
+            and content[9 + count : 10 + count] in (b"\x08", b"\x10")
+            and bool(content[10 + count :].strip(b"\x00\xff"))
+        )
+
+    def checksum(self, offset: int) -> int:
+        return int(deflate.crc32(self._unpacked(offset, None)))
 
     def imputed(self, offset: int, allele: int = 1, alleles: int | None = None) -> Imputed:
         """Layout 1's probabilities need not add up to one, and are scaled so that they do."""
@@ -144,7 +161,7 @@ class BgenFile:
         content, count = self._unpacked(offset, listed), self.sample_count
         if self._layout == 1:
             return self._first_layout(content)
-        samples, alleles = struct.unpack_from("<IH", content) if len(content) >= 10 + count else (0, 0)
+        samples, alleles = _COUNTS.unpack_from(content) if len(content) >= 10 + count else (0, 0)
         if samples != count or alleles != (listed or alleles) or alleles <= allele:
             raise self._damaged(f"the genotypes at byte {offset:,} do not fit their record")
         phased, bits = content[8 + count : 10 + count]
@@ -177,6 +194,11 @@ class BgenFile:
         return b"\x02" * self.sample_count
 
     def _unpacked(self, offset: int, alleles: int | None) -> bytes:
+        if self._last_unpacked[0] != offset:
+            self._last_unpacked = offset, self._unpack(offset, alleles)
+        return self._last_unpacked[1]
+
+    def _unpack(self, offset: int, alleles: int | None) -> bytes:
         self._stream.seek(offset)
         packed = self._take(self._number(4) if self._has_sizes else 6 * self.sample_count)
         if not self._compression:
@@ -266,7 +288,7 @@ class _Decoder:
         np.subtract(self._whole, values[0], out=remainder)
         for row in range(1, len(numbers)):
             remainder -= values[row]
-        if (least := remainder.min()) < 0:
+        if (least := remainder.item(remainder.argmin())) < 0:
             if least < -max(len(numbers), self._whole / 50):
                 raise ValueError("add up to more than one")
             np.maximum(remainder, 0, out=remainder)

@@ -25,7 +25,7 @@ LeftOut = tuple[str, int, str, str]  # ID, position, alleles and the reason.
 _SNP_COLUMNS = {"id": str, "pos": np.int64, "ref": str, "alt": str, "haploid_males": bool}
 _LEFT_OUT_COLUMNS = {"id": str, "pos": np.int64, "alleles": str, "reason": str}
 _SCHEMA = """
-    CREATE TABLE records (slot, id, pos, ref, alt, haploid_males, kind, mark, missing);
+    CREATE TABLE records (slot, id, pos, ref, alt, haploid_males, kind, mark);
     CREATE TABLE refused (id, pos, alleles, reason);
     CREATE TABLE changed (record INTEGER PRIMARY KEY, kind);
 """
@@ -41,25 +41,14 @@ class Catalogue:
         self._furthest = 0
         database.executescript(_SCHEMA)
 
-    def add(self, snps: Sequence[Snp], slots: Ints, missing: Ints, left_out: Sequence[LeftOut]) -> None:
-        """The next records of the file. `missing` counts each SNP's missing calls."""
+    def add(self, snps: Sequence[Snp], slots: Ints, left_out: Sequence[LeftOut]) -> None:
+        """The next records of the file."""
         self._database.executemany("INSERT INTO refused VALUES (?, ?, ?, ?)", left_out)
         if not snps:
             return
         ids, positions, refs, alts, kinds, marks, haploid = zip(*snps, strict=True)
-        rows = zip(
-            slots.tolist(),
-            ids,
-            positions,
-            refs,
-            alts,
-            map(int, haploid),
-            kinds,
-            marks,
-            missing.tolist(),
-            strict=True,
-        )
-        self._database.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        rows = zip(slots.tolist(), ids, positions, refs, alts, map(int, haploid), kinds, marks, strict=True)
+        self._database.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self._alleles.update([snp[2:4] for snp in snps if not snp[4]])
         self._marks.update(marks)
         reached = np.maximum(np.maximum.accumulate(positions), self._furthest)
@@ -104,7 +93,7 @@ class Catalogue:
         shared = run(
             "SELECT pos, rowid, id, slot, ref, alt, kind FROM records "
             "WHERE pos IN (SELECT pos FROM records GROUP BY pos HAVING count(*) > 1) "
-            "ORDER BY pos, missing, id, ref, alt, rowid"
+            "ORDER BY pos, id, ref, alt, rowid"
         )
         for position, group in groupby(shared, itemgetter(0)):
             records = list(group)

@@ -10,9 +10,10 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import FEMALE, MALE, MISSING, UNKNOWN_SEX
+from hapscan.base.arrays import FEMALE, MALE, UNKNOWN_SEX
 from hapscan.formats.arrayfile import write_arrays
 from hapscan.formats.catalogue import Catalogue, open_catalogue
+from hapscan.formats.imputed import Place
 from hapscan.formats.packer import Packer
 from hapscan.formats.packing import Packed
 from hapscan.formats.phases import PhaseWriter
@@ -54,8 +55,8 @@ def convert(
         records = source.records(screen.chrom)
         most = None if effort is None else effort // (len(source.samples) + CALLS_PER_RECORD) + 1
         phases = PhaseWriter(new_spill) if screen.reads_phases else None
-        may_stay_packed = panel is None and screen.columns is None and phases is None
-        calls = _calls(islice(records, most), screen, may_stay_packed, packer, catalogue, phases)
+        may_stay_undecoded = panel is None and screen.columns is None and phases is None
+        calls = _calls(islice(records, most), screen, may_stay_undecoded, packer, catalogue, phases)
         writer.add_blocks("calls", calls, np.uint8, (packer.width,))
         if packer.saw_phase and not packer.phased:
             screen.remarks["partly phased files, read as unphased"] = 1
@@ -89,7 +90,7 @@ def convert(
 def _calls(
     records: Iterator[Record],
     screen: Screen,
-    may_stay_packed: bool,
+    may_stay_undecoded: bool,
     packer: Packer,
     catalogue: Catalogue,
     phases: PhaseWriter | None,
@@ -98,24 +99,23 @@ def _calls(
     step = max(1, min(BLOCK_CALLS // (2 * packer.samples), _MOST_RECORDS_AT_ONCE))
     while True:
         block: list[Genotypes | bytes] = []
-        imputed = []
-        for found in screen.rows(islice(records, step), may_stay_packed):
+        is_imputed, some = [], islice(records, step)
+        rows = screen.rows(some, screen.packed_or_placed) if may_stay_undecoded else screen.usable(some)
+        for found in rows:
             if phases is not None and isinstance(found, Genotypes):
                 phases.add(found)
-            if isinstance(found, bytes) or found.probabilities is None:
+            called = len(block)
+            if isinstance(found, Place):
+                packer.note(found)
+            elif isinstance(found, bytes) or found.probabilities is None:
                 block.append(found)
             else:
-                slot = packer.put_aside(found, screen.places[-1], screen.snps[-1][-1])
-                imputed.append((len(screen.snps) - 1, slot, np.count_nonzero(found.calls == MISSING)))
+                packer.put_aside(found.probabilities, screen.places[-1], screen.snps[-1][-1])
+            is_imputed.append(len(block) == called)
         if not (screen.snps or screen.left_out):
             return
-        rows, *of_imputed = np.array(imputed, dtype=np.int64).reshape(-1, 3).T
-        packed, *of_called = packer.pack(block)
-        slots, missing = (
-            np.insert(called, rows - np.arange(len(rows)), others)
-            for called, others in zip(of_called, of_imputed, strict=True)
-        )
-        catalogue.add(screen.snps, slots, missing, screen.left_out)
+        packed = packer.pack(block)
+        catalogue.add(screen.snps, packer.last_slots(np.array(is_imputed, dtype=bool)), screen.left_out)
         screen.forget()
         yield packed
 

@@ -35,13 +35,15 @@ class InputFile(NamedTuple):
     allele_counts: Ints | None  # Of each SNP of a .pgen, if any has more than two.
 
 
-class _Opened(Protocol):
-    def imputed(self, offset: int, allele: int) -> Imputed | None: ...
+class Opened(Protocol):
+    """A file in which a SNP can be found again by its offset."""
+
+    def is_imputed(self, offset: int) -> bool:
+        """True only if it has probabilities that are not all certain, for two alleles and diploid samples."""
+
+    def checksum(self, offset: int) -> int: ...
+    def imputed(self, offset: int, allele: int) -> Imputed: ...
     def close(self) -> None: ...
-
-
-def checksum(probabilities: Probabilities) -> int:
-    return int(deflate.crc32(np.ascontiguousarray(probabilities).data))
 
 
 def arranged(imputed: Imputed, order: Ints) -> Imputed:
@@ -89,7 +91,7 @@ def open_probabilities(
     files: Sequence[InputFile], read_packed: Callable[[int, int], bytes], count: int
 ) -> Iterator[Callable[[Place], Probabilities]]:
     """Gives the function that reads them."""
-    opened: dict[int, _Opened] = {}
+    opened: dict[int, Opened] = {}
 
     def read(place: Place) -> Probabilities:
         if place.file == PACKED:
@@ -97,21 +99,17 @@ def open_probabilities(
         file = files[place.file]
         if place.file not in opened:
             opened[place.file] = stack.enter_context(closing(_open(file)))
+        if opened[place.file].checksum(place.offset) != place.checksum:
+            raise InputError(f"{file.path}: changed during the run. Run again once the file is complete.")
         imputed = opened[place.file].imputed(place.offset, place.allele)
-        if imputed is not None and imputed.probabilities.shape[1] > (
-            count - 1 if file.order is None else file.order.max()
-        ):
-            imputed = imputed if file.order is None else arranged(imputed, file.order)
-            probabilities = imputed.probabilities if place.keeps_haploid else without_haploid(imputed)
-            if checksum(probabilities) == place.checksum:
-                return probabilities
-        raise InputError(f"{file.path}: changed during the run. Run again once the file is complete.")
+        imputed = imputed if file.order is None else arranged(imputed, file.order)
+        return imputed.probabilities if place.keeps_haploid else without_haploid(imputed)
 
     with ExitStack() as stack:
         yield read
 
 
-def _open(file: InputFile) -> _Opened:
+def _open(file: InputFile) -> Opened:
     """A format's library is imported only for its own files."""
     if not file.path.is_file():
         raise InputError(f"{file.path}: is gone, but its dosages are read as they are fitted. Put it back.")

@@ -8,10 +8,10 @@ from typing import IO
 
 import numpy as np
 
-from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
+from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints, Probabilities
 from hapscan.formats.arrayfile import ArrayWriter
 from hapscan.formats.imputed import PACKED, InputFile, Place, open_probabilities, pack_probabilities
-from hapscan.formats.packing import Packed, missing_counts, pack, packed_width, unpack
+from hapscan.formats.packing import Packed, pack, packed_width, unpack
 from hapscan.formats.probabilities import exceed_one, expected_copies
 from hapscan.formats.records import Genotypes
 
@@ -40,20 +40,29 @@ class Packer:
         self._haplotypes, self._places, self._probabilities = new_spill(), new_spill(), new_spill()
         self._exceeds_one = np.zeros(samples, dtype=bool)
 
-    def put_aside(self, found: Genotypes, place: Place, haploid_males: bool) -> int:
-        """Note where a SNP's probabilities are, and return its slot."""
-        assert found.probabilities is not None
-        if place.file == PACKED:
-            place = place._replace(offset=self._probabilities.tell())
-            self._probabilities.write(pack_probabilities(found.probabilities))
-        if haploid_males:
-            self._exceeds_one |= exceed_one(found.probabilities)
+    def note(self, place: Place) -> None:
+        """Where the next imputed SNP's probabilities are."""
         self._places.write(_PLACE.pack(*place))
         self.imputed += 1
-        return -self.imputed
 
-    def pack(self, block: list[Genotypes | bytes]) -> tuple[Packed, Ints, Ints]:
-        """The calls of some SNPs, their slots, and how many are missing."""
+    def put_aside(self, probabilities: Probabilities, place: Place, haploid_males: bool) -> None:
+        """The same, and the probabilities themselves if their file cannot be read again."""
+        if place.file == PACKED:
+            place = place._replace(offset=self._probabilities.tell())
+            self._probabilities.write(pack_probabilities(probabilities))
+        if haploid_males:
+            self._exceeds_one |= exceed_one(probabilities)
+        self.note(place)
+
+    def last_slots(self, is_imputed: Bools) -> Ints:
+        """Of the SNPs that were last noted or packed, in the order of the file."""
+        slots, imputed = np.empty(len(is_imputed), dtype=np.int64), np.count_nonzero(is_imputed)
+        slots[is_imputed] = ~np.arange(self.imputed - imputed, self.imputed)
+        slots[~is_imputed] = np.arange(self.called - (len(slots) - imputed), self.called)
+        return slots
+
+    def pack(self, block: list[Genotypes | bytes]) -> Packed:
+        """The calls of some SNPs."""
         packed = np.empty((len(block), self.width), dtype=np.uint8)
         is_packed = np.array([isinstance(row, bytes) for row in block], dtype=bool)
         content = b"".join([row for row in block if isinstance(row, bytes)])
@@ -65,7 +74,7 @@ class Packer:
                 self._put_phase_aside(calls, [row.haplotypes for row in decoded])
             packed[~is_packed] = pack(calls)
         self.called += len(block)
-        return packed, np.arange(self.called - len(block), self.called), missing_counts(packed)
+        return packed
 
     def _put_phase_aside(self, calls: Calls, haplotypes: list[Calls | None]) -> None:
         """For as long as every record is phased."""

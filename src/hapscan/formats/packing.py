@@ -12,7 +12,6 @@ Packed = NDArray[np.uint8]
 
 _CALL_OF_CODE = np.array([2, MISSING, 1, 0], dtype=np.int8)
 _BYTES_AT_ONCE = 2**15  # So that the work stays in the processor's cache.
-_LOW_BITS = np.uint64(0x5555_5555_5555_5555)
 
 
 def packed_width(count: int) -> int:
@@ -70,12 +69,6 @@ class GroupCounter:
             two = size - at_most_one - none_or_missing + none
             counts.append(np.column_stack([none, at_most_one - none, two]))
         return [counts[place] for place in self._places]
-
-
-def missing_counts(packed: Packed) -> Ints:
-    """The missing calls in each row."""
-    words = _as_words(packed)
-    return _bits_by_row(words & ~(words >> 1) & _LOW_BITS)
 
 
 def _bits_by_row(words: np.ndarray) -> Ints:

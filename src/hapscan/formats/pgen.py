@@ -12,6 +12,7 @@ from hapscan.base.errors import InputError
 from hapscan.base.text import read_lines
 from hapscan.formats.bed import Bim
 from hapscan.formats.pgen_file import PgenFile
+from hapscan.formats.probabilities import Imputed
 from hapscan.formats.records import Mark, Reader, Record, Wanted, parse_position, wrong_field_count
 from hapscan.formats.samples import read_fam, read_sample_table
 from hapscan.formats.vcf_marks import failed_filters, mark_of
@@ -71,6 +72,10 @@ class _Pvar:
         return fields
 
 
+def _imputed(file: PgenFile, row: int, allele: int = 1) -> Imputed | None:
+    return file.imputed(row, allele) if file.is_imputed(row) else None
+
+
 class PgenReader(Reader):
     def read_samples(self) -> pd.DataFrame:
         psam, pvar = self.files.companions["samples"], self.files.companions["variants"]
@@ -96,9 +101,10 @@ class PgenReader(Reader):
                     alleles,
                     partial(file.genotypes, row),
                     filtered,
-                    read_imputed=partial(file.imputed, row),
+                    read_imputed=partial(_imputed, file, row),
                     mark=mark,
                     place=row,
+                    opened=file,
                     read_phases=partial(file.phases, row),
                 )
 

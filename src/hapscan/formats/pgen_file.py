@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import deflate
 import numpy as np
 import pgenlib
 
@@ -30,6 +31,7 @@ class PgenFile:
             raise self._unreadable(error) from None
         self.shape = self._reader.get_variant_ct(), self._reader.get_raw_sample_ct()
         self._has_phase = self._reader.hardcall_phase_present()
+        self._last: tuple[int, np.ndarray] | None = None
 
     def close(self) -> None:
         self._reader.close()
@@ -40,7 +42,7 @@ class PgenFile:
             found = self._hard_calls(row, allele)
             if MISSING not in found.calls or not self._is_biallelic(row):
                 return found
-            return found._replace(too_uncertain=(found.calls == MISSING) & (self._dosages(row) >= 0))
+            return found._replace(too_uncertain=(found.calls == MISSING) & (self._parts(row)[0] >= 0))
         except RuntimeError as error:
             raise self._unreadable(error) from None
 
@@ -67,31 +69,37 @@ class PgenFile:
         self._reader.read_alleles_and_phasepresent(row, codes, phased)
         return ((codes == allele).view(np.int8) - (codes < 0)).reshape(count, 2), phased != 0
 
+    def _parts(self, row: int) -> np.ndarray:
+        """[part, sample]: the dosages, by haplotype if the file has phases. The last row's are kept."""
+        if self._last is None or self._last[0] != row:
+            values = np.empty((1 + self._has_phase) * self.shape[1], dtype=np.float32)
+            read = self._reader.read_phased_dosages if self._has_phase else self._reader.read_dosages
+            try:
+                read(row, values)
+            except RuntimeError as error:
+                raise self._unreadable(error) from None
+            self._last = row, np.ascontiguousarray(values.reshape(self.shape[1], -1).T)
+        return self._last[1]
+
     def _dosages(self, row: int) -> np.ndarray:
-        dosages = np.empty(self.shape[1], dtype=np.float32)
-        self._reader.read_dosages(row, dosages)
-        return dosages
+        parts = self._parts(row)
+        return parts[0] + parts[1] if self._has_phase else parts[0]
 
     def _is_biallelic(self, row: int) -> bool:
         return self._allele_counts is None or self._allele_counts[row] == 2
 
-    def imputed(self, row: int, allele: int = 1) -> Imputed | None:
-        """None if the SNP has only calls. The format has no dosages for more than two alleles."""
-        if not self._is_biallelic(row):
-            return None
-        try:
-            dosages = self._dosages(row)
-            if are_certain(dosages):
-                return None
-            if self._has_phase:
-                halves = np.empty(2 * len(dosages), dtype=np.float32)
-                self._reader.read_phased_dosages(row, halves)
-                first, second = halves.reshape(-1, 2).T.copy()
-                if not are_lone_dosages(first, second):
-                    return Imputed(from_haplotypes(first, second))
-        except RuntimeError as error:
-            raise self._unreadable(error) from None
-        return Imputed(from_dosages(dosages))
+    def is_imputed(self, row: int) -> bool:
+        """Whether it has more than calls. The format has no dosages for more than two alleles."""
+        return self._is_biallelic(row) and not are_certain(self._dosages(row))
+
+    def checksum(self, row: int) -> int:
+        return int(deflate.crc32(self._parts(row).data))
+
+    def imputed(self, row: int, allele: int = 1) -> Imputed:
+        """Of a SNP that `is_imputed`."""
+        if self._has_phase and not are_lone_dosages(halves := self._parts(row)):
+            return Imputed(from_haplotypes(*halves))
+        return Imputed(from_dosages(self._dosages(row)))
 
     def _unreadable(self, error: RuntimeError) -> InputError:
         size = " as {:,} SNPs by {:,} samples".format(*self._shape) if self._shape else ""

@@ -14,6 +14,7 @@ from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
 from hapscan.config.regions import MAX_POSITION
+from hapscan.formats.imputed import Opened
 from hapscan.formats.layout import FileSet
 from hapscan.formats.probabilities import Imputed, are_present, confident_calls
 
@@ -73,9 +74,12 @@ class Record(NamedTuple):
     read_imputed: Callable[..., Imputed | None] | None = None
     has_calls: bool = True  # Otherwise `read` makes them from the dosages.
     mark: Mark = Mark.NONE
-    place: int | None = None  # In a file that can be read again from there.
+    opened: Opened | None = None  # Its file, if that can be read again from `place`.
+    place: int = 0
+    is_rearranged: bool = False  # Whether the file has other samples than the study, or another order.
     file: int = 0  # Among those of the chromosome.
     allele: int = 1
+    is_split: bool = False  # Whether it stands for one of several further alleles.
     read_phases: Callable[[], Phases] | None = None  # Unless the `haplotypes` of `read` say all.
 
 

@@ -1,10 +1,10 @@
 """From a file's records to the genotypes of those that can be used, with an account of all."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hapscan.base.chromosomes import HUMAN_AUTOSOMES, has_haploid_males
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
 from hapscan.formats.catalogue import LeftOut, Snp
-from hapscan.formats.imputed import PACKED, Place, checksum, without_haploid
+from hapscan.formats.imputed import PACKED, Place, without_haploid
 from hapscan.formats.lists import SnpLists
 from hapscan.formats.naming import names_of
 from hapscan.formats.probabilities import Imputed, are_certain
@@ -34,6 +34,20 @@ from hapscan.formats.screening import (
 )
 
 _FILTERS_NAMED = 10
+
+Undecoded = TypeVar("Undecoded")
+
+
+def packed_calls(record: Record, haploid_males: bool) -> bytes | None:
+    """Where the file has them as `pack` does."""
+    return record.read_packed() if record.read_packed else None
+
+
+def _place_of(record: Record, may_be_haploid: bool) -> Place:
+    if record.opened is None:
+        return Place(PACKED, 0, record.allele, may_be_haploid, 0)
+    checksum = record.opened.checksum(record.place)
+    return Place(record.file, record.place, record.allele, may_be_haploid, checksum)
 
 
 @dataclass
@@ -63,10 +77,21 @@ class Screen:
         self.left_out.clear()
 
     def usable(self, records: Iterable[Record]) -> Iterator[Genotypes]:
-        return cast(Iterator[Genotypes], self.rows(records, may_stay_packed=False))
+        return self.rows(records, lambda *_: None)
 
-    def rows(self, records: Iterable[Record], may_stay_packed: bool) -> Iterator[Genotypes | bytes]:
-        """With `may_stay_packed`, calls that are packed and need no check are not decoded."""
+    def packed_or_placed(self, record: Record, haploid_males: bool) -> bytes | Place | None:
+        """All that a store keeps of a record, where nothing has to be checked or counted."""
+        if record.opened is None:
+            return packed_calls(record, haploid_males)
+        is_plain = not (self._may_be_haploid(haploid_males) or record.is_rearranged or record.is_split)
+        if is_plain and self.rules and self.rules.dosages and record.opened.is_imputed(record.place):
+            return _place_of(record, False)
+        return None
+
+    def rows(
+        self, records: Iterable[Record], undecoded: Callable[[Record, bool], Undecoded | None]
+    ) -> Iterator[Genotypes | Undecoded]:
+        """A record is decoded only if `undecoded`, which is told whether males are haploid, gives nothing."""
         takes_indels = self.rules is not None and self.rules.indels
         has_lists = self.lists.keep is not None or bool(self.lists.exclude)
         for given in records:
@@ -87,11 +112,10 @@ class Screen:
                 )
                 if not reason:
                     haploid_males = has_haploid_males(record.chrom, record.pos, self.build, self.autosomes)
-                    packed = (
-                        record.read_packed if may_stay_packed and UNKNOWN_ALLELE not in (ref, alt) else None
-                    )
                     try:
-                        found = packed() if packed else self._read(record, ref, alt, haploid_males)
+                        found: Genotypes | Undecoded = (
+                            None if UNKNOWN_ALLELE in (ref, alt) else undecoded(record, haploid_males)
+                        ) or self._read(record, ref, alt, haploid_males)
                     except UndeclaredAlleleError:
                         reason = "undeclared_allele"
                     else:
@@ -111,6 +135,7 @@ class Screen:
             yield record._replace(
                 alleles=(record.alleles[0], record.alleles[allele]),
                 allele=allele,
+                is_split=True,
                 read=partial(record.read, allele=allele),
                 read_imputed=record.read_imputed and partial(record.read_imputed, allele=allele),
             )
@@ -130,8 +155,11 @@ class Screen:
             ] += 1
         return "failed_filter"
 
+    def _may_be_haploid(self, haploid_males: bool) -> bool:
+        return haploid_males or self.chrom in ("Y", "MT")
+
     def _read(self, record: Record, ref: str, alt: str, haploid_males: bool) -> Genotypes:
-        may_be_haploid = haploid_males or self.chrom in ("Y", "MT")
+        may_be_haploid = self._may_be_haploid(haploid_males)
         if self.rules is None or (imputed := self._imputed(record, self.rules)) is None:
             found = record.read()
         else:
@@ -151,10 +179,7 @@ class Screen:
         if record.remark:
             self.remarks[record.remark] += 1
         if found.probabilities is not None:
-            file = PACKED if record.place is None else record.file
-            self.places.append(
-                Place(file, record.place or 0, record.allele, may_be_haploid, checksum(found.probabilities))
-            )
+            self.places.append(_place_of(record, may_be_haploid))
         if self.columns is None:
             return found
         haplotypes = None if found.haplotypes is None else found.haplotypes.take(self.columns, axis=0)
@@ -167,7 +192,7 @@ class Screen:
         if rules.dosages or not record.has_calls:
             return record.read_imputed()
         # Text names its fields, and need not be parsed to tell.
-        if record.place is None or (
+        if record.opened is None or (
             (found := record.read_imputed()) and not are_certain(found.probabilities)
         ):
             self.remarks[DOSAGES_IGNORED] += 1

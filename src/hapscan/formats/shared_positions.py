@@ -25,17 +25,18 @@ class Rival(NamedTuple):
 def settle_position(
     rivals: Sequence[Rival], read: Callable[[int], Floats], indels: bool
 ) -> list[tuple[bool, str]]:
-    """Whether each record stays, and its kind if so, or else the reason. The one with most calls is first.
+    """Whether each record stays, and its kind if so, or else the reason. Of repeats, the best known stays.
 
     At most one stays a plain SNP, and it is the same one whatever `indels` says.
     """
     copies = lru_cache(maxsize=8)(read)
-    snps = [rival for rival in rivals if not rival.kind]
+    best_first = sorted(rivals, key=lambda rival: _doubt(copies(rival.slot)))
+    snps = [rival for rival in best_first if not rival.kind]
     kinds = {rival: rival.kind for rival in rivals} | _among_snps(snps, copies)
     if not indels:
         return [(not kinds[rival], kinds[rival]) for rival in rivals]
     kept: list[Rival] = []
-    for rival in sorted(rivals, key=lambda own: bool(kinds[own])):
+    for rival in sorted(best_first, key=lambda own: bool(kinds[own])):
         if not any(
             _one_variant([rival, other]) and _agree(copies(rival.slot), copies(other.slot))
             for other in kept[:_MOST_COMPARED]
@@ -43,6 +44,11 @@ def settle_position(
             kept.append(rival)
     staying = set(kept)
     return [(True, kinds[rival]) if rival in staying else (False, "repeated_position") for rival in rivals]
+
+
+def _doubt(copies: Floats) -> float:
+    """The missing calls, and how far any dosages are from whole numbers."""
+    return float(np.nan_to_num(np.abs(copies - np.rint(copies)), nan=1).sum())
 
 
 def _among_snps(snps: list[Rival], copies: Callable[[int], Floats]) -> dict[Rival, str]:

@@ -102,6 +102,7 @@ class GenotypeSource:
                     record = record._replace(
                         read=partial(_reordered, record.read, order),
                         read_packed=None,
+                        is_rearranged=True,
                         read_imputed=record.read_imputed and partial(_rearranged, record.read_imputed, order),
                         read_phases=record.read_phases and partial(_phases_in, record.read_phases, order),
                     )

@@ -127,7 +127,6 @@ def find_snps(
 
 def _plain_one(snps: list[NamedSnp]) -> list[NamedSnp]:
     """Of some records at one position, the one that a store would keep as the plain SNP, if any."""
-    snps = sorted(snps, key=lambda snp: np.count_nonzero(snp.genotypes.calls == MISSING))
     rivals = [Rival(row, *snp.alleles, snp.kind) for row, snp in enumerate(snps)]
     verdicts = settle_position(rivals, lambda row: snps[row].copies(), indels=False)
     return [snp for snp, (stays, _) in zip(snps, verdicts, strict=True) if stays]

@@ -14,7 +14,9 @@ from hapscan.base.chromosomes import UNPLACED, chromosome_key
 from hapscan.config.root import Config
 from hapscan.formats.arrayfile import ArrayWriter
 from hapscan.formats.packing import pack, packed_width
+from hapscan.formats.probabilities import dosages_of
 from hapscan.formats.records import Genotypes, Record
+from hapscan.formats.screen import packed_calls
 from hapscan.formats.source import GenotypeSource
 from hapscan.study.genotypes import study_screen
 from hapscan.study.snp_sample import MIN_CALL_RATE, MIN_MAF, POSITION_BITS
@@ -118,7 +120,7 @@ def sample_snps(
             if not (for_own or for_assayed) or chrom in ("Y", "MT", UNPLACED):
                 continue
             screen.chrom = chrom
-            for found in screen.rows([record], may_stay_packed=True):
+            for found in screen.rows([record], packed_calls):
                 if for_assayed:
                     assayed.add(chrom, position, _as_assayed(found))
                 row = _as_calls(found) if for_own else None
@@ -146,7 +148,7 @@ def _as_assayed(found: Genotypes | bytes) -> bytes:
     """An imputed genotype that is too uncertain for a call is no fault of the sample."""
     if isinstance(found, bytes):
         return found
-    return pack(np.where(found.lacking(), np.int8(MISSING), np.int8(0))).tobytes()
+    return pack(found.lacking() * np.int8(MISSING)).tobytes()
 
 
 def _as_calls(found: Genotypes | bytes) -> bytes | None:
@@ -156,7 +158,7 @@ def _as_calls(found: Genotypes | bytes) -> bytes | None:
     if found.probabilities is None:
         is_clear = found.uncertain <= (1 - MIN_CALL_RATE) * len(found.calls)
         return pack(found.calls).tobytes() if is_clear else None
-    dosages = found.probabilities[1] + 2 * found.probabilities[2]
+    dosages = dosages_of(found.probabilities)
     copies = np.rint(dosages)
     if np.abs(dosages - copies).mean() > _MOST_ROUNDING:
         return None

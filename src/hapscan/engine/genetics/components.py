@@ -122,6 +122,7 @@ def _decompose(values: NDArray[np.float32], places: Ints, count: int) -> tuple[F
     """The loadings [SNP, component], the singular values, the SNPs used and the regions that are not.
 
     A region that makes a component by itself is blanked in `values`, and the fit is repeated.
+    Lanczos's method runs until it converges. A randomised sketch blurs the components that are near noise.
     """
     from scipy.sparse.linalg import svds
 
