@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Bias, coverage, level, power and cost with ungenotyped subjects, missing exposures and several traits.
+"""Bias, coverage, level and power with ungenotyped subjects, missing exposures and several traits.
 
 Each study has one SNP that raises both the exposure and the outcome. It is drawn with and without an
 interaction, and fitted as a scan with `defaults: 2` fits a hit. The tables are Markdown.
@@ -9,29 +9,29 @@ import argparse
 import shutil
 import subprocess
 import sys
-import time
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from messy.genotypes import Heredity, draw_units
-from messy.studies import two_ancestries
+from messy.studies import with_donors
 from scipy.special import expit, ndtr
+from scipy.stats import chi2
 
 from hapscan.base.arrays import Bools, Calls, Floats
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
-from hapscan.engine.genetics.snps import SnpBlock, snp_unit
+from hapscan.engine.genetics.snps import snp_unit
 from hapscan.engine.model.designs.base import Design
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
 
 Random = np.random.Generator
-NAMES, ALLELES = ("dose", "age"), ("A", "G")
+Population = Callable[[Random, int, Floats], tuple[Calls, Floats, Floats]]
+NAMES, ALLELES = ("dose", "age", *(f"PC{k}" for k in range(1, 11))), ("A", "G")
 _CCH = """library(survival)
 d <- read.table(file("stdin"), col.names = c("study", "t", "y", "g", "x", "z", "sub"))
 for (s in split(d, d$study)) {
@@ -43,28 +43,45 @@ _COHORT, _SUBCOHORT = 4000, 400
 
 
 class Study(NamedTuple):
-    """Everyone's calls, of which only those marked are known."""
+    """Everyone's calls, components and exposure, of which only those marked are known."""
 
     sample: Sample
     design: Design
     calls: Calls
     is_genotyped: Bools
+    has_dose: Bools
 
     def only(self, rows: Bools) -> "Study":
-        sample, times = self.sample, None if self.sample.time is None else self.sample.time[rows]
-        arrays = {name: getattr(sample, name)[rows] for name in ("outcome", "covariates", "haploid")}
-        return Study(
-            replace(sample, **arrays, time=times), self.design, self.calls[rows], self.is_genotyped[rows]
-        )
+        return Study(self.sample.among(rows), self.design, *(own[rows] for own in self[2:]))
 
     def complete(self) -> "Study":
         """The subjects who lack nothing."""
-        table = np.column_stack([self.sample.outcome, self.sample.covariates])
-        return self.only(self.is_genotyped & ~np.isnan(table).any(axis=1))
+        has_outcome = np.isfinite(self.sample.outcome.reshape(len(self.calls), -1)).all(axis=1)
+        return self.only(self.is_genotyped & self.has_dose & has_outcome)
+
+    def unadjusted(self) -> "Study":
+        """Without the components."""
+        own = {"covariates": self.sample.covariates[:, :2], "names": NAMES[:2], "sources": NAMES[:2]}
+        return self._replace(sample=replace(self.sample, correlated=(0, 1), **own))
+
+    def without_gaps(self) -> "Study":
+        """As if nobody lacked the exposure, which no analysis can better."""
+        return self._replace(has_dose=np.ones(len(self.calls), bool))
 
     def arranged(self) -> tuple[Sample, Calls]:
-        sample, _, calls, is_genotyped = self.only(np.argsort(~self.is_genotyped, kind="stable"))
-        return replace(sample, ungenotyped=int(np.sum(~is_genotyped))), calls[is_genotyped]
+        """What is known, with the ungenotyped last."""
+        sample, order = self.sample, np.argsort(~self.is_genotyped, kind="stable")
+        covariates = sample.covariates.copy()
+        covariates[~self.has_dose, 0] = np.nan
+        arrays = {
+            "outcome": sample.outcome,
+            "covariates": covariates,
+            "time": sample.time,
+            "entry": sample.entry,
+        }
+        moved = {name: values[order] for name, values in arrays.items() if values is not None}
+        sample = replace(sample, **moved, ungenotyped=int(np.sum(~self.is_genotyped)))
+        return with_donors(sample, sample.names[2:]), self.calls[self.is_genotyped]
 
     def fit(self) -> list[float]:
         """The effect and the interaction (on the first trait), their errors, and two tests' p-values."""
@@ -78,10 +95,12 @@ class Study(NamedTuple):
         return [*effects.beta[rows], *effects.se[rows], *results.tests.p[[1, 0]]]
 
 
-def _population(random: Random, size: int, effects: Floats) -> tuple[Calls, Floats, Floats]:
-    """Calls, covariates and the linear predictor."""
+def _population(
+    random: Random, size: int, effects: Floats, link: float = 0.3
+) -> tuple[Calls, Floats, Floats]:
+    """Calls, covariates and the linear predictor. `link` is the exposure's slope on the other covariate."""
     calls, age = random.binomial(2, 0.3, size).astype(np.int8), random.normal(size=size)
-    dose = 0.3 * (calls - 0.6) + 0.3 * age + random.normal(size=size)
+    dose = 0.3 * (calls - 0.6) + link * age + np.sqrt(1.09 - link**2) * random.normal(size=size)
     return (
         calls,
         np.column_stack([dose, age]),
@@ -89,21 +108,34 @@ def _population(random: Random, size: int, effects: Floats) -> tuple[Calls, Floa
     )
 
 
+def _mixed(random: Random, size: int, effects: Floats) -> tuple[Calls, Floats, Floats]:
+    """Two ancestries, of frequencies 0.15 and 0.55, and a gradient. Both raise exposure and outcome."""
+    origin, age = (random.random(size) < 0.4) - 0.4, random.normal(size=size)
+    components = random.normal(size=(size, 10))
+    components[:, 0], gradient = origin + 0.03 * components[:, 0], components[:, 1]
+    calls = random.binomial(2, expit(2 * origin + 0.2 * gradient - 1)).astype(np.int8)
+    dose = 0.3 * (calls - 0.6) + 0.3 * age + 0.5 * origin + 0.1 * gradient + random.normal(size=size)
+    predictor = calls * (effects[0] + effects[1] * dose) + 0.4 * dose + 0.3 * age + origin + 0.3 * gradient
+    return calls, np.column_stack([dose, age, components]), predictor - 0.4
+
+
 def _study(design: str, outcome: Floats, people: Floats, calls: Calls, chosen: Bools | bool, **more) -> Study:
-    sample = Sample(1.0 * outcome, people, np.zeros(len(calls), bool), (0,), (0, 1), NAMES, NAMES, **more)
-    settings = ModelSettings(design, p_values="robust", flexible=True, has_traits="traits" in more)
-    return Study(sample, choose_design(settings), calls, np.broadcast_to(chosen, len(calls)))
+    names, everyone = NAMES[: people.shape[1]], np.ones(len(calls), bool)
+    sample = Sample(1.0 * outcome, people, ~everyone, (0,), tuple(range(len(names))), names, names, **more)
+    kinds = {"has_traits": "traits" in more, "delayed_entry": "entry" in more}
+    settings = ModelSettings(design, p_values="robust", flexible=True, **kinds)
+    return Study(sample, choose_design(settings), calls, everyone & chosen, everyone)
 
 
-def _cohort(random: Random, effects: Floats, size: int = _COHORT, rate: float = 0.05) -> Study:
-    calls, people, predictor = _population(random, size, effects)
-    onset, end = random.exponential(np.exp(-predictor) / rate), random.uniform(0.5, 1, size)
+def _cohort(random: Random, effects: Floats, population: Population = _population) -> Study:
+    calls, people, predictor = population(random, _COHORT, effects)
+    onset, end = random.exponential(np.exp(-predictor) / 0.05), random.uniform(0.5, 1, _COHORT)
     return _study("cohort", onset < end, people, calls, onset < end, time=np.minimum(onset, end))
 
 
-def case_cohort(random: Random, effects: Floats) -> Study:
+def case_cohort(random: Random, effects: Floats, population: Population = _population) -> Study:
     """Of 4,000, about 270 cases and the first 400 are genotyped."""
-    study = _cohort(random, effects)
+    study = _cohort(random, effects, population)
     return study._replace(is_genotyped=study.is_genotyped | (np.arange(_COHORT) < _SUBCOHORT))
 
 
@@ -116,41 +148,57 @@ def nested_case_control(random: Random, effects: Floats) -> Study:
     return study._replace(is_genotyped=chosen)
 
 
-def extreme_trait(random: Random, effects: Floats) -> Study:
+def extreme_trait(random: Random, effects: Floats, population: Population = _population) -> Study:
     """Of 3,000, the lowest and the highest tenth are genotyped."""
-    calls, people, predictor = _population(random, 3000, effects)
+    calls, people, predictor = population(random, 3000, effects)
     trait = random.normal(predictor, 2)
     return _study("cross-sectional", trait, people, calls, np.abs(trait.argsort().argsort() - 1499.5) > 1200)
 
 
-def _case_control(random: Random, effects: Floats, cases: int, controls: int) -> Study:
-    calls, people, predictor = _population(random, controls + 40 * cases, effects)
+def _case_control(
+    random: Random, effects: Floats, cases: int, controls: int, population: Population = _population
+) -> Study:
+    calls, people, predictor = population(random, controls + 40 * cases, effects)
     odds = np.exp(predictor[controls:])
     rows = np.r_[controls + random.choice(len(odds), cases, p=odds / odds.sum()), :controls]
     return _study("case-control", rows >= controls, people[rows], calls[rows], True)
 
 
-def two_phase(random: Random, effects: Floats) -> Study:
+def two_phase(random: Random, effects: Floats, population: Population = _population) -> Study:
     """Of 600 cases and 2,400 controls, the cases of low dose and the controls of high dose are favoured."""
-    study = _case_control(random, effects, 600, 2400)
+    study = _case_control(random, effects, 600, 2400, population)
     is_case, is_high = study.sample.outcome == 1, study.sample.covariates[:, 0] > 0.5
     chance = np.where(is_case, np.where(is_high, 0.4, 0.9), np.where(is_high, 0.35, 0.1))
     return study._replace(is_genotyped=random.random(3000) < chance)
 
 
-def missing_exposure(random: Random, effects: Floats) -> Study:
+def missing_exposure(random: Random, effects: Floats, population: Population = _population) -> Study:
     """Of 500 cases and 500 controls, 40% and 20% lack the exposure."""
-    study = _case_control(random, effects, 500, 500)
-    study.sample.covariates[random.random(1000) < 0.2 + 0.2 * study.sample.outcome, 0] = np.nan
-    return study
+    study = _case_control(random, effects, 500, 500, population)
+    return study._replace(has_dose=random.random(1000) > 0.2 + 0.2 * study.sample.outcome)
+
+
+def missing_with_proxy(random: Random, effects: Floats) -> Study:
+    """The same, where the other covariate has a correlation of 0.8 with the exposure."""
+    return missing_exposure(random, effects, partial(_population, link=0.85))
 
 
 def missing_by_trait(random: Random, effects: Floats) -> Study:
     """Of 1,000, about 30% lack the exposure, more often those with a high trait."""
     calls, people, predictor = _population(random, 1000, effects)
     trait = random.normal(predictor, 2)
-    people[random.random(1000) < expit(trait / 2 - 1.2), 0] = np.nan
-    return _study("cross-sectional", trait, people, calls, True)
+    study = _study("cross-sectional", trait, people, calls, True)
+    return study._replace(has_dose=random.random(1000) > expit(trait / 2 - 1.2))
+
+
+def missing_after_entry(random: Random, effects: Floats) -> Study:
+    """About 1,000 live to a delayed entry. The exposure is missing in 40% with an event, and 20% without."""
+    calls, people, predictor = _population(random, 1250, effects)
+    onset, entry = random.exponential(np.exp(-predictor) / 0.3), random.random(1250)
+    times = {"time": np.minimum(onset, entry + 1), "entry": entry}
+    study = _study("cohort", onset < entry + 1, people, calls, True, **times)
+    has_dose = random.random(1250) > 0.2 + 0.2 * study.sample.outcome
+    return study._replace(has_dose=has_dose).only(onset > entry)
 
 
 def two_traits(random: Random, effects: Floats) -> Study:
@@ -162,6 +210,12 @@ def two_traits(random: Random, effects: Floats) -> Study:
     return _study("cross-sectional", np.column_stack([first, second]), people, calls, True, traits=("a", "b"))
 
 
+def two_traits_missing_exposure(random: Random, effects: Floats) -> Study:
+    """The same, and about 30% lack the exposure, more often those with a low second trait."""
+    study = two_traits(random, effects)
+    return study._replace(has_dose=random.random(1000) > expit(-study.sample.outcome[:, 1] - 1))
+
+
 STUDIES: dict[str, Callable[[Random, Floats], Study]] = {
     make.__name__.replace("_", "-"): make
     for make in (
@@ -170,9 +224,15 @@ STUDIES: dict[str, Callable[[Random, Floats], Study]] = {
         extreme_trait,
         two_phase,
         missing_exposure,
+        missing_with_proxy,
         missing_by_trait,
+        missing_after_entry,
         two_traits,
+        two_traits_missing_exposure,
     )
+} | {
+    "mixed-" + make.__name__.replace("_", "-"): partial(make, population=_mixed)
+    for make in (case_cohort, extreme_trait, two_phase)
 }
 EFFECTS = np.array([[0.4, 0.0], [0.4, 0.2]])  # The SNP's, without and with an interaction.
 
@@ -190,7 +250,7 @@ def by_cch(studies: list[Study]) -> Floats:
                 np.arange(_COHORT) < _SUBCOHORT,
             ]
         )[chosen]
-        for k, (sample, _, calls, chosen) in enumerate(studies)
+        for k, (sample, _, calls, chosen, _) in enumerate(studies)
     ]
     text = "\n".join(" ".join(map(str, row)) for row in np.vstack(tables).tolist())
     run = subprocess.run(
@@ -207,21 +267,32 @@ def simulate(name: str, repeats: int, seed: int, with_peers: bool = True) -> dic
     found = {"everyone": [study.fit() for study in studies]}
     if with_peers:
         found["complete cases"] = [study.complete().fit() for study in studies]
+    if with_peers and len(studies[0].sample.names) > 2:
+        found["everyone, no components"] = [study.unadjusted().fit() for study in studies]
+    if with_peers and name in ("missing-exposure", "missing-with-proxy"):
+        found["no gaps"] = [study.without_gaps().fit() for study in studies]
     if with_peers and name == "case-cohort" and shutil.which("Rscript"):
         found["survival::cch"] = by_cch(studies)
     return {way: np.reshape(fits, (len(EFFECTS), repeats, -1)) for way, fits in found.items()}
 
 
 def summarise(fits: Floats) -> dict[str, Floats]:
-    """The first three are of the effect and the interaction, the others without and with an interaction."""
+    """The first three are of the effect and the interaction, the last is without and with an interaction."""
     errors = fits[:, :, :2] - EFFECTS[:, None]
     return {
         "bias": np.nanmean(errors, axis=(0, 1)),
         "sd": np.sqrt(np.nanvar(errors, axis=1).mean(axis=0)),
         "coverage": np.mean(np.abs(errors) < 1.96 * fits[:, :, 2:4], axis=(0, 1)),
         "rejected": np.mean(fits[:, :, 4] < 0.05, axis=1),
-        "main found": np.mean(fits[:, :, 5] < 1e-4, axis=1),
     }
+
+
+def _gains(fits: Floats, complete: Floats) -> list[str]:
+    """Each test's mean χ² where there is an interaction, and its excess over that of the complete cases."""
+    own, other = (chi2.isf(np.maximum(found[1, :, :3:-1], 1e-300), 1) for found in (fits, complete))
+    errors = np.nanstd(own - other, axis=0) / np.sqrt(len(own))
+    cells = zip(np.nanmean(own, axis=0), np.nanmean(own - other, axis=0), errors, strict=True)
+    return [f"{mean:.2f} ({gain:+.2f} ± {error:.2f})" for mean, gain, error in cells]
 
 
 def _row(*cells: object) -> None:
@@ -229,83 +300,25 @@ def _row(*cells: object) -> None:
 
 
 def print_estimates(names: Sequence[str], repeats: int, seed: int) -> None:
-    _row(
-        "Study",
-        "Subjects used",
-        "Bias",
-        "SD",
-        "Coverage",
-        "Interaction, p < 0.05",
-        "Main, p < 1e-4",
-        "Failed",
-    )
-    _row(*["---"] * 8)
+    tests = "Interaction, p < 0.05", "Main, mean χ²", "Interaction, mean χ²"
+    _row("Study", "Subjects used", "Bias", "SD", "Coverage", *tests, "Failed")
+    _row(*["---"] * 9)
     for name in names:
-        for way, fits in simulate(name, repeats, seed).items():
+        found = simulate(name, repeats, seed)
+        for way, fits in found.items():
             pairs = [f"{first:.3f}, {second:.3f}" for first, second in summarise(fits).values()]
-            _row(name, way, *pairs, np.isnan(fits).any(axis=2).sum())
-
-
-def _scan_seconds(sample: Sample, design: Design, scan: str, count: int, seed: int) -> float:
-    """The CPU time of null units from their calls to their results, with the analysis's preparation."""
-    random, haploid, start = np.random.default_rng(seed), sample.genotyped.haploid, time.process_time()
-    if scan == "typed":
-        calls = random.binomial(2, random.uniform(0.05, 0.5, (1000, 1)), (1000, len(haploid))).astype(np.int8)
-        blocks = (calls[:, random.permutation(len(haploid))].copy() for _ in range(count // 1000))
-        units = [SnpBlock(block, haploid, [ALLELES] * 1000, np.zeros(1000, bool), None) for block in blocks]
-        start = time.process_time()
-    else:
-        units = islice(draw_units(random, Heredity(), haploid, scan), count)
-    fit_units(replace(sample), design, units, ["stratified"], Remedies(5, True, 1e-4))
-    return time.process_time() - start
-
-
-def print_costs(units: int, seed: int) -> None:
-    random = np.random.default_rng(seed)
-    cohort = _cohort(random, np.zeros(2), 100_000, 0.017)
-    ranks = np.argsort(-(cohort.is_genotyped + random.random(100_000))).argsort()
-    whole = cohort._replace(is_genotyped=ranks < 3000).arranged()[0]
-    study = two_ancestries(random)
-    gaps = study.covariates.copy()
-    gaps[random.random(len(gaps)) < 0.2 + 0.2 * study.outcome, 0] = np.nan
-    pairs = {
-        "3,000 genotyped of 100,000": (whole.genotyped, whole, cohort.design),
-        "30% lack the exposure": (
-            study.sample,
-            replace(study.sample, covariates=gaps),
-            choose_design(study.model),
-        ),
-    }
-    _row("Study", "Scan", "Units", "Seconds, complete data", "Seconds", "Ratio")
-    _row(*["---"] * 6)
-    for name, (complete, sample, design) in pairs.items():
-        for scan, count in (("typed", 5 * units), ("windows", units)):
-            warm = replace(sample)  # Loads the kernels.
-            fit_units(
-                warm,
-                design,
-                islice(draw_units(random, Heredity(), warm.genotyped.haploid, scan), 1),
-                ["stratified"],
-                Remedies(5, True),
-            )
-            _scan_seconds(complete, design, scan, 1000, seed)
-            before, after = (_scan_seconds(own, design, scan, count, seed) for own in (complete, sample))
-            _row(name, scan, f"{count:,}", f"{before:.1f}", f"{after:.1f}", f"{after / before:.1f}")
+            _row(name, way, *pairs, *_gains(fits, found["complete cases"]), np.isnan(fits).any(axis=2).sum())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES), help=", ".join(STUDIES))
     parser.add_argument("--repeats", type=int, default=300, help="with an interaction, and as many without")
-    parser.add_argument("--cost", type=int, metavar="WINDOWS", help="time that many, and five times the SNPs")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args(arguments)
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"there is no study {unknown.pop()}. Choose from: {' '.join(STUDIES)}")
-    if options.cost:
-        print_costs(options.cost, options.seed)
-    else:
-        print_estimates(options.studies, options.repeats, options.seed)
+    print_estimates(options.studies, options.repeats, options.seed)
     return 0
 
 

@@ -1,6 +1,6 @@
 """The people of each study. No genotype affects an outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,12 +8,25 @@ import numpy as np
 from scipy.special import expit
 
 from hapscan.base.arrays import Floats
+from hapscan.engine.model.donors import draw_donors
 from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import ModelSettings
 from messy.genotypes import Heredity
 
 SUBJECTS = 2000
 Random = np.random.Generator
+
+
+def with_donors(sample: Sample, names: Sequence[str]) -> Sample:
+    """In which the ungenotyped have borrowed those covariates, whatever values they had."""
+    if not (names and sample.ungenotyped):
+        return sample
+    is_lacked, covariates = np.isin(sample.names, names), sample.covariates.copy()
+    outcomes = [values for values in (sample.outcome, sample.time, sample.entry) if values is not None]
+    known = np.column_stack([*outcomes, covariates[:, ~is_lacked]])
+    donors = draw_donors(known, covariates[:, is_lacked], np.arange(sample.size) < sample.genotyped.size, 1)
+    covariates[:, is_lacked] = covariates[np.ix_(donors, is_lacked)]
+    return replace(sample, covariates=covariates, borrowed=names)
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,10 @@ class Study:
         names = ("dose", "age", "male", *(f"PC{k}" for k in range(1, count - 2)))
         haploid, every = (self.covariates[::visits, 2] == 1) & self.on_x, tuple(range(count))
         more = self.arrays | {"related": self.heredity.related, "components": every[3:]}
-        return Sample(self.outcome.astype(float), self.covariates, haploid, (0,), every, names, names, **more)
+        whole = Sample(
+            self.outcome.astype(float), self.covariates, haploid, (0,), every, names, names, **more
+        )
+        return with_donors(whole, names[3:])
 
     @property
     def is_exchangeable(self) -> bool:
@@ -80,10 +96,12 @@ def _trait(people: Floats, values: Floats, **settings: Any) -> Study:
 def _with_components(random: Random, study: Study) -> Study:
     """The last covariate is ancestry. It becomes the first of ten components."""
     origin = study.covariates[:, -1]
-    components = random.normal(size=(SUBJECTS, 10))
+    components = random.normal(size=(len(origin), 10))
     components[:, 0] = origin + 0.01 * components[:, 0]
     return replace(
-        study, covariates=np.hstack([study.covariates[:, :-1], components]), heredity=Heredity(origin)
+        study,
+        covariates=np.hstack([study.covariates[:, :-1], components]),
+        heredity=Heredity(origin[:SUBJECTS]),
     )
 
 
@@ -199,6 +217,30 @@ def two_phase(random: Random) -> Study:
     return _partly_genotyped(study, study.outcome + (people[:, 0] > 25) + random.logistic(size=8000))
 
 
+def _mixed_people(random: Random, size: int) -> Floats:
+    """The last column is ancestry, which changes the exposure."""
+    people, origin = _people(random, size), random.random(size) < 0.4
+    people[:, 0] += 5 * origin
+    return np.column_stack([people, origin])
+
+
+def mixed_case_cohort(random: Random) -> Study:
+    """As `case_cohort`, with two ancestries that differ in risk. Only the genotyped have components."""
+    people = _mixed_people(random, 12_000)
+    scale = 30 / np.exp(_predictor(people) + 0.7 * people[:, 3])
+    onset = random.weibull(np.exp(0.01 * (people[:, 0] - 15))) * scale
+    study = Study(onset < 1, people, {"design": "cohort"}, arrays={"time": np.minimum(onset, 1)})
+    return _with_components(random, _partly_genotyped(study, study.outcome + random.random(len(people))))
+
+
+def mixed_extreme_trait(random: Random) -> Study:
+    """As `extreme_trait`, with two ancestries that differ in it. Only the genotyped have components."""
+    people = _mixed_people(random, 5 * SUBJECTS)
+    values = random.lognormal(0.3 * _predictor(people) + 0.3 * people[:, 3], 0.5)
+    priority = np.abs(values.argsort().argsort() - len(values) / 2)
+    return _with_components(random, _partly_genotyped(_trait(people, values), priority))
+
+
 def _with_gaps(random: Random, study: Study, column: int, chance: Floats | float) -> Study:
     covariates = study.covariates.copy()
     covariates[random.random(SUBJECTS) < chance, column] = np.nan
@@ -269,6 +311,8 @@ STUDIES: dict[str, Callable[[Random], Study]] = {
         case_cohort,
         extreme_trait,
         two_phase,
+        mixed_case_cohort,
+        mixed_extreme_trait,
         missing_exposure,
         missing_covariates,
         three_traits,

@@ -58,7 +58,10 @@ def test_what_only_follows_from_an_error_is_not_listed(analysis):
             {"outcome": "y", "design": "cross-sectional", "repeated": True, "methods": ["regression"]},
             "independent",
         ),
-        ({"outcome": "y", "ungenotyped": "include", "components": 2}, "no values for `components`"),
+        (
+            {"outcome": "y", "ungenotyped": "include", "condition": ["rs1"], "interactions": ["rs1"]},
+            "no call at rs1",
+        ),
         ({"outcome": "y", "transform": "log"}, "for a quantitative trait"),
         ({"outcome": "y", "where": {"sex": None}}, "no value for sex"),
         ({"outcomes": ["a/b", "a b"]}, "a second analysis called 'main.a_b'"),

@@ -10,7 +10,7 @@ from hapscan.study.account import describe
 from hapscan.study.qc import run_qc
 from hapscan.study.subjects import load_subjects, save_subjects
 
-TYPED, PEOPLE = 40, 100
+TYPED, PEOPLE, FIRST_SNP = 40, 100, "rs0"
 INCLUDE = {"ungenotyped": "include", "covariates": ["age"], "relatives": "adjust"}
 
 
@@ -29,6 +29,7 @@ def study(tmp_path):
         "site": np.where(numbers % 20 < 3, "NA", np.array(["a", "b", "c"])[numbers // 4 % 3]),
         "ldl": np.where(numbers < 5, np.nan, random.normal(size=PEOPLE)),
         "lab": np.where(numbers < TYPED, numbers % 7, np.nan),
+        "late": np.where(numbers < 80, numbers % 5, np.nan),
     }
     write_rows(tmp_path / "table", [columns, *list(zip(*columns.values(), strict=True))[::-1]])
     return tmp_path
@@ -42,7 +43,7 @@ def test_the_ungenotyped_stay_apart_and_qc_does_not_count_them(study):
     others = subjects.ungenotyped
     assert sorted(others.covariates[:, 0]) == [0, 1, *range(TYPED, 50), *range(51, PEOPLE)]
     np.testing.assert_array_equal(others.outcome, others.covariates[:, 0] % 3 == 0)
-    assert account["ungenotyped"] == {"listed": 60, "subjects": 61, "cases": 21}
+    assert account["ungenotyped"] == {"listed": 60, "subjects": 61, "cases": 21, "borrowed": []}
     assert describe(account)[0] == "98 subjects of 100, 61 of them without genotypes: 34 cases, 64 controls"
     config = config_of(study, INCLUDE, defaults=2)
     table = run_qc(study_store(study / "study.bed", "1"), subjects, config.qc, config.analyses["main"])
@@ -62,10 +63,29 @@ def test_the_key_is_suggested_when_many_lack_genotypes(study):
     assert any("set `ungenotyped: include`" in warning for warning in account["warnings"])
 
 
-def test_a_covariate_that_all_the_ungenotyped_lack_is_named(study):
-    (study / "out").write_text("s0\n")
-    with pytest.raises(InputError, match="none of the 60 rows without genotypes has a value of 'lab'"):
-        validated(study, INCLUDE | {"covariates": ["age", "lab"]}, exclude="out")
+def test_the_ungenotyped_borrow_what_only_the_genotyped_have(study):
+    settings = INCLUDE | {"covariates": ["age", "lab"], "components": 2, "condition": [FIRST_SNP]}
+    subjects, account, _ = validated(study, settings)
+    assert subjects.borrowed == ("lab", "PC1", "PC2", FIRST_SNP)
+    assert (account["subjects"], account["left_out"]) == (PEOPLE, [])
+    assert f"1 subjects have no call at {FIRST_SNP}, and stay without genotypes." in account["remarks"]
+    assert sorted(subjects.ungenotyped.covariates[:, 0]) == [0, 1, *range(TYPED, PEOPLE)]
+    of_donors = {tuple(row) for row in subjects.covariates[:, 1:]}
+    assert {tuple(row) for row in subjects.ungenotyped.covariates[:, 1:]} <= of_donors
+
+
+def test_an_exposure_is_never_borrowed(study):
+    settings = INCLUDE | {"covariates": ["age", "lab"], "interactions": ["lab"]}
+    with pytest.raises(InputError, match=r"lack 'lab'.* Set `missing_covariates: model`"):
+        validated(study, settings)
+    subjects = validated(study, settings | {"missing_covariates": "model"})[0]
+    assert not subjects.borrowed
+    assert np.isnan(subjects.ungenotyped.covariates[:, 1]).sum() == PEOPLE - TYPED
+
+
+def test_a_warning_where_the_ungenotyped_are_left_out_more_often(study):
+    warnings = validated(study, INCLUDE | {"covariates": ["age", "late"]})[1]["warnings"]
+    assert any(text.startswith("0% of the genotyped and 33% of the others are left out") for text in warnings)
 
 
 def test_missing_covariates_stay_and_their_patterns_are_counted(study):

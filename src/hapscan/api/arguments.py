@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from hapscan.base.arrays import MISSING, Bools, Calls, Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.config.analysis import Analysis
+from hapscan.study.borrowing import describe_borrowing, only_of_genotyped, with_borrowed
 from hapscan.study.coding import Covariate
 from hapscan.study.estimable import check_covariates, check_outcome
 
@@ -161,6 +162,14 @@ def counted(count: int, remark: str) -> list[str]:
     return [f"{count:,} {remark}"] if count else []
 
 
+class People(NamedTuple):
+    """What `ungenotyped: include` needs to know of each row."""
+
+    owner: Ints
+    is_genotyped: Bools
+    times: list[Floats]
+
+
 class CompleteRows(NamedTuple):
     """The covariates of the rows that are fitted."""
 
@@ -170,15 +179,27 @@ class CompleteRows(NamedTuple):
     sources: list[str]
     notes: list[str]
     reference_levels: dict[str, str]
+    borrowed: list[str]  # The sources that only the genotyped have.
+    is_genotyped: Bools  # [row of the data]
 
 
 def complete_rows(
-    analysis: Analysis, outcome: Floats, covariates: list[Covariate], usable: Bools
+    analysis: Analysis,
+    outcome: Floats,
+    covariates: list[Covariate],
+    usable: Bools,
+    people: People | None = None,
 ) -> CompleteRows:
     """Leave out rows that lack what they need, and refuse an outcome or a covariate that cannot be fitted."""
-    has_outcome = ~np.isnan(outcome.reshape(len(outcome), -1)).all(axis=1)
-    needed = [covariate.present for covariate in covariates if analysis.missing_covariates == "exclude"]
-    rows = np.flatnonzero(np.logical_and.reduce([usable, has_outcome, *needed]))
+    usable = usable & ~np.isnan(outcome.reshape(len(outcome), -1)).all(axis=1)
+    owner, typed, times = people or People(np.arange(len(outcome)), np.ones(len(outcome), dtype=bool), [])
+    lacked = only_of_genotyped(analysis, covariates, usable & typed, usable & ~typed)
+    leaving = typed & np.isin(owner, owner[usable & np.any([~one.present for one in lacked], axis=0)])
+    borrowed, typed = [one.name for one in lacked], typed & ~leaving
+    needed = [one.present for one in covariates if one.name not in borrowed]
+    rows = np.flatnonzero(
+        np.all([usable, *(needed if analysis.missing_covariates == "exclude" else ())], axis=0)
+    )
     values = outcome[rows]
     if analysis.has_binary_outcome and len(wrong := rows[~np.isin(values, (0, 1))]):
         raise InputError(
@@ -190,7 +211,11 @@ def complete_rows(
         )
     if not len(rows):
         raise InputError("No row has the outcome and every covariate.")
+    if not typed[rows].any():
+        raise InputError("No complete row has a call in `genotypes`.")
     check_outcome(analysis, values)
+    if borrowed:
+        covariates = with_borrowed(covariates, borrowed, [outcome, *times], rows, owner, typed, analysis.seed)
     check_covariates(analysis, covariates, rows, values)
     coded = [(covariate.name, *item) for covariate in covariates for item in covariate.columns(rows).items()]
     matrix = np.array([column for _, _, column in coded]).reshape(len(coded), len(rows)).T
@@ -198,7 +223,17 @@ def complete_rows(
     notes += counted(
         int(np.isnan(matrix).any(axis=1).sum()), "rows lack a covariate, and were summed over its values."
     )
+    if borrowed:
+        notes.append(describe_borrowing(borrowed))
+        notes += counted(int(leaving[rows].sum()), "rows with calls lack them too, and count as ungenotyped.")
     levels = {one.name: one.levels(rows)[0] for one in covariates if one.is_categorical}
     return CompleteRows(
-        rows, matrix, [name for _, name, _ in coded], [source for source, _, _ in coded], notes, levels
+        rows,
+        matrix,
+        [name for _, name, _ in coded],
+        [source for source, _, _ in coded],
+        notes,
+        levels,
+        borrowed,
+        typed,
     )

@@ -126,14 +126,14 @@ def fit(
     males = np.zeros(len(y)) if haploid is None else as_numbers(haploid, data, "haploid", len(y))
     owner = as_groups(subject, data, "subject", len(y))
     usable = ~np.isnan(sum(times.values()) + males) & (owner >= 0)
-    coded = arguments.complete_rows(analysis, y, arguments.as_covariates(adjusted), usable)
+    has_calls = ~ungenotyped_rows(calls) if ungenotyped == "include" else np.ones(len(y), dtype=bool)
+    people = arguments.People(owner, has_calls, list(times.values()))
+    coded = arguments.complete_rows(analysis, y, arguments.as_covariates(adjusted), usable, people)
     _check_times(times, coded.rows)
 
     if subject is not None:
         _check_same_genotypes(calls, coded.rows, owner[coded.rows])
-    lacks_calls = ungenotyped_rows(calls) if ungenotyped == "include" else np.zeros(len(y), dtype=bool)
-    if lacks_calls[coded.rows].all():
-        raise InputError("No complete row has a call in `genotypes`.")
+    lacks_calls = ~coded.is_genotyped
     owner = owner + len(y) * lacks_calls  # They come last.
     order = np.argsort(owner[coded.rows], kind="stable")
     rows = coded.rows[order]
@@ -151,6 +151,7 @@ def fit(
         subject=None if subject is None else numbered,
         traits=trait_names,
         ungenotyped=int(lacks_calls[rows[first]].sum()),
+        borrowed=coded.borrowed,
     )
     calls, is_haploid = calls.take(rows[first][: sample.genotyped.size]), sample.genotyped.haploid
     if reference is None:

@@ -171,9 +171,11 @@ def _missing_data(analysis: "Analysis") -> Iterator[str]:
                 f"{setting} needs one of the methods {list(LIKELIHOOD_METHODS)}. "
                 f"Take {', '.join(others)} out of `methods`, or give it another analysis."
             )
-    for key in ("components", "condition") if has_ungenotyped else ():
-        if getattr(analysis, key):
-            yield f"The ungenotyped have no values for `{key}`. Remove it, or `ungenotyped: include`."
+    for name in sorted(set(analysis.condition) & set(analysis.interactions)) if has_ungenotyped else ():
+        yield (
+            f"The ungenotyped have no call at {name}, and borrowed ones would pass for evidence of an "
+            "interaction with it. Take it out of `interactions`, or remove `ungenotyped: include`."
+        )
     for key in ("traits", "repeated", "entry") if models_covariates else ():
         if getattr(analysis, key):
             yield f"`missing_covariates: model` cannot be fitted with `{key}`. Remove one of them."

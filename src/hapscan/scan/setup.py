@@ -41,32 +41,31 @@ def usable_subjects(subjects: Subjects | Observations, haploid_males: bool) -> B
 def sample_of(subjects: Subjects, analysis: Analysis, haploid_males: bool) -> Sample:
     """The `usable_subjects`, and after them any usable ones without genotypes."""
     groups = [group for group in (subjects, subjects.ungenotyped) if group is not None]
-    kept, sources = [usable_subjects(group, haploid_males) for group in groups], subjects.covariate_sources
-    rows = [is_kept[group.subject] for group, is_kept in zip(groups, kept, strict=True)]
 
-    def joined(field: str, chosen: list[Bools]) -> Floats:
-        parts = [getattr(group, field)[own] for group, own in zip(groups, chosen, strict=True)]
-        return np.concatenate(parts, dtype=float)
+    def joined(field: str) -> Floats:
+        return np.concatenate([getattr(group, field) for group in groups], dtype=float)
 
-    visits = np.concatenate([np.bincount(group.subject) for group in groups])[np.concatenate(kept)]
+    sources, sex = subjects.covariate_sources, joined("sex")
+    visits = np.concatenate([np.bincount(group.subject) for group in groups])
     # A `condition` SNP is in LD with its neighbours, and a computed component is made of the genotypes.
     always = analysis.condition + subjects.computed_components
-    related = None if subjects.related is None else subjects.related.among(kept[0])
-    return Sample(
-        joined("outcome", rows),
-        joined("covariates", rows),
-        (joined("sex", kept) == MALE) & haploid_males,
+    everyone = Sample(
+        joined("outcome"),
+        joined("covariates"),
+        (sex == MALE) & haploid_males,
         columns_of(sources, analysis.interactions),
         columns_of(sources, None if analysis.correlated is None else analysis.correlated + always),
         subjects.covariate_names,
         sources,
-        time=None if subjects.time is None else joined("time", rows),
-        entry=None if subjects.entry is None else joined("entry", rows),
+        time=None if subjects.time is None else joined("time"),
+        entry=None if subjects.entry is None else joined("entry"),
         subject=np.repeat(np.arange(len(visits)), visits) if analysis.repeated else None,
-        family=subjects.families[kept[0]],
-        related=related if related is not None and len(related.kinship) else None,
+        family=subjects.families,
+        related=subjects.related,
         conditions=len(subjects.condition_sites),
         components=tuple(k for k, source in enumerate(sources) if is_component(source)),
         traits=analysis.traits,
-        ungenotyped=len(visits) - int(kept[0].sum()),
+        ungenotyped=len(visits) - len(subjects.sex),
+        borrowed=subjects.borrowed,
     )
+    return everyone.among(np.concatenate([usable_subjects(group, haploid_males) for group in groups]))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.base.arrays import UNKNOWN_SEX, Floats, Ints
+from hapscan.base.arrays import UNKNOWN_SEX, Bools, Floats, Ints
 from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.study.account import Tally
@@ -16,6 +16,7 @@ from hapscan.study.subjects import Subjects
 from hapscan.study.triads import family_counts
 
 _MANY_UNGENOTYPED = 0.2
+_LOPSIDED = 0.1  # By which the shares of the genotyped and of the others that are left out may differ.
 _FEW_VALUES = 5
 
 
@@ -57,6 +58,7 @@ def account_of(
         "listed": len(roster.labels) - count,
         "subjects": others.count if others else 0,
         "cases": cases_in(others.outcome if others else np.empty(0)),
+        "borrowed": list(subjects.borrowed),
     }
     return {
         "design": analysis.design,
@@ -130,3 +132,18 @@ def ungenotyped_advice(analysis: Analysis, table: Phenotypes, blank: int) -> lis
         "them, as in a case-cohort, nested case-control, extreme-trait or two-phase study, set "
         "`ungenotyped: include`."
     ]
+
+
+def lopsided_losses(found: Measurements, genotyped: Bools, others: Bools) -> list[str]:
+    """Where the rows that remain no longer stand for those from which the genotyped were chosen."""
+    warnings = []
+    for one in found.covariates if genotyped.any() and others.any() else ():
+        if (lacks := found.unusable.get(f"no value of {one.name}")) is None:
+            continue
+        if abs(lacks[others].mean() - lacks[genotyped].mean()) > _LOPSIDED:
+            warnings.append(
+                f"{lacks[genotyped].mean():.0%} of the genotyped and {lacks[others].mean():.0%} of the "
+                f"others are left out for lack of {one.name}. That can bias the effects, since the outcome "
+                "decides who is genotyped. Set `missing_covariates: model`, or remove that covariate."
+            )
+    return warnings

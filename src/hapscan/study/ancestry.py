@@ -13,6 +13,7 @@ from hapscan.study.components import StudyComponents, hidden_ancestry, study_com
 from hapscan.study.genome import Genome
 from hapscan.study.kinship import Kinship
 from hapscan.study.measurements import Measurements
+from hapscan.study.roster import Roster
 from hapscan.study.subjects import is_component
 
 
@@ -26,7 +27,9 @@ class Ancestry:
         )
         self._hidden = cache(lambda people: hidden_ancestry(genome, np.frombuffer(people, bool)))
 
-    def add_components(self, analysis: Analysis, population: Bools, found: Measurements) -> StudyComponents:
+    def add_components(
+        self, analysis: Analysis, population: Bools, found: Measurements, roster: Roster
+    ) -> StudyComponents:
         """Append them to the covariates."""
         if clashing := [
             name for name in (*analysis.covariates, *analysis.outcome_columns) if is_component(name)
@@ -37,7 +40,7 @@ class Ancestry:
             )
         components = self._computed(population.tobytes(), analysis.components)
         for name, scores in zip(components.account["names"], components.scores.T, strict=True):
-            found.covariates.append(Covariate(name, scores[found.samples], False))
+            found.covariates.append(Covariate(name, roster.padded(scores, np.nan)[found.samples], False))
         found.remarks.append(components.remark)
         found.warnings += components.warnings
         return components

@@ -13,7 +13,7 @@ from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.formats.cells import DATE_ADVICE, Column
 from hapscan.study.coding import Covariate, code_covariate
-from hapscan.study.estimable import Unfittable, check_covariates, check_outcome
+from hapscan.study.estimable import Unfittable, check_outcome
 from hapscan.study.missing_codes import code_warnings
 from hapscan.study.phenotypes import FAM, Phenotypes
 from hapscan.study.status import code_status
@@ -145,25 +145,22 @@ def _refuse(column: Column, bad: Bools, problem: str) -> None:
         raise column.error_at(int(bad.argmax()), problem)
 
 
-def settle(analysis: Analysis, found: Measurements, rows: Ints) -> Measurements:
-    """Transform the outcome over the analysis's final rows, and check that the model can be fitted there."""
+def transformed(analysis: Analysis, found: Measurements, rows: Ints) -> Measurements:
+    """With the outcome checked and transformed over the analysis's final rows."""
     check_outcome(analysis, found.outcome[rows])
     if analysis.transform != "none":
         traits = found.outcome.reshape(len(found.outcome), -1)
-        transformed = np.full_like(traits, np.nan)
+        values = np.full_like(traits, np.nan)
         for place, cells in enumerate(found.outcome_cells):
             own = rows[~np.isnan(traits[rows, place])]
-            transformed[own, place] = _transformed(analysis, traits[own, place], cells, own)
+            values[own, place] = _on_new_scale(analysis, traits[own, place], cells, own)
         scale = "its natural logarithm" if analysis.transform == "log" else "the normal scores of its ranks"
         remarks = [f"{name} is analysed as {scale}." for name in analysis.outcome_columns]
-        found = replace(
-            found, outcome=transformed.reshape(found.outcome.shape), remarks=found.remarks + remarks
-        )
-    check_covariates(analysis, found.covariates, rows, found.outcome[rows])
+        found = replace(found, outcome=values.reshape(found.outcome.shape), remarks=found.remarks + remarks)
     return found
 
 
-def _transformed(analysis: Analysis, values: Floats, cells: Column, rows: Ints) -> Floats:
+def _on_new_scale(analysis: Analysis, values: Floats, cells: Column, rows: Ints) -> Floats:
     if analysis.transform == "rank-normal":
         from scipy.special import ndtri
 

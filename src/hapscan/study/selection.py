@@ -8,21 +8,21 @@ import pandas as pd
 from hapscan.base.arrays import MALE, Bools, Calls, Floats, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.layout import COMPONENTS, FLAGGED_SAMPLES, RELATIVES
-from hapscan.base.wording import listed
 from hapscan.config.analysis import Analysis
 from hapscan.config.root import Config
 from hapscan.engine.genetics.unrelated import unrelated_set
 from hapscan.formats.source import GenotypeSource
 from hapscan.study.account import Tally, describe, describe_left_out
-from hapscan.study.accounting import account_of, ungenotyped_advice
+from hapscan.study.accounting import account_of, lopsided_losses, ungenotyped_advice
 from hapscan.study.ancestry import Ancestry
+from hapscan.study.borrowing import describe_borrowing, only_of_genotyped, with_borrowed
 from hapscan.study.calls import Pedigree
 from hapscan.study.coding import Covariate
-from hapscan.study.estimable import Unfittable
+from hapscan.study.estimable import Unfittable, check_covariates
 from hapscan.study.genome import Genome
 from hapscan.study.genotypes import NamedSnp, condition_genotypes, open_study
 from hapscan.study.kinship import Kinship, Relatives
-from hapscan.study.measurements import Measurements, measure, settle
+from hapscan.study.measurements import Measurements, measure, transformed
 from hapscan.study.phenotypes import Phenotypes, read_phenotypes
 from hapscan.study.roster import Roster
 from hapscan.study.sample_quality import SampleQuality
@@ -114,7 +114,8 @@ class _Selection:
 
         calls, copies, snps = condition_genotypes(self.config, shared.source, analysis.condition, pedigree)
         for name, own in zip(analysis.condition, copies, strict=True):
-            found.unusable[f"no call at {name}"] = np.isnan(own[found.samples])
+            found.unusable[f"no call at {name}"] = np.isnan(roster.padded(own, np.nan)[found.samples])
+        borrowed = self._keep_for_borrowing(found, is_chosen) if self.includes else []
         rows = self._complete_rows(found, is_chosen)
         relatives = shared.kinship.among(self.genotyped, population) if analysis.seeks_relatives else None
         if relatives is not None and analysis.relatives == "exclude":
@@ -122,21 +123,29 @@ class _Selection:
         related = None if relatives is None else relatives.pairs.among(self.genotyped)
 
         components = (
-            shared.ancestry.add_components(analysis, population, found) if analysis.components else None
+            shared.ancestry.add_components(analysis, population, found, roster)
+            if analysis.components
+            else None
         )
         ancestry = shared.ancestry.for_equilibrium(analysis, population, found, components)
         if snps and analysis.effect_allele == "minor":
             self._count_minor_alleles(calls, copies, snps)
         found.covariates += [
-            Covariate(name, own[found.samples], False)
+            Covariate(name, roster.padded(own, np.nan)[found.samples], False)
             for name, own in zip(analysis.condition, copies, strict=True)
         ]
-        found = settle(analysis, found, rows)
+        computed = tuple(components.account["names"]) if components else ()
+        typed = self.has_calls[found.samples[rows]]
+        borrowed = [] if typed.all() else [*borrowed, *computed, *analysis.condition]
+        found = transformed(analysis, found, rows)
+        if borrowed:
+            self._borrow(found, rows, borrowed)
+        check_covariates(analysis, found.covariates, rows, found.outcome[rows])
         names = [
             (name, one.name, values) for one in found.covariates for name, values in one.columns(rows).items()
         ]
         covariates = np.array([values for *_, values in names], dtype=np.float64).reshape(-1, len(rows)).T
-        typed, chosen = self.has_calls[found.samples[rows]], np.flatnonzero(self.genotyped)
+        chosen = np.flatnonzero(self.genotyped)
         others = self._observations(found, rows[~typed], covariates[~typed])
         subjects = Subjects(
             samples=chosen,
@@ -151,7 +160,8 @@ class _Selection:
             sample_digest=shared.source.sample_digest,
             related=related if related is not None and len(related.kinship) else None,
             ungenotyped=others if others.count else None,
-            computed_components=tuple(components.account["names"]) if components else (),
+            borrowed=tuple(borrowed),
+            computed_components=computed,
             ancestry=ancestry,
         )
 
@@ -188,14 +198,32 @@ class _Selection:
             self.tally.drop(reason, ~self.roster.marked(found.samples[rows]))
         return rows
 
+    def _keep_for_borrowing(self, found: Measurements, is_chosen: Bools) -> list[str]:
+        """Covariates that only the genotyped have. Who lacks one, or a `condition` SNP, is ungenotyped."""
+        typed, roster = self.has_calls[found.samples], self.roster
+        lacked = only_of_genotyped(self.analysis, found.covariates, is_chosen & typed, is_chosen & ~typed)
+        gaps = {f"no value of {one.name}": ~one.present for one in lacked}
+        gaps |= {
+            reason: found.unusable[reason] for reason in map("no call at {}".format, self.analysis.condition)
+        }
+        for reason, is_gap in gaps.items():
+            found.unusable.pop(reason, None)
+            if (leaving := self.has_calls & roster.marked(found.samples[is_chosen & is_gap])).any():
+                found.remarks.append(f"{leaving.sum():,} subjects have {reason}, and stay without genotypes.")
+                self.has_calls = self.has_calls & ~leaving
+        typed = self.has_calls[found.samples]
+        found.warnings += lopsided_losses(found, is_chosen & typed, is_chosen & ~typed)
+        return [one.name for one in lacked]
+
+    def _borrow(self, found: Measurements, rows: Ints, names: list[str]) -> None:
+        outcomes = [values for values in (found.outcome, found.time, found.entry) if values is not None]
+        typed = self.has_calls[found.samples]
+        found.covariates = with_borrowed(
+            found.covariates, names, outcomes, rows, found.samples, typed, self.analysis.seed
+        )
+        found.remarks.append(describe_borrowing(names))
+
     def _complete_rows(self, found: Measurements, is_chosen: Bools) -> Ints:
-        others = is_chosen & ~self.has_calls[found.samples]
-        absent = [one.name for one in found.covariates if others.any() and not one.present[others].any()]
-        if absent and self.analysis.missing_covariates == "exclude":
-            raise InputError(
-                f"none of the {others.sum():,} rows without genotypes has a value of {listed(absent)}, so "
-                "`ungenotyped: include` would keep nobody. Remove that key, or those covariates."
-            )
         usable = self._rows_without(found, found.unusable, is_chosen)
         if lost := np.count_nonzero(self.tally.remaining[found.samples] & is_chosen & ~usable):
             found.remarks.append(

@@ -75,6 +75,9 @@ class Subjects:
     # Where `ungenotyped: include` found any.
     ungenotyped: Observations | None = None
 
+    # The covariates that only the genotyped have. The others' values are borrowed from them.
+    borrowed: tuple[str, ...] = ()
+
     # The covariates that `components` added.
     computed_components: tuple[str, ...] = ()
 

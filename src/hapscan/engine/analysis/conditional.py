@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from hapscan.base.arrays import Bools, Floats
+from hapscan.base.arrays import Floats
 from hapscan.base.statuses import OK, Note
 from hapscan.engine.analysis.fit import fit_units
 from hapscan.engine.analysis.remedies import Remedies
@@ -46,15 +46,6 @@ def squared_correlation(unit: Unit, others: Sequence[Unit]) -> float:
     return float(eigh(products @ products.T, eigvals_only=True).max(initial=0))
 
 
-def _among(sample: Sample, is_kept: Bools) -> Sample:
-    related = None if sample.related is None else sample.related.among(is_kept)
-    return sample.among(
-        is_kept,
-        family=None if sample.family is None else sample.family[is_kept],
-        related=related if related is not None and len(related.kinship) else None,
-    )
-
-
 class Conditioned:
     """An analysis adjusted for some `units`, and `with_interactions` for their interactions too.
 
@@ -73,7 +64,7 @@ class Conditioned:
         self._is_kept = np.all([unit.diplotypes.called[unit.pattern] > 0 for unit in units], axis=0)
         self._mode, self._min_carriers = design.settings.mode, min_carriers
         self._design = replace(design, settings=replace(design.settings, p_values="robust", two_step=False))
-        sample = _among(sample.genotyped, self._is_kept)
+        sample = sample.genotyped.among(self._is_kept)
 
         # The copies too, or what a wrong mode leaves of an effect would pass for another.
         modes = dict.fromkeys(("additive", self._mode))

@@ -24,7 +24,7 @@ class AdjustedSnps:
     """The `condition` SNPs of a sample, and any other covariates that count copies."""
 
     def __init__(self, sample: Sample, mode: str) -> None:
-        values, self.mode = sample.covariates[sample.first_visit], mode
+        values, self.mode = sample.covariates[sample.first_visit[: sample.genotyped.size]], mode
         plain = values.shape[1] - sample.conditions
         counts_copies = [k for k in range(plain) if np.array_equal(np.unique(values[:, k]), (0, 1, 2))]
         self._conditions = _Genotypes(values[:, plain:]) if sample.conditions else None

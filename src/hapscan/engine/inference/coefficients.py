@@ -8,6 +8,7 @@ from hapscan.base.arrays import Floats
 from hapscan.engine.genetics.terms import spell
 from hapscan.engine.inference.estimates import Coefficients
 from hapscan.engine.inference.nested import NestedFits
+from hapscan.engine.model.effects import BORROWED
 from hapscan.engine.model.index import Parameter
 from hapscan.engine.model.kernels.root_scale import rescale_gradients
 from hapscan.engine.numerics.newton import full_information
@@ -20,7 +21,8 @@ def _of_outcome(
     values, slopes = regression.on_user_scale(model, index.columns, x)
     slopes = np.pad(slopes, ((0, 0), (0, len(x) - len(values))))
     labels = [*enumerate(regression.labels), *enumerate(genetic, start=index.effects)]
-    found = [Parameter(*label, values[k], slopes[k]) for k, label in labels]
+    # Borrowed values would make their covariates' own coefficients seem far surer than they are.
+    found = [Parameter(*label, values[k], slopes[k]) for k, label in labels if label[1] != BORROWED]
     for k, name in reversed(list(enumerate(regression.added, start=len(regression.labels)))):
         found.append(
             Parameter(name, name, abs(values[k]), np.sign(values[k]) * slopes[k])

@@ -14,6 +14,8 @@ from hapscan.engine.model.sample import Sample
 from hapscan.engine.model.settings import INTERACTION, MAIN, NULL
 from hapscan.engine.numerics.memory import remembering
 
+BORROWED = "borrowed"  # The kind of a coefficient whose column the ungenotyped have from donors.
+
 
 def expected_columns(copies: Floats, carried: Floats, mode: str) -> Floats:
     """The genetic columns [..., column], from each term's expected `copies` and chance of being `carried`.
@@ -50,11 +52,16 @@ class Regression:
         first = sample.merged.first
         values, ones = sample.by_profile(range(sample.covariates.shape[1])), np.ones(len(first))
         columns, self.labels = [*values], [(name, "covariate") for name in sample.names]
+        for k in np.flatnonzero([source in sample.borrowed for source in sample.sources]):
+            self.labels[k] = (sample.names[k], BORROWED)
         if has_intercept:
             columns, self.labels = [ones, *columns], [("intercept", "intercept"), *self.labels]
         if sample.adds_sex:
             columns.append(sample.merged.haploid.astype(float))
             self.labels.append(("male (added on X)", "covariate"))
+        for k, exposure in sample.borrowed_products:
+            columns.append(values[k] * values[exposure])
+            self.labels.append((f"{sample.names[k]}:{sample.names[exposure]}", BORROWED))
         columns += [column[first] for column, _ in self.added.values()]
         # Both are [column, profile].
         self.columns = np.reshape(columns, (-1, len(ones)))

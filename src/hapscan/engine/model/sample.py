@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,13 +74,14 @@ class Sample:
     time: Floats | None = None  # [observation]
     entry: Floats | None = None
     subject: Ints | None = None  # [observation], ascending from 0, where subjects have several.
-    family: Ints | None = None  # [subject]: equal for relatives.
+    family: Ints | None = None  # [genotyped subject]: equal for relatives.
     related: RelatedPairs | None = None  # Pairs of subjects that the tests allow for.
     conditions: int = 0  # The last columns are that many SNPs.
     components: tuple[int, ...] = ()  # Columns that are principal components of the genotypes.
     bends: tuple[int, ...] = ()  # Columns that make a curve of an exposure.
     traits: Sequence[str] = ()  # The names of the outcome's columns, if it has several.
     ungenotyped: int = 0  # The last subjects are that many without genotypes. A unit has only the others.
+    borrowed: Sequence[str] = ()  # Sources whose values the ungenotyped have from donors.
     weights: Floats | None = None  # [subject]: how many an ungenotyped one stands for. The others have 1.
 
     @property
@@ -95,18 +96,21 @@ class Sample:
 
     @cached_property
     def _without_ungenotyped(self) -> "Sample":
-        return self.with_ungenotyped(np.arange(0), None)
+        return self.among(np.arange(self.size) < self.size - self.ungenotyped)
 
-    def with_ungenotyped(self, kept: Ints, weights: Floats | None) -> "Sample":
-        """With only those of the ungenotyped, which are counted from 0, and with any `weights` for them."""
+    def with_ungenotyped(self, kept: Ints, weights: Floats) -> "Sample":
+        """With only those of the ungenotyped, which are counted from 0, and with `weights` for them."""
         size = self.size - self.ungenotyped
         is_kept = np.isin(np.arange(self.size), np.r_[:size, size + kept])
-        of_all = None if weights is None else np.r_[np.ones(size), weights]
-        return self.among(is_kept, ungenotyped=len(kept), weights=of_all)
+        return replace(self.among(is_kept), weights=np.r_[np.ones(size), weights])
 
-    def among(self, is_kept: Bools, **changes: Any) -> "Sample":
-        """The observations of the subjects marked. `changes` are to the fields that it does not cut."""
-        rows = is_kept[self.owner]
+    def among(self, is_kept: Bools) -> "Sample":
+        """The subjects marked, with their observations and their relatives."""
+        rows, (of_genotyped, of_others) = (
+            is_kept[self.owner],
+            np.split(is_kept, [self.size - self.ungenotyped]),
+        )
+        related = None if self.related is None else self.related.among(of_genotyped)
         return replace(
             self,
             outcome=self.outcome[rows],
@@ -115,7 +119,11 @@ class Sample:
             time=None if self.time is None else self.time[rows],
             entry=None if self.entry is None else self.entry[rows],
             subject=None if self.subject is None else (np.cumsum(is_kept) - 1)[self.subject[rows]],
-            **changes,
+            family=None if self.family is None else self.family[of_genotyped],
+            related=related if related is not None and len(related.kinship) else None,
+            ungenotyped=int(of_others.sum()),
+            borrowed=self.borrowed if of_others.any() else (),
+            weights=self.weights[is_kept] if self.weights is not None and of_others.any() else None,
         )
 
     @cached_property
@@ -175,6 +183,22 @@ class Sample:
             return False
         spanned = np.column_stack([np.ones(len(self.outcome)), self.standardised.values])
         return bool(_independent_columns(spanned, self.haploid[self.owner, None].astype(float)))
+
+    @cached_property
+    def borrowed_products(self) -> list[tuple[int, int]]:
+        """The pairs of a borrowed column and an exposure that the outcome's model has too.
+
+        A term's mean follows ancestry, so without them the borrowed values would tell of its interactions.
+        """
+        borrowed = [k for k in self.correlated if self.borrowed and self.sources[k] in self.borrowed]
+        pairs = [(k, exposure) for exposure in self.interacting for k in borrowed]
+        if not pairs:
+            return []
+        values = self.standardised.values[self.owner < self.size - self.ungenotyped]
+        products = np.column_stack([values[:, k] * values[:, exposure] for k, exposure in pairs])
+        return [
+            pairs[k] for k in _independent_columns(np.column_stack([np.ones(len(values)), values]), products)
+        ]
 
     @cached_property
     def dependent_columns(self) -> tuple[list[int], Floats]:

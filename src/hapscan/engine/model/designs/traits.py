@@ -57,7 +57,7 @@ class TraitsRegression(Regression):
     def _scaling(self, model: str, columns: int) -> Floats:
         scale, modifiers = self._traits.scale, self.modifiers_in(model) // self.outcomes
         covariates = self._uncentre(range(self.sample.covariates.shape[1]))
-        covariates = block_diag(covariates, np.eye(int(self.sample.adds_sex)))
+        covariates = block_diag(covariates, np.eye(len(self.columns) - len(covariates)))
         interacting = self._uncentre(self.sample.interacting if model == INTERACTION else ())
         return block_diag(
             np.kron(np.diag(scale), covariates),
