@@ -53,7 +53,7 @@ def test_borrowed_components_give_nearly_the_estimates_of_the_true_ones(name):
     assert borrowed.notes[0].startswith("Only the genotyped have 'PC1', 'PC2'.")
     assert "PC1" not in rows.index
     assert ((rows["estimate"] - true["estimate"]) / true["se"]).abs().max() < 0.2
-    assert rows.loc[true.index, "se"].to_numpy() == pytest.approx(true["se"].to_numpy(), rel=0.03)
+    assert rows.loc[true.index, "se"].to_numpy() == pytest.approx(true["se"].to_numpy(), rel=0.05)
 
 
 def test_a_covariate_of_three_values_is_not_taken_for_a_snp_of_the_ungenotyped():

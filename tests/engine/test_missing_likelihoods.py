@@ -14,7 +14,7 @@ import hapscan
 from hapscan.engine.model import chain, support
 from hapscan.engine.model.settings import ModelSettings
 from hapscan.engine.model.splines import with_splines
-from hapscan.engine.numerics.derivatives import HAZARD_DIAGONAL, HAZARD_GRADIENT
+from hapscan.engine.numerics.derivatives import HAZARD_BEFORE, HAZARD_DIAGONAL, HAZARD_GRADIENT
 
 MODEL = {"missing_covariates": "model"}
 ALONE = {"covariates": ["dose"], **DOSE, **MODEL}
@@ -70,6 +70,15 @@ def test_a_missing_binary_exposure_beside_a_complete_covariate(options):
     table = made_up.study(1, n=300, on_x="haploid" in options)
     table = with_gaps(table.assign(dose=1.0 * (table["dose"] > 0)), "dose")
     assert_agrees(table, options | DOSE | MODEL)
+
+
+def test_a_missing_binary_exposure_with_two_times_of_entry(monkeypatch):
+    """Saturated again. The errors show how little the approximation in the information of Λ matters."""
+    monkeypatch.setattr(chain, "_PENALTY", 0.0)
+    table = made_up.study(1, n=300)
+    table = table.assign(dose=1.0 * (table["dose"] > 0), male=0)
+    assert table["entry"].nunique() == 2
+    assert_agrees(with_gaps(table, "dose"), SNP | COHORT | ALONE | {"entry": "entry"})
 
 
 @SLOW
@@ -153,13 +162,15 @@ def two_traits(table):
         pytest.param(DOSE, marks=SLOW),
         CASES["X, stratified"] | {"mode": "dominant"},
         pytest.param(CASES["untyped"] | {"ungenotyped": "include"}, marks=SLOW),
+        SNP | ALONE,
     ],
-    ids=["window", "X", "untyped"],
+    ids=["window", "X", "untyped", "missing exposure"],
 )
 def test_two_traits(options):
     table, traits = two_traits(made_up.study(1, on_x="haploid" in options)), ["level", "second"]
     options = {"design": "cross-sectional", "traits": traits, "covariates": ["dose", "male"]} | options
-    snps = options.pop("snps", ["a", "b"])
+    snps, width = options.pop("snps", ["a", "b"]), 1 + len(options["covariates"])
+    table = with_gaps(table, "dose").assign(male=0) if "missing_covariates" in options else table
     fit = hapscan.fit(snps, data=table, interactions=["dose"], **options)
     rows = fit.coefficients["interaction"]
     plain = hapscan.fit(
@@ -167,20 +178,21 @@ def test_two_traits(options):
     )
     literal = literal_for(table, snps, plain, "null", options)
     terms, scale = literal.genetic.shape[1], table[traits].std().to_numpy()
-    y, is_seen = (table[traits] / scale).fillna(0).to_numpy(), table[traits].notna().to_numpy()
-    x = np.c_[np.ones(len(table)), table[["dose", "male"]]]
+    of_rows = table[traits].iloc[literal.owner]  # A subject has a row for each dose that it may have had.
+    y, is_seen = (of_rows / scale).fillna(0).to_numpy(), of_rows.notna().to_numpy()
+    x = np.c_[np.ones(len(y)), literal.points[literal.point]][:, :width]
     own = slice(literal.block["zeta"].start, None)
 
     def log_likelihood(batch):
-        count, genes = len(batch), np.pad(batch[:, 9 + 4 * terms :], ((0, 0), (own.start, 0)))
+        count, genes = len(batch), np.pad(batch[:, 2 * width + 3 + 4 * terms :], ((0, 0), (own.start, 0)))
         p = {name: genes[:, where] for name, where in literal.block.items()}
         beta = batch[:, : 4 * terms].reshape(count, 2, 2, terms) @ literal.genetic.T
         alpha, (log_sd, rho) = (
-            batch[:, 4 * terms :][:, :6],
-            np.split(batch[:, 4 * terms + 6 :][:, :3], [2], 1),
+            batch[:, 4 * terms :][:, : 2 * width],
+            np.split(batch[:, 4 * terms + 2 * width :][:, :3], [2], 1),
         )
         mean = (
-            (alpha.reshape(count, 2, 3) @ x.T)[..., None]
+            (alpha.reshape(count, 2, width) @ x.T)[..., None]
             + beta[:, 0, :, None]
             + beta[:, 1, :, None] * x[:, 1:2]
         )
@@ -188,16 +200,17 @@ def test_two_traits(options):
         rho = (np.tanh(rho) * is_seen.all(axis=1))[:, :, None]
         square = (z[:, 0] ** 2 + z[:, 1] ** 2 - 2 * rho * z[:, 0] * z[:, 1]) / (1 - rho**2)
         density = np.exp(-square / 2 - (log_sd @ is_seen.T)[:, :, None]) / np.sqrt(1 - rho**2)
-        cells = literal.possible * literal.genes_and_covariates(p)[:, literal.point] * density
+        cells = literal.possible[literal.owner] * literal.genes_and_covariates(p)[:, literal.point] * density
         panel = (
             literal.panel(softmax(np.pad(p["frequencies"], ((0, 0), (1, 0)))))
             if "reference" in options
             else 0
         )
-        return np.log(cells.sum(axis=2)).sum(axis=1) + panel
+        firsts = np.flatnonzero(np.diff(literal.owner, prepend=-1))
+        return np.log(np.add.reduceat(cells.sum(axis=2), firsts, axis=1)).sum(axis=1) + panel
 
-    start = np.r_[np.zeros(9), literal.start[own]]
-    start[[0, 3]] = y.sum(axis=0) / is_seen.sum(axis=0)
+    start = np.r_[np.zeros(2 * width + 3), literal.start[own]]
+    start[[0, width]] = y.sum(axis=0) / is_seen.sum(axis=0)
     at_null, null_value = maximum(
         lambda batch: log_likelihood(np.pad(batch, ((0, 0), (4 * terms, 0)))), start
     )
@@ -207,7 +220,7 @@ def test_two_traits(options):
     )
 
     names = [name for kind in ("effect", "interaction") for name in rows.index[rows["kind"] == kind]]
-    names += [f"{name}@{trait}" for trait in traits for name in ("intercept", "dose", "male")]
+    names += [f"{name}@{trait}" for trait in traits for name in ("intercept", *options["covariates"])]
     units = np.array([scale[traits.index(name.split("@")[1])] for name in names])
     errors = np.sqrt(covariance(log_likelihood, found).diagonal())[: len(names)] * units
     gaps = rows.loc[names, "estimate"].to_numpy() - found[: len(names)] * units
@@ -216,22 +229,32 @@ def test_two_traits(options):
 
 
 @pytest.mark.parametrize(
-    ("design", "method"), [("case-control", "dependent"), ("cohort", "stratified"), ("traits", "dependent")]
+    ("design", "method"),
+    [
+        ("case-control", "dependent"),
+        ("cohort", "stratified"),
+        ("entry", "dependent"),
+        ("traits", "dependent"),
+        ("traits with gaps", "stratified"),
+    ],
 )
 def test_gradient_and_hessian(design, method):
     table = two_traits(made_up.study(7, 90, continuous=True, on_x=True))
     sample = replace(made_up.sample_of(table, "event", on_x=True), ungenotyped=20)
-    if design == "traits":
-        traits = ["level", "second", "visits"]
+    if design != "traits":
+        gappy, names = with_gaps(with_gaps(table, "dose"), "second", seed=1), ["dose", "second", "visits"]
+        names = names[::2] if design.startswith("traits") else names
+        sample = with_splines(replace(sample, covariates=gappy[names].to_numpy(), names=names, sources=names))
+    if design.startswith("traits"):
+        traits = ["level", "second", "years"]
         sample = replace(sample, outcome=table[traits].to_numpy(), traits=traits)
         settings = ModelSettings("cross-sectional", has_traits=True)
-    else:
-        table = with_gaps(with_gaps(table, "dose"), "second", seed=1)
-        names, time = ["dose", "second", "visits"], table["years"].to_numpy() if design == "cohort" else None
-        sample = with_splines(
-            replace(sample, covariates=table[names].to_numpy(), names=names, sources=names, time=time)
-        )
+    elif design == "case-control":
         settings = ModelSettings(design)
+    else:
+        entry = table["entry"].to_numpy() if design == "entry" else None
+        sample = replace(sample, time=table["years"].to_numpy(), entry=entry)
+        settings = ModelSettings("cohort", delayed_entry=design == "entry")
     likelihood, x = likelihood_and_start(table[:70], sample, settings, method, 0.2)
     index, dense, objective = (
         likelihood.index,
@@ -251,4 +274,9 @@ def test_gradient_and_hessian(design, method):
     assert slopes(x)[1:][is_free] == pytest.approx(differences[0, is_free], abs=1e-4)
     kept = np.ix_(is_free, is_free[:dense])
     assert hessian[kept] == pytest.approx(differences[1:, :dense][kept], abs=1e-4, rel=1e-6)
-    assert out.hazard[:, HAZARD_DIAGONAL] == pytest.approx(differences[1:].diagonal()[dense:], abs=1e-4)
+    # What links a subject's entry and exit is on the diagonal.
+    in_hazards = differences[1 + dense :, dense:]
+    beside = np.r_[out.hazard[:, HAZARD_BEFORE], 0.0]
+    beside = beside[1:] + beside[:-1]
+    expected = in_hazards.sum(axis=1) - beside if design == "entry" else in_hazards.diagonal()
+    assert out.hazard[:, HAZARD_DIAGONAL] == pytest.approx(expected, abs=1e-4)

@@ -32,6 +32,8 @@ SETTINGS = {
     "traits": TRAITS,
     "extreme traits": TRAITS | INCLUDE,
     "dominant traits": TRAITS | {"mode": "dominant"},
+    "missing exposure of traits": TRAITS | MODEL,
+    "missing exposure, delayed entry": COHORT | MODEL | {"entry": "entry"},
 }
 NEVER = 1e-300
 
@@ -140,8 +142,7 @@ def test_a_main_effect_is_no_interaction_with_an_exposure_that_is_taken_as_indep
     ("options", "message"),
     [
         ({"outcome": "case", "method": "model-free"} | INCLUDE, "needs one of the methods"),
-        (COHORT | MODEL | {"entry": "entry"}, "cannot be fitted with `entry`"),
-        (TRAITS | MODEL, "cannot be fitted with `traits`"),
+        (TRAIT | MODEL | {"subject": "visits"}, "a subject's visits are not"),
         (TRAITS | {"outcome": "case"}, "either `outcome` or `traits`"),
         ({"traits": ["level", "second"]}, "cross-sectional"),
     ],

@@ -20,7 +20,7 @@ def study(tmp_path):
     random, numbers = np.random.default_rng(1), np.arange(PEOPLE)
     calls = random.binomial(2, 0.4, (60, TYPED))
     calls[:, 0] = calls[:30, 1] = -1
-    write_study(tmp_path, calls)
+    write_study(tmp_path, calls, spacing=1_000_000)
     columns = {
         "IID": [f"s{number}" for number in numbers],
         "case": (numbers % 3 == 0) * 1,

@@ -176,9 +176,11 @@ def _missing_data(analysis: "Analysis") -> Iterator[str]:
             f"The ungenotyped have no call at {name}, and borrowed ones would pass for evidence of an "
             "interaction with it. Take it out of `interactions`, or remove `ungenotyped: include`."
         )
-    for key in ("traits", "repeated", "entry") if models_covariates else ():
-        if getattr(analysis, key):
-            yield f"`missing_covariates: model` cannot be fitted with `{key}`. Remove one of them."
+    if models_covariates and analysis.repeated:
+        yield (
+            "`missing_covariates: model` takes each row's gaps as independent of the other rows, and with "
+            "`repeated` a subject's visits are not. Remove it: a subject then stays with the complete visits."
+        )
 
 
 def _two_step(analysis: "Analysis") -> Iterator[str]:

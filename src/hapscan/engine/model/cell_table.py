@@ -46,6 +46,12 @@ def class_design(loadings: Loadings, klass: Ints, features: Floats, chosen: rang
     return design
 
 
+def row_logs(probability: Floats, cells: Spread, logs: Floats) -> Floats:
+    """[row]: log Σ Q exp(log) over its cells, from each cell's `probability` Q and its `logs`."""
+    largest = np.maximum.reduceat(logs, cells.start)
+    return np.log(cells.total(probability * np.exp(logs - largest[cells.owner]))) + largest
+
+
 def add_cells(
     out: Derivatives,
     x: Floats,
@@ -54,17 +60,18 @@ def add_cells(
     counts: Floats,
     logs: Floats,
     gradients: Floats,
+    scores: Floats,
 ) -> tuple[float, Floats]:
-    """Add the derivatives of Σ count × log Σ Q exp(log) over rows and cells, but for the logs' Hessians.
+    """Add the derivatives of Σ count × `row_logs`, but for the logs' Hessians.
 
-    `logs` are [cell] and their `gradients` [cell, dense]. Returns the sum or NaN, and the subjects expected
-    in each cell, which weigh those Hessians.
+    `logs` are [cell] and their `gradients` [cell, dense]. Any `scores` [row, dense] get the rows' gradients.
+    Returns the sum or NaN, and the subjects expected in each cell, which weigh those Hessians.
     """
-    slopes, largest = differentiate(entries.probability, x), np.maximum.reduceat(logs, cells.start)
-    share, probability = np.exp(logs - largest[cells.owner]), slopes.value[cells.item]
-    if not ((totals := cells.total(probability * share)) > 0).all():
+    slopes = differentiate(entries.probability, x)
+    probability = slopes.value[cells.item]
+    if not np.isfinite(totals := row_logs(probability, cells, logs)).all():
         return np.nan, 0 * logs
-    share /= totals[cells.owner]
+    share = np.exp(logs - totals[cells.owner])
     count = counts[cells.owner]
     subjects = count * share * probability
     out.gradient[:] += subjects @ gradients
@@ -77,9 +84,11 @@ def add_cells(
     of_rows = cells.total(through_q)
     out.half[np.ix_(in_q, in_q)] -= of_rows.T * counts @ of_rows / 2
     unsure = np.flatnonzero(np.bincount(cells.owner)[cells.owner] > 1)  # A row's only cell is its mean.
-    deviations = (
-        gradients[unsure] - cells.total((share * probability)[:, None] * gradients)[cells.owner[unsure]]
-    )
+    means = cells.total((share * probability)[:, None] * gradients)
+    deviations = gradients[unsure] - means[cells.owner[unsure]]
+    if len(scores):
+        scores += means
+        scores[:, in_q] += of_rows
     out.half[in_q] += through_q[unsure].T * count[unsure] @ deviations
     out.half[:] += deviations.T * subjects[unsure] @ deviations / 2
-    return float(counts @ (np.log(totals) + largest)), subjects
+    return float(counts @ totals), subjects

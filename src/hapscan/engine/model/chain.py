@@ -1,6 +1,7 @@
 """The distribution of the incomplete covariates, as the chain of odds-ratio functions in Hu §5.
 
-Each has a free distribution on its support, tilted by z, the complete covariates and those before it:
+Each has a free distribution on its support, tilted by z, the complete covariates, any time of entry, and
+the incomplete covariates before it:
 
     P(x_k | z) = n_k exp(θ_k + x_k'Γz) / Σ_l n_l exp(θ_l + x_l'Γz),
 
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
-from hapscan.engine.model.sample import Sample
+from hapscan.engine.model.sample import Sample, standardise
 from hapscan.engine.model.support import spike_and_knots
 from hapscan.engine.numerics.grouping import distinct_columns
 
@@ -102,7 +103,11 @@ def _links(sample: Sample) -> Iterator[_Link]:
     )
     assert completions is not None
     sex = [sample.merged.haploid - sample.haploid.mean()] if sample.adds_sex else []
-    given = np.vstack([_coded(sample, complete, completions.values[complete]), *sex])
+    # Those who entered late are of another generation, and have survived longer.
+    entry = (
+        [] if sample.entry is None else [*standardise(sample.merged.entry[:, None].astype(float)).values.T]
+    )
+    given = np.vstack([_coded(sample, complete, completions.values[complete]), *sex, *entry])
     for (columns, points, counts), point in zip(sample.supports, completions.point, strict=True):
         own, (before, row) = _coded(sample, columns, completions.values[columns]), distinct_columns(given)
         yield _Link(_coded(sample, columns, points.T).T, counts, own.T, before.T, row, point)

@@ -51,9 +51,13 @@ class Regression:
         self.added = added | family.columns(sample)
         first = sample.merged.first
         values, ones = sample.by_profile(range(sample.covariates.shape[1])), np.ones(len(first))
-        columns, self.labels = [*values], [(name, "covariate") for name in sample.names]
-        for k in np.flatnonzero([source in sample.borrowed for source in sample.sources]):
-            self.labels[k] = (sample.names[k], BORROWED)
+        borrowed = {
+            name for name, of in zip(sample.names, sample.sources, strict=False) if of in sample.borrowed
+        }
+        columns, self.labels = (
+            [*values],
+            [(name, BORROWED if name in borrowed else "covariate") for name in sample.names],
+        )
         if has_intercept:
             columns, self.labels = [ones, *columns], [("intercept", "intercept"), *self.labels]
         if sample.adds_sex:

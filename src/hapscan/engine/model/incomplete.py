@@ -8,9 +8,13 @@ covariates, among those who were sampled. One who has gaps adds, over the ways s
 and every subject adds the chance P of the values that it has, from `chain.py`. With a single covariate, P is
 F's jump times D, so this is Hu's likelihood exactly. The derivatives are those of complete data, averaged
 over s, and the Hessian gains the covariance of the gradients (Louis 1982, JRSS B 44:226).
+
+With delayed entry that covariance links Λ at a subject's entry and at its exit, which the tridiagonal block
+cannot hold. It is added to their two diagonal elements, which is exact where all of log Λ moves together.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +22,6 @@ import numpy as np
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.cell_table import Spread, spread
 from hapscan.engine.model.chain import FittedChain
-from hapscan.engine.model.designs.base import Numerator
 from hapscan.engine.model.joint import JointModel
 from hapscan.engine.model.kernels.cells import Cells, Entries, Loadings, Profiles, SubjectRows
 from hapscan.engine.model.kernels.mixture import LOG_TOTALS, SCORES, add_mixture
@@ -28,10 +31,16 @@ _COMPLETIONS_AT_ONCE = 4096
 _FEWEST = 1e-100  # Subjects in a row. The kernel divides by their number.
 
 
+def _add_rows(
+    profiles: Profiles, out: Derivatives, x: Floats, cells: Cells, task: int, by_row: Floats
+) -> None:
+    add_mixture(out, x, profiles, *cells, task, by_row)
+
+
 class _Sum(NamedTuple):
     """log N or -log D, for some completions."""
 
-    profiles: Profiles
+    add_rows: Callable[[Derivatives, Floats, Cells, int, Floats], None]
     entries: Entries
     loadings: Loadings
     start: Ints  # Of each pattern, in `order`.
@@ -44,7 +53,7 @@ class _Sum(NamedTuple):
         """[completion, width]: what `add_mixture` has for each."""
         rows = SubjectRows(self.start, profile[self.order], self.sign * counts[self.order])
         by_row = np.zeros((len(profile), width))
-        add_mixture(out, x, self.profiles, rows, self.entries, self.loadings, task, by_row)
+        self.add_rows(out, x, Cells(rows, self.entries, self.loadings), task, by_row)
         return by_row if (np.diff(self.order) > 0).all() else by_row[np.argsort(self.order)]
 
 
@@ -63,10 +72,12 @@ class IncompleteSubjects:
     def __init__(self, joint: JointModel, model: str, cells: Cells, normaliser: Entries, first: int) -> None:
         """`cells` are theirs, `normaliser` has D's entries by ploidy, and the chain starts at x[`first`]."""
         self._joint, self._first, self._merged = joint, first, joint.sample.merged
-        above = Numerator(joint.regression, joint.features, joint.tilts, joint.features_in(model)).profiles
+        above = joint.design.whole_numerator(
+            joint.regression, joint.features, joint.tilts, joint.features_in(model)
+        )
         below = joint.normaliser(model)
-        self._above = above, cells.entries, cells.loadings
-        self._below = below.profiles, normaliser, cells.loadings._replace(used=below.used)
+        self._above = above.add_rows, cells.entries, cells.loadings
+        self._below = partial(_add_rows, below.profiles), normaliser, cells.loadings._replace(used=below.used)
         self._batches = list(self._divide(cells.subjects))
 
     def _divide(self, subjects: SubjectRows) -> Iterator[_Batch]:
@@ -106,6 +117,8 @@ class IncompleteSubjects:
         chain, dense = self._joint.chain.at(x, self._first), len(out.gradient)
         subjects = self._joint.sample.complete_subjects.copy()
         value = float(subjects @ chain.log)
+        # In a cohort, the scores end with the slope in log Λ at each of these.
+        times = [own for own in (self._merged.exit, self._merged.entry) if len(own)]
         for batch in self._batches:
             own, chance = self._weigh(batch, x, chain)
             if not np.isfinite(value := value + own):
@@ -113,16 +126,18 @@ class IncompleteSubjects:
             _, row, profile = batch.completions
             counts = np.maximum(batch.counts[row] * chance, _FEWEST)
             np.add.at(subjects, profile, counts)
-            scores = batch.numerator.run(out, x, profile, counts, SCORES, dense + 1)  # The last is in η.
-            scores[:, :dense] += batch.normaliser.run(out, x, profile, counts, SCORES, dense)
+            scores = batch.numerator.run(out, x, profile, counts, SCORES, dense + len(times[:1]))
+            below = batch.normaliser.run(out, x, profile, counts, SCORES, dense + len(times[1:]))
+            scores[:, :dense] += below[:, :dense]
+            scores = np.hstack([scores, below[:, dense:]]) if times[1:] else scores
             chain.add_scores(scores, profile)
             scores -= batch.completions.total(chance[:, None] * scores)[row]
             scores *= np.sqrt(counts)[:, None]
             out.half[:] += (scores.T @ scores)[:dense, :dense] / 2
-            if len(out.hazard):  # Each completion of a subject has the same Λ.
-                products = batch.completions.total(scores * scores[:, dense:])
-                hazard = self._merged.exit[profile[batch.completions.start]]
+            for k, time in enumerate(times):  # Each completion of a subject has the same Λ.
+                products = batch.completions.total(scores * scores[:, dense + k, None])
+                hazard = time[profile[batch.completions.start]]
                 hazard, products = hazard[hazard >= 0], products[hazard >= 0]
                 np.add.at(out.hazard[:, :dense], hazard, products[:, :dense])
-                np.add.at(out.hazard[:, HAZARD_DIAGONAL], hazard, products[:, dense])
+                np.add.at(out.hazard[:, HAZARD_DIAGONAL], hazard, products[:, dense:].sum(axis=1))
         return value + chain.add_derivatives(out.gradient, out.half, subjects)

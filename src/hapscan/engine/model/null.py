@@ -104,23 +104,34 @@ class NullModel:
     @cached_property
     def _genetic_derivatives(self) -> tuple[Floats, Callable[[Bools], Floats]]:
         """`genetic_scores`, perhaps of all subjects, and `genetic_information`."""
-        modifiers, start = self.regression.modifiers, self._limit
+        if self.sample.subject is not None:
+            return self._derivatives_over_visits(self._limit)
+        of_profiles, information = self._derivatives_of_profiles(self._limit)
+        merged, scores = self.sample.merged, self.expected(of_profiles.T)
+        profile, size = merged.of_subject[: len(scores)], len(merged.first)
+        if merged.completions is None:
+            return scores, lambda is_counted: information(
+                np.bincount(profile[is_counted], minlength=size).astype(float)
+            )
+        first, chances = merged.completions.start[merged.completions.original], self._chances
+
+        def with_gaps(is_counted: Bools) -> Floats:
+            """What is missing takes the variance of the score from the information."""
+            subjects = np.bincount(profile[is_counted], minlength=size)[first] * chances
+            lost = of_profiles.T * subjects @ of_profiles - scores[is_counted].T @ scores[is_counted]
+            return information(subjects) - lost
+
+        return scores, with_gaps
+
+    def _derivatives_of_profiles(self, start: Start) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Scores [profile, modifier], and from subjects [profile] to their information."""
         if isinstance(self.regression, TraitsRegression):
             return self.regression.genetic_derivatives(start.coefficients)
-        if self.sample.subject is not None:
-            return self._derivatives_over_visits(start)
-        slope = self.design.log_densities(self.regression, start)[1]
+        modifiers, slope = self.regression.modifiers, self.design.log_densities(self.regression, start)[1]
         _, net, curve = self.design.residuals(self.regression, start)
         # Having survived to a delayed entry tells of the genotype too.
-        scores, weight = self.expected(modifiers * slope), np.maximum(-curve, 0) + (net - slope) ** 2
-        if not self.sample.supports:
-            weighted = self.expected(modifiers * np.sqrt(weight))
-            return scores, lambda is_counted: weighted[is_counted].T @ weighted[is_counted]
-        # What is missing takes the variance of the score from the information.
-        products = (modifiers[:, None] * modifiers * (weight - slope**2)).reshape(-1, len(weight))
-        own = self.expected(products).reshape(len(scores), -1, len(modifiers))
-        own += scores[:, :, None] * scores[:, None, :]
-        return scores, lambda is_counted: own[is_counted].sum(axis=0)
+        weight = np.maximum(-curve, 0) + (net - slope) ** 2
+        return (modifiers * slope).T, lambda subjects: modifiers * (subjects * weight) @ modifiers.T
 
     def _derivatives_over_visits(self, start: Start) -> tuple[Floats, Callable[[Bools], Floats]]:
         """They are those of the intercept and the exposures, which sum over a subject's visits."""

@@ -63,7 +63,11 @@ class Numerator:
 
     def add_scores(self, scores: Floats, out: Derivatives, x: Floats, cells: Cells) -> None:
         """Add one subject's gradient to each row of `scores` [row, dense], and the derivatives to `out`."""
-        add_mixture(out, x, self.profiles, *cells, SCORES, scores)
+        self.add_rows(out, x, cells, SCORES, scores)
+
+    def add_rows(self, out: Derivatives, x: Floats, cells: Cells, task: int, by_row: Floats) -> None:
+        """As `add_mixture`, for the tasks LOG_TOTALS and SCORES."""
+        add_mixture(out, x, self.profiles, *cells, task, by_row)
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,7 @@ class Design:
     trait: Family  # What `settings.family` names. Only a cross-sectional study has that choice.
 
     numerator: ClassVar[type[Numerator]] = Numerator
+    whole_numerator: ClassVar[type[Numerator]] = Numerator  # With nothing `factored_out`.
     parameters: ClassVar[int] = 0  # How many it adds, from `ParameterIndex.design` on.
     is_retrospective: ClassVar[bool] = False  # Subjects were chosen by their outcome.
     has_score_tests: ClassVar[bool] = True  # Its tests compare subjects with each other.

@@ -13,19 +13,21 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from hapscan.base.arrays import Bools, Floats, Ints
-from hapscan.engine.model.cell_table import add_cells, class_design, list_cells
+from hapscan.base.arrays import Floats, Ints
+from hapscan.engine.model.cell_table import add_cells, class_design, list_cells, row_logs
 from hapscan.engine.model.designs.base import NO_TIMES, Design, Numerator, Part, Start
 from hapscan.engine.model.effects import Regression
 from hapscan.engine.model.index import Factor, ParameterIndex
 from hapscan.engine.model.kernels.cells import BoxedRows, Cells, Profiles
 from hapscan.engine.model.kernels.density import EXP_Y_ETA
+from hapscan.engine.model.kernels.mixture import LOG_TOTALS, LOGARITHM
 from hapscan.engine.model.outcomes import Family
 from hapscan.engine.model.sample import Sample, standardise
 from hapscan.engine.model.settings import INTERACTION, ModelSettings
-from hapscan.engine.numerics.derivatives import Derivatives
+from hapscan.engine.numerics.derivatives import NO_ROWS, Derivatives
 from hapscan.engine.numerics.grouping import distinct_columns
 from hapscan.engine.numerics.jit import box
+from hapscan.engine.numerics.polynomial import differentiate
 
 _SUBJECTS_AT_ONCE = 1024
 
@@ -83,17 +85,16 @@ class TraitsRegression(Regression):
         means = self.columns.T @ x[: self.size - len(self.entries)].reshape(self.outcomes, -1).T
         return (self.values - means) * self.measured[self.kind]
 
-    def genetic_derivatives(self, x: Floats) -> tuple[Floats, Callable[[Bools], Floats]]:
-        """Scores [subject, modifier] at β = 0, and from marks on subjects to their information."""
-        profile, precisions = self.sample.merged.of_subject[: self.sample.genotyped.size], self.precisions(x)
-        kind, modifiers = self.kind[profile], self.modifiers[:: self.outcomes].T[profile]
-        slopes = _times(precisions, self.kind, self.residuals(x))[profile]
+    def genetic_derivatives(self, x: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Scores [profile, modifier] at β = 0, and from subjects [profile] to their information."""
+        precisions, kind, modifiers = self.precisions(x), self.kind, self.modifiers[:: self.outcomes].T
+        slopes = _times(precisions, kind, self.residuals(x))
 
-        def information(is_counted: Bools) -> Floats:
-            own = (modifiers[is_counted & (kind == k)] for k in range(len(precisions)))
-            return np.sum([np.kron(m.T @ m, p) for m, p in zip(own, precisions, strict=True)], axis=0)
+        def information(subjects: Floats) -> Floats:
+            own = (modifiers.T * (subjects * (kind == k)) @ modifiers for k in range(len(precisions)))
+            return np.sum([np.kron(m, p) for m, p in zip(own, precisions, strict=True)], axis=0)
 
-        return (modifiers[:, :, None] * slopes[:, None, :]).reshape(len(profile), -1), information
+        return (modifiers[:, :, None] * slopes[:, None, :]).reshape(len(kind), -1), information
 
 
 def _times(precisions: Floats, kind: Ints, residuals: Floats) -> Floats:
@@ -118,10 +119,13 @@ def _add_curvature(
     out.half[np.ix_(covariance, covariance)] += np.einsum("sab,tba->st", slopes, other) / 2
 
 
-def _add_subjects(numerator: "_TraitsNumerator", of_unit: Cells, out: Derivatives, x: Floats) -> float:
-    """Add the derivatives of the numerator, and return it."""
+def _add_subjects(
+    numerator: "_TraitsNumerator", of_unit: Cells, task: int, by_row: Floats, out: Derivatives, x: Floats
+) -> float:
+    """As `add_mixture`: add the derivatives of the numerator, and return it."""
     (subjects, entries, loadings), regression, value = of_unit, numerator.traits, 0.0
     if np.isnan(precisions := regression.precisions(x)).any():
+        by_row[:] = np.nan
         return np.nan
     log_roots = (
         np.linalg.slogdet(precisions + np.eye(regression.outcomes) * ~regression.measured[:, None])[1] / 2
@@ -145,10 +149,17 @@ def _add_subjects(numerator: "_TraitsNumerator", of_unit: Cells, out: Derivative
 
         gradients = class_design(loadings, klass, features, range(loadings.tilts), dense)
         log_cells = gradients @ x + log_roots[kind] - np.sum(a * residuals, axis=1) / 2
+        if task == LOG_TOTALS:
+            by_row[own, 0] = row_logs(
+                differentiate(entries.probability, x).value[cells.item], cells, log_cells
+            )
+            continue
         gradients[:, places] = design[:, :, None] * a[:, None, :]
         spread = (a[:, rows] * a[:, others] - precisions[:, rows, others][kind]) / (1 + (rows == others))
         gradients[:, regression.size - len(rows) : regression.size] = spread
-        added, weights = add_cells(out, x, entries, cells, subjects.counts[own], log_cells, gradients)
+        added, weights = add_cells(
+            out, x, entries, cells, subjects.counts[own], log_cells, gradients, by_row[own]
+        )
         value, both = value + added, np.hstack([design, a])
         for k in np.unique(kind):
             by_kind[k] += both[kind == k].T * weights[kind == k] @ both[kind == k]
@@ -168,13 +179,16 @@ class _TraitsNumerator(Numerator):
 
     def parts(self, cells: Cells) -> tuple[BoxedRows, list[Part]]:
         nobody = cells.subjects._replace(start=cells.subjects.start[:1])
-        return box((self.profiles, nobody)), [partial(_add_subjects, self, cells)]
+        return box((self.profiles, nobody)), [partial(_add_subjects, self, cells, LOGARITHM, NO_ROWS)]
+
+    def add_rows(self, out: Derivatives, x: Floats, cells: Cells, task: int, by_row: Floats) -> None:
+        _add_subjects(self, cells, task, by_row, out, x)
 
 
 class SeveralTraits(Design):
     """A random sample of subjects, each with one or more of the traits."""
 
-    numerator = _TraitsNumerator
+    numerator = whole_numerator = _TraitsNumerator
 
     @staticmethod
     def serves(settings: ModelSettings) -> bool:
