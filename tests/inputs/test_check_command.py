@@ -50,7 +50,7 @@ def test_it_says_what_it_did_not_read(run, monkeypatch):
     printed = run(study)
     assert "3 SNPs of the first 3 records" in printed
     assert "Chromosomes whose calls were not read: 1." in printed
-    assert "Chromosome 1: 1 SNPs of 1 records" in run(study, everything=True)
+    assert "Chromosome 1: 1 SNP of 1 record" in run(study, everything=True)
 
 
 def test_listed_snps_that_the_study_lacks_are_named(run, tmp_path):

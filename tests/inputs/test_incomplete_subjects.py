@@ -68,7 +68,7 @@ def test_the_ungenotyped_borrow_what_only_the_genotyped_have(study):
     subjects, account, _ = validated(study, settings)
     assert subjects.borrowed == ("lab", "PC1", "PC2", FIRST_SNP)
     assert (account["subjects"], account["left_out"]) == (PEOPLE, [])
-    assert f"1 subjects have no call at {FIRST_SNP}, and stay without genotypes." in account["remarks"]
+    assert f"Kept without their genotypes, having no call at {FIRST_SNP}: 1." in account["remarks"]
     assert sorted(subjects.ungenotyped.covariates[:, 0]) == [0, 1, *range(TYPED, PEOPLE)]
     of_donors = {tuple(row) for row in subjects.covariates[:, 1:]}
     assert {tuple(row) for row in subjects.ungenotyped.covariates[:, 1:]} <= of_donors

@@ -17,6 +17,10 @@ def listed(values: Iterable[object], most: int = 5) -> str:
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
 
 
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, or lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, groupby
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from hapscan.base.layout import Layout, read_json
 from hapscan.config.analysis import Analysis, Method, Scan
@@ -29,6 +29,8 @@ _EXACT = {"windows": (8e-4, 4e-6), "typed": (1e-4, 3e-7), "untyped": (1.5e-3, 8e
 _PER_CORRELATED = {"windows": 2.5, "typed": 0.4, "untyped": 0.4}
 _SLOW_DESIGN_FACTOR = 3
 _TESTS = 4
+_COMPLETIONS = 15  # The values that a missing covariate is summed over.
+_THINNED = 3  # The rows of a thinned cohort, for each genotyped one.
 
 
 class Batch(NamedTuple):
@@ -85,8 +87,25 @@ class Group:
         return sum(expected_seconds(self.plans[self.owner(job)], job) for job in batch.jobs)
 
 
-def unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Method) -> float:
-    screen, exact = (fixed + observations * each for fixed, each in (_SCREEN[scan], _EXACT[scan]))
+def genotyped_rows(samples: Mapping[str, Any]) -> int:
+    """The observations that a unit has, by an account of the subjects."""
+    others = samples["ungenotyped"]["subjects"] / samples["subjects"] if samples.get("ungenotyped") else 0
+    return round(samples["observations"] * (1 - others))
+
+
+def likelihood_rows(analysis: Analysis, samples: Mapping[str, Any]) -> int:
+    """The observations, with several for each that lacks a covariate."""
+    patterns = samples.get("missing_patterns") or ()
+    lacking = sum(one["count"] for one in patterns if set(one["missing"]) - set(analysis.traits))
+    return int(samples["observations"] + _COMPLETIONS * lacking)
+
+
+def unit_seconds(analysis: Analysis, samples: Mapping[str, Any], scan: Scan, method: Method) -> float:
+    genotyped, rows = genotyped_rows(samples), likelihood_rows(analysis, samples)
+    is_plain = rows == samples["observations"] and not (analysis.traits or analysis.repeated)
+    if analysis.p_values == "robust" and is_plain:  # A large ungenotyped cohort is thinned.
+        rows = min(rows, _THINNED * genotyped)
+    screen, exact = _SCREEN[scan][0] + genotyped * _SCREEN[scan][1], _EXACT[scan][0] + rows * _EXACT[scan][1]
     if method in ("dependent", "stratified", "eb-dependent"):
         correlated = analysis.covariates if analysis.correlated is None else analysis.correlated
         exact *= 1 + _PER_CORRELATED[scan] * max(len(correlated) + analysis.components - 1, 0)
@@ -99,7 +118,7 @@ def unit_seconds(analysis: Analysis, observations: int, scan: Scan, method: Meth
 def expected_seconds(plan: AnalysisPlan, job: Job) -> float:
     """A rough guess at the time that a chunk takes to fit."""
     return sum(
-        units * unit_seconds(plan.analysis, plan.samples["observations"], scan, method)
+        units * unit_seconds(plan.analysis, plan.samples, scan, method)
         for scan, units in job.units.items()
         for method in job.pieces[scan]
     )

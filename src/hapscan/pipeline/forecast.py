@@ -11,13 +11,13 @@ import pandas as pd
 from hapscan.base.arrays import Bools, Ints
 from hapscan.base.errors import InputError
 from hapscan.base.statuses import OK, Status
-from hapscan.base.wording import duration, listed
+from hapscan.base.wording import counted, duration, listed
 from hapscan.config.analysis import Scan
 from hapscan.config.root import Config
 from hapscan.formats.screening import BY_CHOICE
 from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
-from hapscan.pipeline.batches import unit_seconds
+from hapscan.pipeline.batches import genotyped_rows, unit_seconds
 from hapscan.pipeline.request import scans_of
 from hapscan.pipeline.resources import seconds_beside_fits
 from hapscan.pipeline.validation import Validation
@@ -113,17 +113,18 @@ class Forecast:
         if lost > tally.passed:
             reasons = ", ".join(f"{why} {count:,}" for why, count in tally.lost.most_common(_REASONS_SHOWN))
             yield (
-                f"{lost:,} of the {lost + tally.passed:,} SNPs{part} would not be scanned ({reasons}). "
-                "If you did not expect that, look at the genotypes, and at `qc` and `calls`."
+                f"{lost:,} of the {counted(lost + tally.passed, 'SNP')}{part} would not be scanned "
+                f"({reasons}). If you did not expect that, look at the genotypes, and at `qc` and `calls`."
             )
         elif not tally.passed and self._is_whole:
             yield "no typed SNP would be scanned. Check `regions`, `keep_snps` and `exclude_snps`."
         too_long = np.concatenate([np.empty(0, np.int64), *tally.spans])
         if "windows" in scans and 2 * len(too_long) > tally.windows:
             yield (
-                f"{len(too_long):,} of the {tally.windows:,} windows{part} would be skipped, since they span "
-                f"more than {windows.max_span:,} bases (typically {np.median(too_long):,.0f}). Raise "
-                "`windows.max_span` or lower `windows.size`, or set `scans: [typed]`."
+                f"{len(too_long):,} of the {counted(tally.windows, 'window')}{part} would be skipped, "
+                f"since they span more than {windows.max_span:,} bases (typically "
+                f"{np.median(too_long):,.0f}). Raise `windows.max_span` or lower `windows.size`, or set "
+                "`scans: [typed]`."
             )
         elif "windows" in scans and tally.passed and not tally.windows and self._has_enough(tally):
             yield (
@@ -134,9 +135,9 @@ class Forecast:
             yield "the untyped scan has no units, since the panel adds no SNP there. Check the panel."
         elif "untyped" in scans and 2 * tally.without_tags > tally.untyped:
             yield (
-                f"{tally.without_tags:,} of the {tally.untyped:,} untyped SNPs{part} have no typed SNP "
-                f"within {self.config.untyped.distance:,} bases to predict them. Raise `untyped.distance`, "
-                "or narrow `regions` to what the study typed."
+                f"{tally.without_tags:,} of the {counted(tally.untyped, 'untyped SNP')}{part} have no "
+                f"typed SNP within {self.config.untyped.distance:,} bases to predict them. Raise "
+                "`untyped.distance`, or narrow `regions` to what the study typed."
             )
 
     def _has_enough(self, tally: _Tally) -> bool:
@@ -148,17 +149,18 @@ class Forecast:
         scale = records / self._records if self._records and not self._is_whole else 1
         seconds, total = 0.0, 0.0
         for name, tally in self.tallies.items():
-            analysis, subjects = config.analyses[name], self.found.accounts[name]["observations"]
+            analysis, samples = config.analyses[name], self.found.accounts[name]
             fits = 0.0
             for scan in scans_of(config, name):
                 units = 1 if analysis.window and scan == "windows" else scale * _fitted(tally, scan)
                 for method in analysis.chosen_methods:
-                    seconds += units * unit_seconds(analysis, subjects, scan, method)
+                    seconds += units * unit_seconds(analysis, samples, scan, method)
                     fits += units
                 total += units
-            seconds += seconds_beside_fits(fits, records * subjects)
+            seconds += seconds_beside_fits(fits, records * genotyped_rows(samples))
         return (
-            f"Expected: about {total:,.0f} units to fit, in about {duration(seconds)} on one core"
+            f"Expected: about {counted(round(total), 'unit')} to fit, in about {duration(seconds)}"
+            + " on one core"
             + (", apart from the untyped scan" if self._awaits_panel else "")
             + ". More cores share the work."
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from hapscan.pipeline.batches import Batch, Group, expected_seconds
+from hapscan.pipeline.batches import Batch, Group, expected_seconds, likelihood_rows
 from hapscan.pipeline.plans import AnalysisPlan, Job
 
 BASE_MB = 1000
@@ -62,7 +62,8 @@ def for_validation(megabytes: float, minutes: float, phenotype_bytes: int) -> Ne
 def for_fit(plan: AnalysisPlan, *jobs: Job) -> Needs:
     seconds = _TIME_MARGIN * sum(expected_seconds(plan, job) for job in jobs)
     return Needs(
-        BASE_MB + _FIT_MB_PER_OBSERVATION * plan.samples["observations"], BASE_MINUTES + seconds / 60
+        BASE_MB + _FIT_MB_PER_OBSERVATION * likelihood_rows(plan.analysis, plan.samples),
+        BASE_MINUTES + seconds / 60,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hapscan.base.errors import InputError
 from hapscan.base.statuses import OK
+from hapscan.base.wording import counted
 from hapscan.config.root import Config
 from hapscan.formats.atomic import copy_file
 from hapscan.formats.convert import CALLS_PER_RECORD
@@ -69,7 +70,8 @@ def _records(title: str, store: Store) -> Iterator[str]:
     account = store.account
     left_out = f"; left out: {_counts(account['left_out'])}" if account["left_out"] else ""
     first = "" if account["complete"] else "the first "
-    yield f"{title}: {account['kept']:,} SNPs of {first}{account['records']:,} records{left_out}"
+    kept, records = counted(account["kept"], "SNP"), counted(account["records"], "record")
+    yield f"{title}: {kept} of {first}{records}{left_out}"
     yield from (f"  {remark}: {count:,}" for remark, count in account["remarks"].items())
 
 
@@ -78,7 +80,8 @@ def _qc(config: Config, store: Store, qc: Mapping[str, pd.DataFrame]) -> Iterato
     for name, whole in qc.items():
         table = whole[inside]
         counts = Counter(table["status"])
-        line = f"  {name}: {counts.pop(OK, 0):,} SNPs{' in the regions' if config.regions else ''} pass QC"
+        passed, where = counts.pop(OK, 0), " in the regions" if config.regions else ""
+        line = f"  {name}: {counted(passed, 'SNP')}{where} {'passes' if passed == 1 else 'pass'} QC"
         faults = {
             "Mendel errors": table["mendel_errors"].sum(),
             "heterozygous male calls": table["haploid_hets"].sum(),
@@ -100,9 +103,10 @@ def _alignment(config: Config, study: Store, panel: Store, aligned: Path) -> Ite
         copy_file(report, kept)
         raise InputError(str(error).replace(str(report), str(kept))) from None
     yield (
-        f"  alignment: {summary['aligned']:,} typed SNPs ({_counts(summary['actions']) or 'none'}), "
+        f"  alignment: {counted(summary['aligned'], 'typed SNP')} ({_counts(summary['actions']) or 'none'}), "
         f"{summary['untyped']:,} untyped; {summary['people']:,} people, "
-        f"{'phased' if summary['phased'] else 'unphased'}, {summary['mendel_errors']:,} Mendel errors"
+        f"{'phased' if summary['phased'] else 'unphased'}, "
+        f"{counted(summary['mendel_errors'], 'Mendel error')}"
     )
     if summary["left_out"]:
         yield f"    not used: {_counts(summary['left_out'])}"

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from hapscan.base.version import VERSION
+from hapscan.base.wording import counted
 from hapscan.config.analysis import Analysis
 from hapscan.config.combinations import SCREENED_METHODS
 from hapscan.config.report import FAMILY_WISE_ERROR
 from hapscan.report.causes import SHRINKAGE_METHODS
 from hapscan.report.findings import SECOND_SIGNAL, WINDOW, followed_up
-from hapscan.report.measures import CODINGS, counted, has_robust_tests, listing, threshold_text
+from hapscan.report.measures import CODINGS, has_robust_tests, listing, threshold_text
 from hapscan.report.preparation import preparation
 from hapscan.report.run import Run
 from hapscan.report.thresholds import Thresholds
@@ -225,6 +226,13 @@ def _missing_data(run: Run) -> Iterator[str]:
             f"which summed over their genotypes ({HU}). That assumes that being genotyped depended only on "
             "the outcome and the covariates."
         )
+        if borrowed := listing(ungenotyped.get("borrowed", ())):
+            yield (
+                f"They lacked {borrowed}, and each was given the values of one genotyped subject, drawn "
+                "given the outcome and the other covariates by an odds-ratio model "
+                f"(seed {run.analysis.seed}). The outcome's model also had the products of those covariates "
+                "with any exposure."
+            )
     patterns, traits = run.samples.get("missing_patterns") or [], set(run.analysis.traits)
     if lacking := sum(one["count"] for one in patterns if set(one["missing"]) - traits):
         yield (

@@ -209,7 +209,7 @@ class _Selection:
         for reason, is_gap in gaps.items():
             found.unusable.pop(reason, None)
             if (leaving := self.has_calls & roster.marked(found.samples[is_chosen & is_gap])).any():
-                found.remarks.append(f"{leaving.sum():,} subjects have {reason}, and stay without genotypes.")
+                found.remarks.append(f"Kept without their genotypes, having {reason}: {leaving.sum():,}.")
                 self.has_calls = self.has_calls & ~leaving
         typed = self.has_calls[found.samples]
         found.warnings += lopsided_losses(found, is_chosen & typed, is_chosen & ~typed)

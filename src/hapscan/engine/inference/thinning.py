@@ -12,7 +12,7 @@ from hapscan.base.statuses import OK
 from hapscan.engine.inference.score_columns import prospective_model
 from hapscan.engine.model.null import NullModel
 from hapscan.engine.numerics.derivatives import Derivatives, zero_derivatives
-from hapscan.engine.numerics.orthogonal import orthonormal
+from hapscan.engine.numerics.orthogonal import whitening
 from hapscan.engine.numerics.reduction import FreeParameters
 from hapscan.engine.numerics.solver import maximise
 
@@ -47,8 +47,8 @@ def thinned(null: NullModel) -> NullModel:
     wanted = [given, given * outcome]
     for modifier in modifiers.T[:, :, None]:
         wanted += [given * modifier * score, given * modifier * curvature, modifiers * modifier * score**2]
-    columns = orthonormal(np.hstack(wanted)) * np.sqrt(len(profile))
-    columns = columns[:, columns.any(axis=0)]
+    columns = np.hstack(wanted)
+    columns = columns @ whitening(columns)
 
     # A systematic sample, in the order of outcome and time, that favours those with much influence.
     influence = np.linalg.norm(columns, axis=1)

@@ -15,6 +15,7 @@ the genetic effects do not depend on that, provided that it has the products of 
 import numpy as np
 
 from hapscan.base.arrays import Bools, Floats, Ints
+from hapscan.engine.numerics.orthogonal import whitening
 
 # The genotyped are dealt into pools, each with its own θ, so that no matrix has them all on both sides.
 _POOL, _MOST_POOLS = 200, 50
@@ -23,11 +24,8 @@ _PRECISION = 0.1  # Of a normal prior on Γ, which keeps it finite where a covar
 
 def _whitened(columns: Floats, rows: Bools) -> Floats:
     """`columns` [subject, k] as combinations that are uncorrelated in `rows`, with mean 0 and variance 1."""
-    centred, spread = columns - columns[rows].mean(axis=0), columns[rows].std(axis=0)
-    varies = np.ptp(columns[rows], axis=0) > 0
-    scaled = centred[:, varies] / spread[varies]
-    variances, axes = np.linalg.eigh(scaled[rows].T @ scaled[rows] / rows.sum())
-    return scaled @ axes[:, variances > 1e-9] / np.sqrt(variances[variances > 1e-9])
+    centred = (columns - columns[rows].mean(axis=0))[:, np.ptp(columns[rows], axis=0) > 0]
+    return centred @ whitening(centred[rows])
 
 
 def _chances(slopes: Floats, w: Floats, theta: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Orthonormal bases that keep the order of their columns."""
+"""Orthonormal bases."""
 
 import numpy as np
 
@@ -20,3 +20,13 @@ def given(fixed: Floats, columns: Floats) -> Floats:
     """An orthonormal basis [row, rank] of what `columns` add to the `fixed` ones."""
     basis = orthonormal(np.hstack([fixed, columns]))[:, fixed.shape[1] :]
     return basis[:, basis.any(axis=0)]
+
+
+def whitening(columns: Floats, spanned: float = 1e-9) -> Floats:
+    """[k, rank]: takes `columns` [row, k] to a basis with mean squares of 1, in no order, but quickly."""
+    products = columns.T @ columns / len(columns)
+    scale = np.divide(
+        1, np.sqrt(products.diagonal()), out=np.zeros(len(products)), where=products.diagonal() > 0
+    )
+    squares, axes = np.linalg.eigh(products * np.outer(scale, scale))
+    return scale[:, None] * axes[:, squares > spanned] / np.sqrt(squares[squares > spanned])
