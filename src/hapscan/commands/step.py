@@ -54,8 +54,7 @@ def preload(arguments: list[str]) -> None:
     if name == "figures":
         import_module("hapscan.report.figures.gallery").load_letters()
     if name == "fit":
-        # The first kernel that a process loads has numba import the rest of itself.
-        import_module("numba.core.registry").cpu_target.target_context.refresh()
+        import_module("hapscan.engine.numerics.linking").start_runtime()
 
 
 def _read(request_file: Path) -> "Request":

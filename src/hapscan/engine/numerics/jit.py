@@ -16,7 +16,7 @@ from numba.extending import typeof_impl
 
 from hapscan.base.caches import kernel_folder
 from hapscan.base.locks import locked
-from hapscan.engine.numerics.linking import IS_KNOWN_NUMBA, CalleeCompiler, KernelCompiler
+from hapscan.engine.numerics.linking import IS_KNOWN_NUMBA, CalleeCompiler, KernelCache, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Content = TypeVar("Content")
@@ -73,15 +73,15 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(kernel_folder())
     try:
-        compiled = _njit(cache=True, pipeline_class=KernelCompiler if IS_KNOWN_NUMBA else None, **_SHARED)(
-            function
-        )
+        if IS_KNOWN_NUMBA:
+            compiled = _njit(pipeline_class=KernelCompiler, **_SHARED)(function)
+            compiled._cache, _CALLEES[compiled] = KernelCache(function), _callee(function)
+        else:
+            compiled = _njit(cache=True, **_SHARED)(function)
     finally:
         config.CACHE_DIR = previous
     lock = kernel_folder() / f"{function.__module__}.{function.__name__}.lock"
     compiled.compile = partial(_compile_alone, compiled.compile, lock)
-    if IS_KNOWN_NUMBA:
-        _CALLEES[compiled] = _callee(function)
     return cast(Function, compiled)
 
 

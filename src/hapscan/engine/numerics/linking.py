@@ -1,16 +1,20 @@
 """Compiling a function only as far as its callers need it.
 
 Numba optimises each function and makes machine code of it, and does both again inside every function above it
-in a chain of calls. That was half the time of compiling. Here a callee is only translated, and each kernel
-that Python calls is optimised once, with all that it calls.
+in a chain of calls. That was half the time of compiling. Here a callee, numba's own included, is only
+translated, and each kernel that Python calls is optimised once, with all that it calls.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 # The classes below rest on numba's private methods. With another version it compiles in its own way.
 IS_KNOWN_NUMBA = numba.version_info.short == (0, 68)
@@ -25,6 +29,12 @@ class _Whole(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def serialize_using_object_code(self) -> tuple[str, str, tuple[bytes, bytes]]:
+        """Nothing links to a kernel, so its entry points' names are saved in place of its whole source."""
+        names = [one.name for one in self.get_defined_functions() if one.linkage == llvm.Linkage.external]
+        entries = "\n".join(f'define void @"{name}"() {{ ret void }}' for name in names)
+        return self.name, "object", (self._get_compiled_object(), llvm.parse_assembly(entries).as_bitcode())
 
 
 class _Part(_Whole):
@@ -42,18 +52,53 @@ class _Part(_Whole):
         return 0
 
 
+class _CallersFlags(Flags):
+    """Numba compiles its own functions anew for each caller whose flags differ, and is slow to compare them.
+
+    Of the flags that a callee inherits, only these differ between kernels.
+    """
+
+    def _inherited(self) -> tuple[bool, bool]:
+        return self.nrt, self.forceinline
+
+    def __hash__(self) -> int:
+        return hash(self._inherited())
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, _CallersFlags) and self._inherited() == other._inherited()
+
+
 class KernelCompiler(Compiler):
     """For a function that Python calls."""
 
     library: type[JITCodeLibrary] = _Whole
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        codegen = self.state.targetctx.codegen()
+        self.state.flags = _CallersFlags(self.state.flags)
+        self.state.library = self.library(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        usual, codegen._library_class = codegen._library_class, _Part
+        try:
+            return super().compile_extra(function)
+        finally:
+            codegen._library_class = usual
 
 
 class CalleeCompiler(KernelCompiler):
     """For one that only compiled functions call."""
 
     library = _Part
+
+
+def start_runtime() -> None:
+    """All that a process needs to load kernels."""
+    rtsys.initialize(cpu_target.target_context)
+
+
+class KernelCache(FunctionCache):
+    """Numba's own imports all its compiler before it loads anything."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        start_runtime()
+        return self._load_overload(signature, context)
