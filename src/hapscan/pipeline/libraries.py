@@ -34,7 +34,7 @@ def package_versions() -> dict[str, str]:
     found: dict[str, tuple[str, str]] = {}
     for name, version in map(_name_and_version, metadata.distributions()):
         found.setdefault(re.sub(r"[-_.]+", "-", name).lower(), (name, version))
-    for name in (*DECISIVE, "matplotlib"):
+    for name in DECISIVE:
         found[name] = found.get(name, (name,))[0], imported_version(name)
     return dict(sorted(found.values()))
 

@@ -18,11 +18,10 @@ def describe(
     survey: Survey, loci: Sequence[Locus], closeups: Sequence[Closeup], ld: Mapping[int, Mapping[Snp, float]]
 ) -> Data:
     """Each series has its `best` results, by falling -log10 p, and then the others around the loci."""
-    best = survey.best if survey.is_thinned else survey.points
-    parts = [best[POINT_COLUMNS].assign(is_best=True)]
+    points = (survey.best if survey.is_thinned else survey.points)[POINT_COLUMNS].assign(is_best=True)
     if survey.is_thinned:
-        parts += [closeup.rows[POINT_COLUMNS].assign(is_best=False) for closeup in closeups]
-    points = pd.concat(parts).drop_duplicates(POINT_COLUMNS)
+        around = (closeup.rows[POINT_COLUMNS].assign(is_best=False) for closeup in closeups)
+        points = pd.concat([points, *around]).drop_duplicates(POINT_COLUMNS)
     chroms = pd.Index(list(survey.extents))
     series = [
         _series(Series(*key), own, chroms, survey)  # type: ignore[arg-type]

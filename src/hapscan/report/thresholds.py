@@ -43,7 +43,7 @@ def choose_thresholds(tests: Path, settings: Report, empirical: float | None = N
 def _count_tests(tests: Path, enough: float) -> int:
     """Association tests by the method that has the most. Those set aside can be significant too."""
     counts: Counter[str] = Counter()
-    for rows in read_batches(tests, ["method", "test", "status", "neglog10p"], rows=20_000):
+    for rows in read_batches(tests, ["method", "test", "status", "neglog10p"], rows=8000):
         counts.update(rows["method"][has_result(rows) & rows["test"].isin(ASSOCIATION_TESTS)].tolist())
         if max(counts.values(), default=0) > enough:
             break

@@ -29,6 +29,7 @@ TICK_LENGTH, TICK_DEPTH, TITLE_GAP = 0.035, 0.065, 0.056  # The depth is to the 
 # The point of a text that is put in place: along it as a share of its width, and above its baseline.
 LEFT, CENTRE, RIGHT = 0, 0.5, 1
 BOTTOM, BASELINE, MIDDLE, DIGITS_MIDDLE, TOP = -DESCENT, 0, (ASCENT - DESCENT) / 2, ASCENT / 2, ASCENT
+_ROUNDING = 1e-9
 _AXIS = Pen(BLACK, 0.6)
 
 
@@ -88,7 +89,7 @@ class Panel:
 
     def points(self, x: Any, y: Any, mark: Mark) -> None:
         places = self.inches(x, y).reshape(-1, 2)
-        if len(places := places[(abs(self._within(places) - places) < 1e-9).all(axis=1)]):
+        if len(places := places[(abs(self._within(places) - places) < _ROUNDING).all(axis=1)]):
             self.figure.parts.append(Points(places, mark))
 
     def segments(self, x0: Any, y0: Any, x1: Any, y1: Any, pen: Pen) -> None:
@@ -114,7 +115,7 @@ class Panel:
 
     def band(self, x: Floats, low: Floats, high: Floats, colour: str, opacity: float) -> None:
         """Between two curves, with gaps where either is unknown."""
-        is_known = np.isfinite(low + high)
+        is_known = np.isfinite(low) & np.isfinite(high)
         for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(is_known)) + 1):
             back = run[::-1]
             self.area(np.append(x[run], x[back]), np.append(low[run], high[back]), colour, opacity)

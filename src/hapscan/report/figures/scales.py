@@ -15,6 +15,7 @@ from hapscan.report.thresholds import Thresholds
 LINEAR_UP_TO = 20
 KNEE, SOFTNESS = 10, 4
 HIGHEST = 1e6
+_LEAST_RANGE = 1e-12  # As a share of the limits. In a narrower range, ticks would be rounding errors.
 ROUND_RATIOS = (1, 10, 0.1, 2, 0.5, 5, 0.2, 20, 0.05, 50, 0.02, 3, 0.3, 1.5, 0.7)  # In order of preference.
 
 Ticks = tuple[list[float], list[str]]  # Places on an axis, and their labels.
@@ -86,6 +87,8 @@ def _multiples(step: float, low: float, high: float) -> list[float]:
 
 def round_ticks(low: float, high: float, most: int, integer: bool = False) -> Ticks:
     """Round numbers between two limits: two or more, if they need not be whole."""
+    if high - low <= _LEAST_RANGE * max(abs(low), abs(high)):
+        return [], []
     places = _multiples(_round_step(high - low, most, integer), low, high)
     if len(places) < 2 and not integer:
         return round_ticks(low, high, most + 1)
