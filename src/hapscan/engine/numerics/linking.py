@@ -18,6 +18,7 @@ from numba.core.runtime import rtsys
 
 # The classes below rest on numba's private methods. With another version it compiles in its own way.
 IS_KNOWN_NUMBA = numba.version_info.short == (0, 68)
+_ARRAY_FUNCTIONS = "_ZN5numba2np8arrayobj"  # How the symbols of np.empty and its like start.
 
 
 class _Whole(JITCodeLibrary):
@@ -39,6 +40,13 @@ class _Whole(JITCodeLibrary):
 
 class _Part(_Whole):
     """Code that is only ever linked into its callers."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """A caller's loops are faster if it can see that an array is new, and so overlaps no other."""
+        super()._optimize_functions(module)
+        for function in module.functions:
+            if function.name.startswith(_ARRAY_FUNCTIONS) and not function.is_declaration:
+                function.add_function_attribute("alwaysinline")
 
     def _optimize_final_module(self) -> None:
         pass
