@@ -1,6 +1,8 @@
 """`report.html`: one file that needs no network, from the analyses' sections."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -62,19 +64,22 @@ def render_page(sections: list[dict[str, Any]], most_bytes: int = MOST_BYTES) ->
         "reduced": reduced,
     }
     template = environment.get_template("page.html")
-    for detail in DETAILS:
-        page = template.render(
-            sections=sections,
-            detail=detail,
-            outputs=outputs,
-            layout=layout,
-            overview=overview,
-            ld_colours=LD_COLOURS,
-            version=VERSION,
-        )
-        if len(page.encode()) <= most_bytes:
-            break
-    return page
+    context = {"outputs": outputs, "layout": layout, "overview": overview, "ld_colours": LD_COLOURS}
+    generate = partial(template.generate, context, sections=sections, version=VERSION)
+    for detail in DETAILS[:-1]:
+        if (page := _joined_within(generate(detail=detail), most_bytes)) is not None:
+            return page
+    return "".join(generate(detail=DETAILS[-1]))
+
+
+def _joined_within(parts: Iterable[str], most_bytes: int) -> str | None:
+    """None as soon as they pass that size."""
+    kept, size = [], 0
+    for part in parts:
+        if (size := size + len(part.encode())) > most_bytes:
+            return None
+        kept.append(part)
+    return "".join(kept)
 
 
 def _with_code(text: str) -> Markup:
