@@ -20,13 +20,14 @@ from hapscan.report.outputs import PAGE
 
 def report_on(layout: Layout, name: str, report_key: str) -> None:
     from hapscan.pipeline.follow_up import follow_up
+    from hapscan.pipeline.saved_genes import saved_genes
     from hapscan.report.analysis import report_analysis
 
     settings = Report.model_validate_json(layout.request(report_key).read_bytes())
     plan = AnalysisPlan.read(layout.analysis_plan(name))
     config = plan.configuration.model_copy(update={"report": settings})
     _remove_stamps(layout.reported(name, "*"))
-    report_analysis(config, name, partial(follow_up, plan, name))
+    report_analysis(config, name, partial(follow_up, plan, name), partial(saved_genes, layout))
     write_text(layout.reported(name, report_key), "")
 
 

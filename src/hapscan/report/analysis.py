@@ -2,11 +2,13 @@
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from hapscan.base.layout import TESTS
 from hapscan.config.root import Config
@@ -32,16 +34,20 @@ from hapscan.report.units import Hit, UnitRows, read_units
 
 MOST_LOCI_ON_PAGE = 300
 
+GeneReader = Callable[[Path, int], pd.DataFrame]
 
-def report_analysis(config: Config, name: str, follow_up: FollowUp | None = None) -> None:
+
+def report_analysis(
+    config: Config, name: str, follow_up: FollowUp | None = None, gene_reader: GeneReader = read_genes
+) -> None:
     """Write the files that `outputs` names into the analysis's folder."""
-    report_results(config, name, OwnStudy(config, name, follow_up))
+    report_results(config, name, OwnStudy(config, name, follow_up), gene_reader)
 
 
-def report_results(config: Config, name: str, origin: Origin) -> None:
+def report_results(config: Config, name: str, origin: Origin, gene_reader: GeneReader = read_genes) -> None:
     folder, analysis, settings = config.output / name, config.analyses[name], config.report
     methods, measure, causes = analysis.chosen_methods, measure_of(analysis), origin.causes
-    genes = read_genes(settings.genes, config.autosomes) if settings.genes else None
+    genes = gene_reader(settings.genes, config.autosomes) if settings.genes else None
 
     thresholds = choose_thresholds(folder / TESTS, settings, origin.empirical_threshold)
     read_all = partial(

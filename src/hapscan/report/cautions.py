@@ -39,7 +39,8 @@ def scan_cautions(survey: Survey, analysis: Analysis) -> Iterator[Caution]:
 def gene_cautions(genes: pd.DataFrame | None, survey: Survey, settings: Report) -> Iterator[Caution]:
     if genes is None or settings.genes is None:
         return
-    if bare := [chrom for chrom in survey.extents if chrom not in set(genes["chrom"])]:
+    with_genes = set(genes["chrom"].unique())
+    if bare := [chrom for chrom in survey.extents if chrom not in with_genes]:
         yield Caution(
             "no_genes",
             "Some chromosomes have no genes",
