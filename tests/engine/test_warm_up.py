@@ -5,6 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import made_up
+
+from hapscan.engine.inference.projection import score_units
+from hapscan.engine.model.kernels.evaluation import evaluate
+from hapscan.engine.numerics.newton import newton_step
+from hapscan.pipeline import warm_up
+
 SCAN = """
 import gc
 import made_up
@@ -17,7 +24,8 @@ def loaded():
 
 warm_up()
 before = loaded()
-made_up.scan_table(made_up.study(21, n=400, continuous=True), "typed", methods=["dependent"])
+for settings in ({}, {"p_values": "robust", "exact_below": 1e-4}):
+    made_up.scan_table(made_up.study(21, n=400, continuous=True), "typed", methods=["dependent"], **settings)
 print(len(before), *(name for name, _ in loaded() - before))
 """
 
@@ -48,3 +56,14 @@ def test_of_jobs_that_start_together_one_compiles(tmp_path):
         ["0.25", "0"],
         ["0.25", "1"],
     ]
+
+
+def test_the_tasks_that_cores_share_compile_the_kernels_that_a_scan_calls():
+    """With made-up arguments of other types, they would compile second copies in vain."""
+    for task in warm_up._TASKS:
+        task()
+    before = {kernel: set(kernel.signatures) for kernel in (evaluate, newton_step, score_units)}
+    made_up.scan_table(made_up.study(21, n=400, continuous=True), "typed", methods=["dependent"])
+    assert all(before.values())
+    assert {kernel: set(kernel.signatures) for kernel in before} == before
+    assert len(score_units.signatures) == 1

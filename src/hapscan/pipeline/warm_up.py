@@ -105,5 +105,6 @@ def warm_up() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
     if cores > 1:
         _share_out(min(cores, _MOST_WORKERS))
-    for exact_below in (1.0, 1e-4):
-        fit_units(_sample(), _DESIGN, [_snp()], ["dependent"], Remedies(0, True, exact_below))
+    robust = choose_design(ModelSettings(p_values="robust"))
+    for design, exact_below in ((_DESIGN, 1.0), (robust, 1e-4)):
+        fit_units(_sample(), design, [_snp()], ["dependent"], Remedies(0, True, exact_below))
