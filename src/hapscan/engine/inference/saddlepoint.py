@@ -13,7 +13,8 @@ gains. Subjects with nearly the same a are merged, so the cost does not grow wit
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,14 +32,23 @@ _BIN = 0.3  # The width of a bin: in standard deviations near the mean, and rela
 _BLUR = 0.01
 
 
-class Bins(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Bins:
     """Subjects who are alike."""
 
-    columns: (
-        Floats  # [bin, strata + tested]: an indicator of each stratum, and the mean of each tested column.
-    )
+    # [bin, strata + tested]: an indicator of each stratum, and the mean of each tested column.
+    columns: Floats
     stratum: Ints  # [bin]
     subjects: Floats
+
+    @cached_property
+    def by_column(self) -> Floats:
+        return np.ascontiguousarray(self.columns.T)
+
+    @cached_property
+    def pairs(self) -> Floats:
+        """[bin, column × column]"""
+        return (self.columns[:, :, None] * self.columns[:, None, :]).reshape(len(self.stratum), -1)
 
 
 def binned(columns: Floats, stratum: Ints) -> Bins:
@@ -53,7 +63,10 @@ def binned(columns: Floats, stratum: Ints) -> Bins:
 
 
 class Cumulants:
-    """K with its gradient and Hessian, as a function of the coefficients of some combinations of U."""
+    """K with its gradient and Hessian, as a function of the coefficients of some combinations of U.
+
+    It works with the bins as the last axis, since numpy is slow along a short one.
+    """
 
     def __init__(
         self, bins: Bins, terms: Floats, counts: Floats, contrasts: Floats, offsets: Floats | float = 0.0
@@ -61,36 +74,35 @@ class Cumulants:
         """Any `offsets` [bin, pattern] add to the patterns' log-odds."""
         # One average subject joins each stratum, which may have no carrier of a term.
         counts = counts + counts.sum(axis=0) / counts.sum()
-        self._bins, self._terms, self._counts = bins, terms, counts[bins.stratum] * np.exp(offsets)
-        self._pairs = (bins.columns[:, :, None] * bins.columns[:, None, :]).reshape(len(bins.stratum), -1)
-        self._squares = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+        self._bins, self._terms = bins, terms
+        self._counts = counts.T.take(bins.stratum, axis=1) * np.exp(offsets).T
+        self._squares = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1).T
         self.fixed = len(counts) * terms.shape[1]
-        self._embed = np.zeros((self.fixed + len(contrasts), self.fixed + contrasts.shape[1]))
-        self._embed[: self.fixed, : self.fixed] = np.eye(self.fixed)
+        self._embed = np.eye(self.fixed + len(contrasts), self.fixed + contrasts.shape[1])
         self._embed[self.fixed :, self.fixed :] = contrasts
 
     def fitted(self, theta: Floats) -> tuple[float, Floats]:
         """K, and the subjects expected in each cell [bin, pattern]."""
-        a, _, subjects = self._bins
-        cells = a @ ((theta @ self._embed).reshape(a.shape[1], -1) @ self._terms.T)
-        largest = cells.max(axis=1)
-        cells = np.exp(cells - largest[:, None]) * self._counts
-        total = cells.sum(axis=1)
-        return subjects @ (np.log(total) + largest), cells * (subjects / total)[:, None]
+        a, subjects = self._bins.by_column, self._bins.subjects
+        cells = self._terms @ (theta @ self._embed).reshape(len(a), -1).T @ a
+        largest = cells.max(axis=0)
+        cells = np.exp(cells - largest) * self._counts
+        total = cells.sum(axis=0)
+        return subjects @ (np.log(total) + largest), (cells * (subjects / total)).T
 
     def misfit(self, theta: Floats) -> float:
         """The deviance of the patterns' counts in each stratum, which `theta` moves though they are fixed."""
-        indicators = self._bins.columns[:, : self.fixed // self._terms.shape[1]].T
-        before, after = (indicators @ self.fitted(point)[1] for point in (0 * theta, theta))
-        return 2 * float(np.sum(before * np.log(before / after)))
+        indicators = self._bins.by_column[: self.fixed // self._terms.shape[1]]
+        before = indicators * (self._bins.subjects / self._counts.sum(axis=0)) @ self._counts.T
+        return 2 * float(np.vdot(before, np.log(before / (indicators @ self.fitted(theta)[1]))))
 
     def __call__(self, theta: Floats) -> tuple[float, Floats, Floats]:
-        (a, _, subjects), terms, embed = self._bins, self._terms, self._embed
-        width, size, (value, chance) = a.shape[1], terms.shape[1], self.fitted(theta)
-        sums = (a[:, :, None] * (chance @ terms)[:, None, :]).reshape(len(a), -1)
-        second = (self._pairs.T @ chance @ self._squares).reshape(width, width, size, size)
-        hessian = second.transpose(0, 2, 1, 3).reshape(width * size, -1) - sums.T / subjects @ sums
-        return value, embed @ sums.sum(axis=0), embed @ hessian @ embed.T
+        a, terms, embed = self._bins.by_column, self._terms, self._embed
+        width, size, (value, chance) = len(a), terms.shape[1], self.fitted(theta)
+        sums = (a[:, None] * (terms.T @ chance.T)).reshape(width * size, -1)
+        second = (self._squares @ (chance.T @ self._bins.pairs)).reshape(size, size, width, width)
+        hessian = second.transpose(2, 0, 3, 1).reshape(width * size, -1) - sums / self._bins.subjects @ sums.T
+        return value, embed @ sums.sum(axis=1), embed @ hessian @ embed.T
 
 
 def equivalent_chi_squared(
@@ -109,15 +121,16 @@ def equivalent_chi_squared(
     precision = np.linalg.inv(at_null)[fixed:, fixed:]
     blur = np.zeros(at_null.shape)
     blur[fixed:, fixed:] = _BLUR * np.linalg.inv(precision)
-    if not score @ precision @ score > 0:
+    if not (plain := score @ precision @ score) > 0:
         return math.nan
-    excess = np.r_[np.zeros(fixed), score] * math.sqrt(statistic * (1 + _BLUR) / (score @ precision @ score))
+    excess = np.concatenate([np.zeros(fixed), score * math.sqrt(statistic * (1 + _BLUR) / plain)])
+    target, unset = mean + excess, zero_derivatives(0)
 
     def objective(theta: Floats) -> tuple[float, Derivatives]:
         value, gradient, hessian = cumulants(theta) if theta.any() else (origin, mean, at_null)
-        gradient = mean + excess - gradient - blur @ theta
-        slopes = zero_derivatives(0)._replace(gradient=gradient, half=-(hessian + blur) / 2)
-        return float(theta @ (mean + excess - blur @ theta / 2) - value + origin), slopes
+        blurred = blur @ theta
+        slopes = unset._replace(gradient=target - gradient - blurred, half=(hessian + blur) / -2)
+        return float(theta @ (target - blurred / 2) - value + origin), slopes
 
     fit = maximise(objective, FreeParameters(every, every[:0], len(every)), np.zeros(len(every)))
     if fit.status != OK:  # The ratio reached so far is too small, and so is safe.

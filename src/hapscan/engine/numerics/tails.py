@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, gammaln, ndtr, stdtr
+from scipy.special import chdtr, chdtrc, erfc, gammaln, ndtr, stdtr
 
 from hapscan.base.arrays import Floats
 
@@ -24,7 +24,11 @@ def student_tails(t: Floats, freedom: Floats | float) -> Floats:
 
 def chi_squared_tail(statistic: Floats, df: Floats) -> tuple[Floats, Floats]:
     """The p-values, and minus their base-10 logarithms. NaN stays NaN."""
-    p = chdtrc(df, statistic)
+    # Most tests have one or two degrees of freedom, where the general function is several times slower.
+    one, two = (df == 1) & (statistic >= 0), (df == 2) & (statistic >= 0)
+    p, other = np.empty(len(statistic)), ~(one | two)
+    p[one], p[two] = erfc(np.sqrt(statistic[one] / 2)), np.exp(-statistic[two] / 2)
+    p[other] = chdtrc(df[other], statistic[other])
     with np.errstate(divide="ignore"):
         log_p = np.log(p)
     near_one, far = p > 0.99, (p < _UNDERFLOW) & np.isfinite(statistic)
