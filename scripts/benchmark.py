@@ -12,13 +12,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks import peers
-from benchmarks.scans import ANALYSIS, SUBJECTS, add_dosages, run_scan, simulated, simulated_triads
+from benchmarks.scans import (
+    ANALYSIS,
+    OUTCOMES,
+    SUBJECTS,
+    add_dosages,
+    add_outcomes,
+    run_scan,
+    simulated,
+    simulated_triads,
+)
 
 # Exact fits with three covariates, of which the exposure alone is `correlated`.
 EXACT = {"covariates": ANALYSIS["covariates"][:3], "correlated": ["cigarettes"], "exact_below": 1}
 CATEGORICAL = {"covariates": ["smoking", "sex"], "interactions": ["smoking"], "correlated": ["smoking"]}
 TRAIT = {"design": "cross-sectional", "outcome": "trait"}
 COHORT = {"design": "cohort", "outcome": "event", "time": "time"}
+TWENTY = {"design": "cross-sectional", "outcome": None, "outcomes": OUTCOMES, "phenotypes": "outcomes.tsv"}
+ONE = TWENTY | {"outcomes": OUTCOMES[:1]}
 PEER_DOSAGES = 10_000  # SNPs, since PLINK has next to no fixed cost.
 BEAGLE_SNPS = 2000  # Untyped ones. Beagle would take minutes over the whole study.
 
@@ -46,6 +57,10 @@ ROWS = {
     "typed-cohort": Row("typed", COHORT, "typed", 2),
     "typed-model-free": Row("typed", {"methods": ["model-free"]}, "typed", 2),
     "typed-subjects": Row("typed", {}, "typed", 10, 10 * SUBJECTS),
+    "typed-one-outcome": Row("typed", ONE, "typed"),
+    "typed-outcomes": Row("typed", TWENTY, "typed-one-outcome", 5),
+    "windows-one-outcome": Row("windows", ONE, "windows"),
+    "windows-outcomes": Row("windows", TWENTY, "windows-one-outcome", 5),
     "windows-cross-sectional": Row("windows", TRAIT, "windows", 2),
     "windows-cohort": Row("windows", COHORT, "windows", 2),
     "windows-subjects": Row("windows", {}, "windows", 10, 10 * SUBJECTS),
@@ -123,6 +138,8 @@ def _compare(arguments: argparse.Namespace, folder: Path) -> None:
         where = simulated_triads(folder, arguments.typed) if is_triads else study(row.scan, row.subjects)
         if "genotypes" in row.options:
             add_dosages(where)
+        if "outcomes" in row.options:
+            add_outcomes(where)
         usage, statuses = run_scan(where, [row.scan], **row.options)
         units = int(statuses.sum())
         return usage.cpu / units, f"{units:,} | {usage.megabytes:.0f}"

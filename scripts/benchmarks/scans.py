@@ -22,6 +22,7 @@ ANALYSIS = {
     "covariates": ["cigarettes", "age", "sex", *(f"pc{k}" for k in range(1, 11))],
     "interactions": ["cigarettes"],
 }
+OUTCOMES = [f"y{k}" for k in range(20)]
 
 
 def simulated(
@@ -68,6 +69,16 @@ def add_dosages(study: Path) -> None:
     )
 
 
+def add_outcomes(study: Path) -> None:
+    """Write `outcomes.tsv`: the phenotypes and the `OUTCOMES`. Every other one lacks 2% of its values."""
+    table, random = pd.read_csv(study / "phenotypes.tsv", sep="\t", dtype=str), np.random.default_rng(1)
+    for k, name in enumerate(OUTCOMES):
+        table[name] = np.where(
+            random.random(len(table)) < 0.02 * (k % 2), np.nan, random.normal(size=len(table))
+        )
+    table.to_csv(study / "outcomes.tsv", sep="\t", index=False, na_rep="NA")
+
+
 def simulated_triads(folder: Path, snps: int, families: int = 500) -> Path:
     """Fathers, mothers, affected children and as many controls, with 1% of the calls missing.
 
@@ -105,12 +116,16 @@ def run_scan(
     scans: list[str],
     cores: int = 1,
     genotypes: str = "study.bed",
+    phenotypes: str = "phenotypes.tsv",
     significance: float | str = 5e-8,
     **analysis: Any,
 ) -> tuple[Usage, "pd.Series[int]"]:
-    """Run the workflow from nothing to the report. Returns what it used, and its units by scan and status."""
+    """Run the workflow from nothing to the report. Returns what it used, and its units by scan and status.
+
+    Of several `outcomes`, those are the first one's.
+    """
     chosen = {key: value for key, value in (ANALYSIS | analysis).items() if value is not None}
-    settings: dict[str, Any] = {"genotypes": genotypes, "phenotypes": "phenotypes.tsv", "output": "timed"}
+    settings: dict[str, Any] = {"genotypes": genotypes, "phenotypes": phenotypes, "output": "timed"}
     settings |= {"defaults": 2, "report": {"significance": significance}}
     settings["analyses"] = {"timed": chosen | {"scans": scans}}
     if "untyped" in scans:
@@ -118,7 +133,6 @@ def run_scan(
     (study / "timed.yaml").write_text(yaml.safe_dump(settings))
     shutil.rmtree(study / "timed", ignore_errors=True)
     usage = measure([sys.executable, "-m", "hapscan", "run", "timed.yaml", "--cores", str(cores)], study)
-    tests = pd.read_csv(
-        study / "timed" / "timed" / "tests.tsv.gz", sep="\t", usecols=["scan", "test", "status"]
-    )
+    name = ".".join(["timed", *chosen.get("outcomes", [])[:1]])
+    tests = pd.read_csv(study / "timed" / name / "tests.tsv.gz", sep="\t", usecols=["scan", "test", "status"])
     return usage, tests[tests["test"] == "joint"].groupby(["scan", "status"]).size()
