@@ -5,6 +5,7 @@ A column becomes a matrix of bytes, a row for each cell. Padding may lie anywher
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -114,13 +115,19 @@ def join_cells(columns: Sequence[Cells | tuple[Cells, Ints]]) -> bytes:
     step, parts = max(1, _BYTES_AT_ONCE // ends[-1]), []
     block = np.full((min(step, count), ends[-1]), ord("\t"), dtype=np.uint8)
     block[:, -1] = ord("\n")
+    sources = [_as_items(np.ascontiguousarray(cells)) for cells, _ in pairs]
+    targets = [_as_items(block[:, start:end][:, :-1]) for start, end in pairwise([0, *ends])]
     for first in range(0, count, step):
-        lines, own = block[: count - first], slice(first, first + step)
-        for (cells, rows), end in zip(pairs, ends, strict=True):
-            chosen = cells[own] if rows is None else cells.take(rows[own], axis=0)
-            lines[:, end - 1 - cells.shape[1] : end - 1] = chosen
-        parts.append(lines.tobytes().translate(None, _PAD))
+        own = slice(first, first + step)
+        for (_, rows), source, target in zip(pairs, sources, targets, strict=True):
+            target[: count - first] = source[own] if rows is None else source.take(rows[own])
+        parts.append(block[: count - first].tobytes().translate(None, _PAD))
     return b"".join(parts)
+
+
+def _as_items(cells: Cells) -> np.ndarray:
+    """A view with each cell as one item, which numpy copies faster than a short row."""
+    return cells.view(f"V{cells.shape[1]}")[:, 0]
 
 
 def _padded(texts: Sequence[bytes], width: int = 0) -> Cells:

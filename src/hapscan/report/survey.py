@@ -67,10 +67,9 @@ class Survey:
         for rows in read_batches(tests, _STREAMED, rows=BATCH_ROWS, categorical=_CATEGORICAL):
             self._add(with_doubts(reported(rows)), settings.merge_distance)
         self.hits = _whole(tests, self.hits)
+        others = self._cloud[~self._cloud["row"].isin(self.best.pop("row"))]
         self.top = _whole(tests, self.best.groupby(SERIES).head(settings.top))
-        self.points = _by_p(
-            pd.concat([self.best[POINT_COLUMNS], self._cloud[POINT_COLUMNS]]).drop_duplicates()
-        )
+        self.points = _by_p(pd.concat([self.best[POINT_COLUMNS], others[POINT_COLUMNS]]))
 
     @property
     def is_thinned(self) -> bool:
@@ -145,8 +144,11 @@ class Survey:
                     chroms[members], starts[members], values[members]
                 )
 
-        self.best = _by_p(pd.concat([self.best, _as_text(rows[may_be_best])])).groupby(SERIES).head(BEST_KEPT)
-        self._thin(rows[POINT_COLUMNS].assign(series=series, chrom_number=chroms), np.flatnonzero(shown))
+        numbered = rows.assign(row=rows.index)  # Its place in the table tells a result from all others.
+        best = pd.concat([self.best, _as_text(numbered[may_be_best])])
+        self.best = _by_p(best).groupby(SERIES).head(BEST_KEPT)
+        points = numbered[[*POINT_COLUMNS, "row"]].assign(series=series, chrom_number=chroms)
+        self._thin(points, np.flatnonzero(shown))
         self._keep_hits(_as_text(rows[shown & (values >= self.thresholds.suggestive)]), merge_distance)
 
     def _keep_failures(self, rows: pd.DataFrame) -> None:
