@@ -162,5 +162,6 @@ def _read_stretch(
             table = variants.iloc[kept].reset_index(drop=True)
             table["imputation_r2"] = reader.passed.imputation_r2(passed)
             panel = reader.panel(start, end, table["id"]) if scan == "untyped" else None
-            chances, known = (None if array is None else array[kept] for array in (probabilities, phases))
+            chances = None if probabilities is None else probabilities[kept]
+            known = None if phases is None else phases[kept]
             yield Chunk(store.chrom, ((start, end),), table, calls[kept], rank, panel, chances, known), same

@@ -106,7 +106,7 @@ def _fit_together(scan: Scan, tasks: Sequence[_Task]) -> None:
     from hapscan.scan.fit import Wanted, fit_together
 
     config, readers = tasks[0].member.plan.configuration, [task.member.reader(task.job) for task in tasks]
-    wanted = [Wanted(own.fitter, list(pieces), null and own.null) for own, _, pieces, null in tasks]
+    wanted = [Wanted(own.fitter, list(pieces), own.null if null else None) for own, _, pieces, null in tasks]
     subjects = [one.fitter.subjects for one in wanted]
     progress = _Progress(scan, sum(task.job.units[scan] for task in tasks))
     with ExitStack() as stack:

@@ -34,7 +34,7 @@ def chi_squared_tail(statistic: Floats, df: Floats) -> tuple[Floats, Floats]:
     near_one, far = p > 0.99, (p < _UNDERFLOW) & np.isfinite(statistic)
     log_p[near_one] = np.log1p(-chdtr(df[near_one], statistic[near_one]))
     if far.any():  # Legendre's continued fraction for the incomplete gamma function.
-        shape, x, fraction = df[far] / 2, statistic[far] / 2, 0.0
+        shape, x, fraction = df[far] / 2, statistic[far] / 2, np.zeros(far.sum())
         for depth in range(60, 0, -1):
             fraction = depth * (shape - depth) / (x + 2 * depth + 1 - shape + fraction)
         log_p[far] = shape * np.log(x) - x - gammaln(shape) - np.log(x + 1 - shape + fraction)
