@@ -103,7 +103,8 @@ class PgenFile:
 
     def _unreadable(self, error: RuntimeError) -> InputError:
         size = " as {:,} SNPs by {:,} samples".format(*self._shape) if self._shape else ""
+        cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
         return InputError(
-            f"{self._path}: cannot be read{size} ({str(error).strip()}). It is truncated, or the three files "
+            f"{self._path}: cannot be read{size} ({cause.strip()}). It is truncated, or the three files "
             "do not belong together: copy or export them again."
         )

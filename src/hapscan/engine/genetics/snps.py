@@ -1,7 +1,7 @@
 """Typed SNPs, from calls or from the genotype probabilities of imputation: one as a unit, many as a block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -215,6 +215,7 @@ class SnpBlock:
     alleles: Sequence[Sequence[str]]  # Of each SNP: the other one and the effect allele.
     is_imputed: Bools  # [SNP]: whether its probabilities count, and not its calls.
     probabilities: Probabilities | None = None  # [SNP, copies, subject]
+    _last: dict[bytes, list[tuple[Ints, Expected]]] = field(default_factory=dict, init=False, repr=False)
 
     def unit(self, row: int) -> Unit | NoUnit:
         if self.probabilities is not None and self.is_imputed[row]:
@@ -223,6 +224,12 @@ class SnpBlock:
 
     def expected(self, is_case: Bools) -> list[tuple[Ints, Expected]]:
         """The rows of the called SNPs and of the imputed ones, where there are any, each with its part."""
+        if (key := is_case.tobytes()) not in self._last:  # Traits with the same subjects share a block.
+            self._last.clear()
+            self._last[key] = self._expected(is_case)
+        return self._last[key]
+
+    def _expected(self, is_case: Bools) -> list[tuple[Ints, Expected]]:
         called, imputed = np.flatnonzero(~self.is_imputed), np.flatnonzero(self.is_imputed)
         parts: list[tuple[Ints, Expected]] = []
         if len(called):
