@@ -8,8 +8,10 @@ import numpy as np
 
 from hapscan.base.arrays import Floats
 from hapscan.base.statuses import OK, Note
+from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import COMPARISONS, Details, Effects, Estimates, Statistic
-from hapscan.engine.inference.screen import ScoreTests
+from hapscan.engine.inference.screen import ScoreTests, is_below
+from hapscan.engine.inference.spread import has_free_spread, sandwich_ratios
 from hapscan.engine.inference.wald import wald
 from hapscan.engine.model.settings import MAIN, NULL
 from hapscan.engine.numerics.tails import chi_squared_tail
@@ -17,6 +19,7 @@ from hapscan.engine.numerics.tails import chi_squared_tail
 # An exact fit claims too much if its χ² is beyond this many times the robust one, and this many of the
 # latter's standard deviations.
 _TIMES, _DEVIATIONS = 1.5, 3.0
+_LARGE_EFFECT = 1e-4  # With a smaller p-value, an effect may change the outcome's spread.
 _CONFIRMED = 0.7  # The share of a hit's -log p that the robust test must have,
 _BEYOND_DOUBT = 7.3  # unless it reaches p = 5e-8 by itself.
 
@@ -59,13 +62,23 @@ def _claims_more(effects: Effects, robust: Statistic) -> bool:
     return claimed.value > _TIMES * allowed + _DEVIATIONS * np.sqrt(2 * claimed.df)
 
 
+def _with_own_spread(effects: Effects, screen: ScoreTests, unit: Unit, model: str) -> Effects:
+    """Widened further where the residuals of the fit call for more than those without the effect did."""
+    modelled, actual = (own[model].covariance.diagonal() for own in screen.covariances(unit))
+    factors = np.sqrt(np.fmax(sandwich_ratios(screen, unit, model) * modelled / actual, 1))
+    return effects._replace(covariance=effects.covariance * np.outer(factors, factors))
+
+
 def with_exact_estimates(scored: Estimates, exact: Estimates, screen: ScoreTests) -> Estimates | None:
     """The robust tests with the exact estimates, or None if those are not to be trusted."""
-    effects = widened(exact, screen).effects
+    effects = dict(widened(exact, screen).effects)
     notes = {note for test in exact.tests.values() for note in test.notes}
     robust = {
         model: scored.tests.get(name) for name, (smaller, model) in COMPARISONS.items() if smaller == NULL
     }
+    for model, fitted in list(effects.items()) if has_free_spread(screen.null) else ():
+        if exact.unit and (test := robust[model]) and is_below(test, _LARGE_EFFECT):
+            effects[model] = _with_own_spread(fitted, screen, exact.unit, model)
     if (
         MAIN not in effects
         or np.isnan(effects[MAIN].beta).all()
