@@ -49,7 +49,7 @@ def main() -> None:
             runs = make(pd.read_csv(study / "phenotypes.tsv", sep="\t"))
             _seconds(small, runs[1][0], runs[1][1] | {"components": 0, "exact_below": 0.1})  # Compiles.
             before, after = (_seconds(study, *run) for run in runs)
-            print(f"{make.__name__}: {after:.0f} s of CPU against {before:.0f} s, {after / before:.2f} times")
+            print(f"{make.__name__}: {after:.0f} s of CPU against {before:.0f} s", flush=True)
 
 
 def _seconds(study: Path, table: pd.DataFrame, settings: dict[str, Any]) -> float:

@@ -191,13 +191,13 @@ def missing_by_trait(random: Random, effects: Floats) -> Study:
     return study._replace(has_dose=random.random(1000) > expit(trait / 2 - 1.2))
 
 
-def missing_after_entry(random: Random, effects: Floats) -> Study:
+def missing_after_entry(random: Random, effects: Floats, size: int = 1250) -> Study:
     """About 1,000 live to a delayed entry. The exposure is missing in 40% with an event, and 20% without."""
-    calls, people, predictor = _population(random, 1250, effects)
-    onset, entry = random.exponential(np.exp(-predictor) / 0.3), random.random(1250)
+    calls, people, predictor = _population(random, size, effects)
+    onset, entry = random.exponential(np.exp(-predictor) / 0.3), random.random(size)
     times = {"time": np.minimum(onset, entry + 1), "entry": entry}
     study = _study("cohort", onset < entry + 1, people, calls, True, **times)
-    has_dose = random.random(1250) > 0.2 + 0.2 * study.sample.outcome
+    has_dose = random.random(size) > 0.2 + 0.2 * study.sample.outcome
     return study._replace(has_dose=has_dose).only(onset > entry)
 
 

@@ -138,6 +138,16 @@ def test_a_main_effect_is_no_interaction_with_an_exposure_that_is_taken_as_indep
     assert p[1] > 0.01
 
 
+@pytest.mark.parametrize("has_gaps", [False, True])
+def test_a_main_effect_is_no_interaction_after_a_delayed_entry(has_gaps):
+    study = missing_data.missing_after_entry(np.random.default_rng(1), np.array([1.0, 0.0]), 5000)
+    sample, calls = (study if has_gaps else study.without_gaps()).arranged()
+    unit = snp_unit(calls, sample.haploid, "AG")
+    results = fit_units(sample, study.design, [unit], ["stratified"], Remedies(5, True, 0.0))
+    assert results.tests.p[0] < 1e-30
+    assert results.tests.p[1] > 0.05
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

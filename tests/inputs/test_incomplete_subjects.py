@@ -43,7 +43,13 @@ def test_the_ungenotyped_stay_apart_and_qc_does_not_count_them(study):
     others = subjects.ungenotyped
     assert sorted(others.covariates[:, 0]) == [0, 1, *range(TYPED, 50), *range(51, PEOPLE)]
     np.testing.assert_array_equal(others.outcome, others.covariates[:, 0] % 3 == 0)
-    assert account["ungenotyped"] == {"listed": 60, "subjects": 61, "cases": 21, "borrowed": []}
+    assert account["ungenotyped"] == {
+        "listed": 60,
+        "subjects": 61,
+        "cases": 21,
+        "unknown_sex": 61,
+        "borrowed": [],
+    }
     assert describe(account)[0] == "98 subjects of 100, 61 of them without genotypes: 34 cases, 64 controls"
     config = config_of(study, INCLUDE, defaults=2)
     table = run_qc(study_store(study / "study.bed", "1"), subjects, config.qc, config.analyses["main"])

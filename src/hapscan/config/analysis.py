@@ -117,7 +117,7 @@ class Analysis(Section):
     imputations: int = Field(10, ge=0, le=1000)
     """Triads: imputations of a missing parent. 0 uses complete triads only."""
     seed: int = Field(1, ge=0)
-    """Seed of the random draws, for triads and for `significance: empirical`."""
+    """Seed of the random draws, for triads, for borrowed covariates and for `significance: empirical`."""
 
     @model_validator(mode="after")
     def _has_a_meaning(self) -> Self:

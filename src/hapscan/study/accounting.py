@@ -58,6 +58,7 @@ def account_of(
         "listed": len(roster.labels) - count,
         "subjects": others.count if others else 0,
         "cases": cases_in(others.outcome if others else np.empty(0)),
+        "unknown_sex": int(np.count_nonzero(others.sex == UNKNOWN_SEX)) if others else 0,
         "borrowed": list(subjects.borrowed),
     }
     return {

@@ -62,7 +62,7 @@ def _design_moments(null: NullModel, assumption: str) -> dict[str, Floats]:
     regression, merged = null.regression, null.sample.merged
     tilting = np.vstack([regression.modifiers[:1], null.joint(assumption).odds_ratio.values])
     if not _has_random_outcome(null):
-        columns, signal = null.expected(tilting).T, null.genetic_scores.T
+        columns, signal = null.expected(tilting).T, null.genetic_scores().T
         if null.design.is_retrospective:
             signal = null.expected(regression.modifiers * merged.outcome).T
         return {

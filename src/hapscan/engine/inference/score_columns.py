@@ -74,9 +74,11 @@ def model_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
     null, sample = null if assumption else prospective_model(null), null.sample
     dependent, components = _dependent(null, assumption)
     adjusted = dependent if assumption else null.expected(null.regression.columns[1:])
-    signal = null.genetic_scores
+    signal = null.genetic_scores(given_entry=not assumption)
     is_signal = np.full(signal.shape[1], null.design.is_retrospective or sample.ungenotyped > 0)
-    scores = Scores(signal, signal, null.genetic_information(), is_signal, null.is_fitted)
+    scores = Scores(
+        signal, signal, null.genetic_information(given_entry=not assumption), is_signal, null.is_fitted
+    )
     return ScoreColumns(scores, adjusted, _ploidy(sample), dependent, components, signal)
 
 
@@ -112,15 +114,17 @@ def _independent(null: NullModel, assumption: str | None) -> set[str]:
 def robust_scores(null: NullModel, assumption: str | None) -> Scores:
     """The residuals given every covariate. An independent exposure is compared among the cases alone."""
     sample, regression, independent = null.sample, prospective_model(null), _independent(null, assumption)
-    plain = regression.genetic_scores
+    plain = regression.genetic_scores(given_entry=True)
     is_independent = [False, *(sample.sources[k] in independent for k in sample.interacting)]
     is_signal = np.repeat(is_independent, null.regression.outcomes)
     if independent:
-        plain[:, is_signal] = null.genetic_scores[:, is_signal]
+        plain[:, is_signal] = null.genetic_scores()[:, is_signal]
     # The model's information is that of a random sample, which the genotyped need not be.
     is_signal |= sample.ungenotyped > 0 or (null.design.is_retrospective and len(sample.supports) > 0)
     tested = plain * _outlier_weights(null, plain)[:, None]
-    return Scores(tested, plain, regression.genetic_information(), is_signal, regression.has_limit)
+    return Scores(
+        tested, plain, regression.genetic_information(given_entry=True), is_signal, regression.has_limit
+    )
 
 
 def _exposures(null: NullModel) -> Floats | None:
@@ -150,5 +154,5 @@ def robust_columns(null: NullModel, assumption: str | None) -> ScoreColumns:
         parts = find_strata(stratum, adjusted, centred, outcomes)
     exposures = None if independent else _exposures(null)
     return ScoreColumns(
-        scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores, exposures, parts
+        scores, adjusted, stratum, *_dependent(null, assumption), null.genetic_scores(), exposures, parts
     )

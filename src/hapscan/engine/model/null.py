@@ -26,6 +26,7 @@ class NullModel:
         self.sample, self.design, self.regression = sample, design, design.regression(sample)
         self.joint = cache(partial(JointModel, design, self.regression))  # By assumption.
         self.maximum = remembering(self._maximum)
+        self._derivatives = remembering(self._genetic_derivatives)
 
     def _likelihood(self, assumption: str) -> Likelihood:
         """That of a unit with a single haplotype."""
@@ -101,12 +102,11 @@ class NullModel:
         start, original = merged.completions[:2]
         return np.add.reduceat((columns * self._chances).T, start)[original[profile]]
 
-    @cached_property
-    def _genetic_derivatives(self) -> tuple[Floats, Callable[[Bools], Floats]]:
+    def _genetic_derivatives(self, given_entry: bool) -> tuple[Floats, Callable[[Bools], Floats]]:
         """`genetic_scores`, perhaps of all subjects, and `genetic_information`."""
         if self.sample.subject is not None:
             return self._derivatives_over_visits(self._limit)
-        of_profiles, information = self._derivatives_of_profiles(self._limit)
+        of_profiles, information = self._derivatives_of_profiles(self._limit, given_entry)
         merged, scores = self.sample.merged, self.expected(of_profiles.T)
         profile, size = merged.of_subject[: len(scores)], len(merged.first)
         if merged.completions is None:
@@ -123,13 +123,15 @@ class NullModel:
 
         return scores, with_gaps
 
-    def _derivatives_of_profiles(self, start: Start) -> tuple[Floats, Callable[[Floats], Floats]]:
+    def _derivatives_of_profiles(
+        self, start: Start, given_entry: bool
+    ) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Scores [profile, modifier], and from subjects [profile] to their information."""
         if isinstance(self.regression, TraitsRegression):
             return self.regression.genetic_derivatives(start.coefficients)
-        modifiers, slope = self.regression.modifiers, self.design.log_densities(self.regression, start)[1]
-        _, net, curve = self.design.residuals(self.regression, start)
+        modifiers, (_, net, curve) = self.regression.modifiers, self.design.residuals(self.regression, start)
         # Having survived to a delayed entry tells of the genotype too.
+        slope = net if given_entry else self.design.log_densities(self.regression, start)[1]
         weight = np.maximum(-curve, 0) + (net - slope) ** 2
         return (modifiers * slope).T, lambda subjects: modifiers * (subjects * weight) @ modifiers.T
 
@@ -143,11 +145,14 @@ class NullModel:
             self.sample.merged.of_subject
         ], lambda is_counted: (-half - half.T) * is_counted.mean()
 
-    @property
-    def genetic_scores(self) -> Floats:
-        """[genotyped subject, modifier]: the score at β = 0 of each modifier, for a term of ones."""
-        return self._genetic_derivatives[0][: self.sample.genotyped.size].copy()
+    def genetic_scores(self, given_entry: bool = False) -> Floats:
+        """[genotyped subject, modifier]: the score at β = 0 of each modifier, for a term of ones.
 
-    def genetic_information(self) -> Callable[[Bools], Floats]:
+        Those `given_entry` are a regression's, and have a mean of 0 whatever the covariates and the entry.
+        """
+        scores = self._derivatives(given_entry and self.sample.entry is not None)[0]
+        return scores[: self.sample.genotyped.size].copy()
+
+    def genetic_information(self, given_entry: bool = False) -> Callable[[Bools], Floats]:
         """From marks on subjects to their information [modifier, modifier]. It holds no model in memory."""
-        return self._genetic_derivatives[1]
+        return self._derivatives(given_entry and self.sample.entry is not None)[1]
