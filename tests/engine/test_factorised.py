@@ -13,7 +13,7 @@ from hapscan.engine.inference.nested import fit_nested
 from hapscan.engine.model.designs.table import choose_design
 from hapscan.engine.model.null import NullModel
 from hapscan.engine.model.settings import ModelSettings
-from hapscan.engine.numerics.large_step import large_step
+from hapscan.engine.numerics.large_step import large_step, reduced
 from hapscan.engine.numerics.newton import newton_step
 
 VARIANTS = {
@@ -84,13 +84,33 @@ def test_the_ascent_has_the_gradient_of_its_value(name, method):
     assert ascent.slopes(z)[1][:checked] == pytest.approx(differences[0], rel=1e-6, abs=1e-5)
 
 
+@each_variant
+@each_method
+def test_single_precision_gives_the_same_derivatives(name, method):
+    likelihood, x = moved(name, method)
+    likelihood.is_factorised, free, found = True, likelihood.free("interaction"), []
+    fitted = np.r_[free.inner, free.outer]
+    for strict in (False, True):
+        objective = likelihood.objective("interaction", strict=strict)
+        ascent, (value, out) = objective.ascent(x, free.outer), objective(x)
+        hessian = (out.half + out.half.T)[np.ix_(fitted, fitted)]
+        found.append((ascent.rounding, *ascent.slopes(ascent.start), value, out.gradient, hessian))
+    (rounding, height, slopes, value, gradient, hessian), (_, *expected) = found
+    assert height == pytest.approx(expected[0], abs=rounding)
+    assert slopes == pytest.approx(expected[1], rel=1e-5, abs=1e-3)
+    assert (value, *gradient) == (expected[2], *expected[3])  # They decide where the maximum is.
+    scale = np.sqrt(np.abs(expected[4]).max(axis=0))
+    assert (np.abs(hessian - expected[4]) <= 1e-5 * np.outer(scale, scale)).all()
+
+
 @each_method
 @pytest.mark.parametrize("is_directed", [False, True])
 def test_a_step_by_lapack_is_the_compiled_step(method, is_directed):
     likelihood, x = moved("inbreeding, codominant", method)
     out, free = likelihood.objective("interaction", factored=False)(x)[1], likelihood.free("interaction")
     direction = np.full(len(free.outer) * is_directed, 0.01)
-    for large, small in zip(large_step(out, free, direction), newton_step(out, free, direction), strict=True):
+    by_lapack = large_step(reduced(out, free.inner), free, direction)
+    for large, small in zip(by_lapack, newton_step(out, free, direction), strict=True):
         assert large == pytest.approx(small, rel=1e-7, abs=1e-8)
 
 

@@ -18,16 +18,9 @@ from hapscan.engine.numerics.solver import Objective, Point, Solution, maximise
 _OVERRULED = 5.41  # In log-likelihood: half the 99.9% point of chi-squared on one degree of freedom.
 _FEW_COLUMNS = 2
 _COLLINEAR = 1e4  # A variance inflation that leaves three digits of single precision.
+_MARGIN = 10.0  # LAPACK can underrate a norm.
 _SMALL_SYSTEM = 32  # Beyond it, LAPACK is worth its call.
 _HUGE_TILT = 5.0  # Per standard deviation of a covariate.
-
-
-def _invert(information: Floats) -> Floats:
-    """The information is that of a maximum, and so definite."""
-    if len(information) <= _SMALL_SYSTEM:
-        return invert(information)
-    upper = lapack.dpotri(lapack.dpotrf(information.T)[0], overwrite_c=True)[0]
-    return upper + upper.T - np.diag(upper.diagonal())
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +33,7 @@ class NestedFits:
     solutions: dict[str, Solution]
     notes: tuple[Note, ...] = ()
     _covariances: dict[str, Floats] = field(default_factory=dict, init=False)
+    _roots: dict[str, Floats] = field(default_factory=dict, init=False)
 
     @property
     def smallest(self) -> str:
@@ -53,10 +47,20 @@ class NestedFits:
         penalised = Note.DEPENDENCE_PENALISED in self.notes
         return self.likelihood.objective(model, factored=factored, penalised=penalised)
 
+    def root(self, model: str) -> Floats:
+        """The lower Cholesky factor of the information, which is that of a maximum and so definite."""
+        if model not in self._roots:
+            self._roots[model] = lapack.dpotrf(self.solutions[model].information.T, lower=True)[0]
+        return self._roots[model]
+
     def covariance(self, model: str) -> Floats:
         """[outer, outer]: that of the model's outer parameters."""
         if model not in self._covariances:
-            self._covariances[model] = _invert(self.solutions[model].information)
+            if len(information := self.solutions[model].information) <= _SMALL_SYSTEM:
+                self._covariances[model] = invert(information)
+            else:
+                lower = lapack.dpotri(self.root(model), lower=True)[0]
+                self._covariances[model] = lower + lower.T - np.diag(lower.diagonal())
         return self._covariances[model]
 
     def effect_slopes(self, model: str) -> tuple[Floats, Floats]:
@@ -71,7 +75,10 @@ class NestedFits:
     def effects(self, model: str) -> Effects:
         """The genetic coefficients of a model that was fitted."""
         beta, slopes = self.effect_slopes(model)
-        return Effects(beta, slopes.dot(self.covariance(model)).dot(slopes.T))
+        if slopes.shape[1] <= _SMALL_SYSTEM:
+            return Effects(beta, slopes.dot(self.covariance(model)).dot(slopes.T))
+        whitened = lapack.dtrtrs(self.root(model), slopes.T, lower=True)[0]
+        return Effects(beta, whitened.T @ whitened)
 
     def tilt_rows(self, model: str) -> slice:
         """Where ζ is among the outer parameters."""
@@ -157,7 +164,11 @@ def _is_unsure(fits: NestedFits, model: str) -> bool:
     """Whether it was fitted, but rounding may have hidden a direction in which it runs away."""
     if (solution := fits.solutions[model]).status != OK or not fits.likelihood.is_factorised:
         return False
-    return not (fits.covariance(model).diagonal() * solution.information.diagonal() < _COLLINEAR).all()
+    diagonal = solution.information.diagonal()
+    # The norm of the inverse of the correlations bounds every inflation, and is quick to estimate.
+    if lapack.dpocon(fits.root(model) / np.sqrt(diagonal)[:, None], 1.0, "L")[0] * _COLLINEAR > _MARGIN:
+        return False
+    return not (fits.covariance(model).diagonal() * diagonal < _COLLINEAR).all()
 
 
 def fit_nested(null: NullModel, likelihood: Likelihood, effects_only: bool = False) -> NestedFits:

@@ -1,11 +1,12 @@
 """A Newton step of hundreds of dense parameters, by LAPACK. `newton.py` explains the step."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hapscan.base.arrays import Floats
+from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.numerics.derivatives import Derivatives
 from hapscan.engine.numerics.elimination import SMALLEST_PIVOT
 from hapscan.engine.numerics.newton import Step, damped_move
@@ -27,26 +28,60 @@ def _solve(move: Floats, score: Floats, information: Floats, slopes: int, dampin
 _choose_move = damped_move(_solve)
 
 
-def large_step(out: Derivatives, free: FreeParameters, direction: Floats) -> Step:
-    """As `newton_step`, for derivatives without hazards or nodes."""
-    chosen, inner = np.concatenate([free.inner, free.outer]), len(free.inner)
-    half, gradient = out.half.take(chosen, axis=0).take(chosen, axis=1), out.gradient[chosen]
-    hessian, step = half + half.T, np.zeros(len(out.gradient))
-    score, information = gradient[inner:], -hessian[inner:, inner:]
-    response, settling = np.empty((0, len(score))), np.empty(0)
-    if inner:
-        factors, pivots, _ = lapack.dgetrf(hessian[:inner, :inner].T)
-        response = lapack.dgetrs(factors, pivots, hessian[inner:, :inner].T)[0]
-        settling = -lapack.dgetrs(factors, pivots, gradient[:inner])[0]
-        score = score + hessian[inner:, :inner] @ settling
-        information += hessian[inner:, :inner] @ response
-        information = (information + information.T) / 2
-    information.flat[free.slopes * (len(score) + 1) :: len(score) + 1] += free.ridge
+class Reduced(NamedTuple):
+    """Derivatives with the inner parameters solved for. They serve every choice of outer ones."""
 
+    place: Ints  # [dense]: each parameter's among the *rest*, which are not inner.
+    score: Floats  # [rest]
+    information: Floats  # [rest, rest]
+    settling: Floats  # [inner]: their step if nothing else moves.
+    response: Floats  # [inner, rest]: minus their change with each other parameter.
+    inner_gradient: Floats
+
+
+def reduced(out: Derivatives, inner: Ints) -> Reduced:
+    """For derivatives without hazards or nodes."""
+    is_rest = np.ones(len(out.gradient), bool)
+    is_rest[inner] = False
+    rest, hessian = is_rest.nonzero()[0], out.half + out.half.T
+    gradient, of_inner = out.gradient[inner], hessian.take(inner, axis=0)
+    score, information = out.gradient[rest], -hessian.take(rest, axis=0).take(rest, axis=1)
+    response, settling = np.empty((0, len(rest))), np.empty(0)
+    if len(inner):
+        factors, pivots, _ = lapack.dgetrf(of_inner.take(inner, axis=1).T, overwrite_a=True)
+        mixed = of_inner.take(rest, axis=1)
+        response, settling = (
+            lapack.dgetrs(factors, pivots, mixed)[0],
+            -lapack.dgetrs(factors, pivots, gradient)[0],
+        )
+        score += settling @ mixed
+        information += mixed.T @ response
+    return Reduced(is_rest.cumsum() - 1, score, information, settling, response, gradient)
+
+
+def large_step(out: Reduced, free: FreeParameters, direction: Floats) -> Step:
+    """As `newton_step`."""
+    outer = out.place[free.outer]
+    score, information = out.score[outer], out.information.take(outer, axis=0).take(outer, axis=1)
+    information.flat[free.slopes * (len(score) + 1) :: len(score) + 1] += free.ridge
     move = direction if len(direction) else np.zeros(len(score))
     definite = len(direction) == 0 and _choose_move(move, score, information, free.slopes)
-    step[free.outer], step[free.inner] = move, settling - response @ move
-    gain, residual = float(gradient[:inner] @ settling) / 2, float(np.abs(gradient[:inner] * settling).sum())
+
+    step, of_rest, gains = (
+        np.zeros(len(out.place)),
+        np.zeros(len(out.score)),
+        out.inner_gradient * out.settling,
+    )
+    step[free.outer] = of_rest[outer] = move
+    step[free.inner] = out.settling - out.response @ of_rest
+    decrement, longest = float(move @ score), float(np.abs(move).max())
     return Step(
-        step, gain, residual, float(move @ score), float(np.abs(move).max()), definite, score, information
+        step,
+        float(gains.sum()) / 2,
+        float(np.abs(gains).sum()),
+        decrement,
+        longest,
+        definite,
+        score,
+        information,
     )

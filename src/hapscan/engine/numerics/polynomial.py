@@ -87,6 +87,27 @@ def differentiate(polynomials: Polynomials, x: Floats) -> Slopes:
 
 
 @kernel
+def evaluate_polynomials(polynomials: Polynomials, x: Floats) -> Floats:
+    """Each polynomial's value at `x`."""
+    values, none = np.zeros(len(polynomials.start) - 1), as_int(-1)
+    for index in range(len(values)):
+        for row in range(polynomials.start[index], polynomials.start[index + 1]):
+            values[index] += _product(polynomials, x, row, none, none)
+    return values
+
+
+@kernel
+def add_slopes(gradient: Floats, polynomials: Polynomials, x: Floats, weight: Floats) -> None:
+    """Add the gradient of the polynomials, each times its `weight` [polynomial]."""
+    for place in range(polynomials.factors.shape[1]):
+        for index in range(len(weight)):
+            for row in range(polynomials.start[index], polynomials.start[index + 1]):
+                factor = polynomials.factors[unsigned(row), place]
+                if factor != ONE:
+                    add_to(gradient, factor, weight[index] * _product(polynomials, x, row, place, as_int(-1)))
+
+
+@kernel
 def add_chain_rule(
     out: Derivatives, polynomials: Polynomials, x: Floats, slopes: Slopes, weight: Floats
 ) -> None:
@@ -134,14 +155,6 @@ def add_logarithms(out: Derivatives, logarithms: Logarithms, x: Floats) -> float
         add_slope_square(out, slopes, index, -weight[index] / value)
     add_chain_rule(out, polynomials, x, slopes, weight)
     return total
-
-
-def add_slopes(gradient: Floats, slopes: Slopes, weight: Floats) -> None:
-    """Add the gradient of the polynomials, each times its `weight` [polynomial]."""
-    filled = slopes.start[-1]
-    terms = slopes.slope[:filled] * weight.repeat(slopes.start[1:] - slopes.start[:-1])
-    added = np.bincount(slopes.parameter[:filled], terms)
-    gradient[: len(added)] += added
 
 
 def dense_slopes(slopes: Slopes, parameters: int) -> Floats:

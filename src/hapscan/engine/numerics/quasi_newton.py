@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import blas
 
 from hapscan.base.arrays import Floats
+from hapscan.engine.numerics.lanes import Reals
 
 _HALVINGS = 8
 _LONGEST_STEP = 0.6  # As Newton's, before it is damped.
 _SUFFICIENT = 1e-4  # Of the gain that the slope promises.
-_ROUNDING = 1e-13  # Of the value.
 
 
 class Ascent(NamedTuple):
@@ -21,61 +21,75 @@ class Ascent(NamedTuple):
     start: Floats
     further: Floats  # The information of each further parameter, roughly.
     parameters: Callable[[], Floats]  # The objective's x, where `slopes` was last called.
+    precision: type  # That of its gradient, and so of the steps.
+    rounding: float  # The error in its value.
 
 
 class _Inverse:
     """The inverse of an information, updated by every step (Byrd, Nocedal and Schnabel's compact form)."""
 
-    def __init__(self, root: Floats, further: Floats, most: int) -> None:
-        self._root, self._further, self._count = root, further, 0
-        self._steps, self._falls = np.empty((2, most, len(root) + len(further)))
-        self._products = np.zeros((most, most))
+    def __init__(self, root: Floats, further: Floats, most: int, precision: type) -> None:
+        self._root: Reals = root.astype(precision)
+        self._further: Reals = further.astype(precision)
+        self._steps, self._falls = np.empty((2, most, len(root) + len(further)), precision)
+        self._products: Reals = np.zeros((most, most), precision)
+        self._solve, self._count = blas.get_blas_funcs("trsv", (self._root,)), 0
 
-    def _first(self, gradient: Floats) -> Floats:
-        outer = len(self._root)
-        solved = blas.dtrsv(self._root, blas.dtrsv(self._root, gradient[:outer], trans=1))
+    def _first(self, gradient: Reals) -> Reals:
+        root, outer = self._root, len(self._root)
+        solved = self._solve(root, self._solve(root, gradient[:outer], lower=1), lower=1, trans=1)
         return np.concatenate([solved, gradient[outer:] / self._further])
 
-    def times(self, gradient: Floats) -> Floats:
+    def times(self, slopes: Floats) -> Floats:
+        gradient = slopes.astype(self._root.dtype)
         if not (count := self._count):
-            return self._first(gradient)
+            return self._first(gradient).astype(float)
         steps, falls, products = self._steps[:count], self._falls[:count], self._products[:count, :count]
-        along = blas.dtrsv(products, steps.dot(gradient))
+        along = self._solve(products, steps.dot(gradient))
         step = self._first(gradient - along.dot(falls))
-        return step + blas.dtrsv(products, products.diagonal() * along - falls.dot(step), trans=1).dot(steps)
+        step += self._solve(products, products.diagonal() * along - falls.dot(step), trans=1).dot(steps)
+        return step.astype(float)
 
     def update(self, step: Floats, fall: Floats) -> None:
         """The gradient fell by `fall` along `step`."""
         if step.dot(fall) > 0:
             k = self._count
             self._steps[k], self._falls[k], self._count = step, fall, k + 1
-            self._products[: k + 1, k] = self._steps[: k + 1].dot(fall)
+            self._products[: k + 1, k] = self._steps[: k + 1].dot(self._falls[k])
 
 
 def climb(
-    ascent: Ascent, root: Floats, is_last: Callable[[float, float], bool], most: int
+    ascent: Ascent,
+    root: Floats,
+    is_last: Callable[[float, float], bool],
+    most: int,
+    first: Floats | None = None,
 ) -> tuple[Floats | None, bool]:
     """The objective's x after at most that many steps, or None if none gained, and whether it is the top.
 
-    `root` is the upper Cholesky factor of a rough information [outer, outer]. `is_last` is given a step's
-    decrement and its longest change in an outer parameter.
+    `root` is the lower Cholesky factor of a rough information [outer, outer]. `is_last` is given a step's
+    decrement and its longest change in an outer parameter. Any `first` step [outer] leads off a saddle.
     """
-    inverse, z, best = _Inverse(root, ascent.further, most), ascent.start, None
+    inverse, z, best = _Inverse(root, ascent.further, most, ascent.precision), ascent.start, None
     value, gradient = ascent.slopes(z)
-    for _ in range(most):
-        step = inverse.times(gradient)
+    for count in range(most):
+        is_given = count == 0 and first is not None
+        step = np.r_[first, np.zeros(len(ascent.further))] if is_given else inverse.times(gradient)
         decrement, longest = step.dot(gradient), np.abs(step[: len(root)]).max()
-        if is_last(decrement, longest):
+        if not is_given and is_last(decrement, longest):
             return best, True
         length = _LONGEST_STEP / max(longest, _LONGEST_STEP)
         for _ in range(_HALVINGS):
-            moved = z + length * step
-            reached, slopes = ascent.slopes(moved)
-            if reached > value + _SUFFICIENT * length * decrement - _ROUNDING * abs(value):
+            taken = length * step
+            reached, slopes = ascent.slopes(moved := z + taken)
+            gain = reached - value
+            if abs(gain) < ascent.rounding:  # The slopes at the two ends tell it better.
+                gain = length * (decrement + step.dot(slopes)) / 2
+            if gain > _SUFFICIENT * length * decrement:
                 break
             length /= 2
         else:
             break
-        inverse.update(moved - z, gradient - slopes)
+        inverse.update(taken, gradient - slopes)
         z, value, gradient, best = moved, reached, slopes, ascent.parameters()
     return best, False

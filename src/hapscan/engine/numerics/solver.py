@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from hapscan.base.arrays import Floats, Ints
 from hapscan.base.statuses import OK, Note, Status
 from hapscan.engine.numerics.derivatives import Derivatives
-from hapscan.engine.numerics.large_step import large_step
+from hapscan.engine.numerics.large_step import Reduced, large_step, reduced
 from hapscan.engine.numerics.newton import Step, newton_step
 from hapscan.engine.numerics.quasi_newton import Ascent, climb
 from hapscan.engine.numerics.reduction import FreeParameters
@@ -51,6 +51,7 @@ class CheapGradient(ABC):
     The solver climbs it by BFGS, and forms the Hessian to judge the top and for the information. Rare terms
     can give a likelihood several peaks. A `strict` fit keeps to the one that Newton's steps lead to. Any
     other takes the first that it reaches, gives up sooner, and its information has three digits.
+    It is climbed in single precision, and its last step is taken from a gradient in double.
     """
 
     strict: bool
@@ -73,7 +74,7 @@ class Point(NamedTuple):
 
     x: Floats
     value: float
-    derivatives: Derivatives
+    derivatives: Derivatives | Reduced
     step: Step
 
 
@@ -93,13 +94,18 @@ class Solution(NamedTuple):
 Solver = Callable[[Objective, FreeParameters, Floats | Point, bool], Solution]  # As `maximise` is.
 
 
-def _step(out: Derivatives, free: FreeParameters, direction: Floats) -> Step:
-    is_large = len(free.outer) + len(free.inner) > _LARGE and not (len(out.hazard) or len(out.nodes))
-    return (large_step if is_large else newton_step)(out, free, direction)
+def _step(out: Derivatives | Reduced, free: FreeParameters, direction: Floats) -> Step:
+    return large_step(out, free, direction) if isinstance(out, Reduced) else newton_step(out, free, direction)
 
 
-def _point(free: FreeParameters, x: Floats, value: float, derivatives: Derivatives) -> Point | None:
+def _is_large(out: Derivatives, free: FreeParameters) -> bool:
+    return len(free.outer) + len(free.inner) > _LARGE and not (len(out.hazard) or len(out.nodes))
+
+
+def _point(free: FreeParameters, x: Floats, value: float, derivatives: Derivatives | Reduced) -> Point | None:
     """None outside the objective's domain."""
+    if isinstance(derivatives, Derivatives) and _is_large(derivatives, free):
+        derivatives = reduced(derivatives, free.inner)
     step = _step(derivatives, free, _NEWTON)
     is_valid = math.isfinite(value + step.gain + step.residual + step.decrement)
     return Point(x, value, derivatives, step) if is_valid else None
@@ -162,23 +168,27 @@ class _Climber:
     def _is_last(self, decrement: float, longest: float) -> bool:
         return decrement * _MARGIN < _tolerance(longest, self.tolerance)
 
-    def climb(self, x: Floats, information: Floats | None = None) -> Point | None:
+    def climb(
+        self, x: Floats, information: Floats | None = None, first: Floats | None = None
+    ) -> Point | None:
         """The point that BFGS reaches from `x`, if it may stand for Newton's."""
         objective, outer, self.climbs = self.objective, self.free.outer, self.climbs + 1
         fault = True
         if information is not None:
-            root, fault = lapack.dpotrf(information.T)
+            root, fault = lapack.dpotrf(information.T, lower=True, clean=False)
         if fault:
-            root, fault = lapack.dpotrf(objective.rough_information(x, outer).T)
+            root, fault = lapack.dpotrf(objective.rough_information(x, outer).T, lower=True, clean=False)
         if fault:
             return None
         most = _FEW_GRADIENTS if objective.strict else _MOST_GRADIENTS
-        reached, is_top = climb(objective.ascent(x, outer), root, self._is_last, most)
+        reached, is_top = climb(objective.ascent(x, outer), root, self._is_last, most, first)
         if reached is None or (objective.strict and not is_top):
             return None
         return _point(self.free, reached, *objective(reached))
 
-    def from_point(self, point: Point) -> Point | None:
+    def from_point(self, point: Point, step: Step) -> Point | None:
+        if not (point.step.definite or self.objective.strict) and self.climbs < _CLIMBS:
+            return self.climb(point.x, first=step.step[self.free.outer])
         is_decided = not self.objective.strict or self.climbs == 0 or point.step.decrement < _NEAR
         if point.step.definite and is_decided and self.climbs < _CLIMBS:
             return self.climb(point.x, point.step.information)
@@ -226,7 +236,7 @@ def maximise(
 
     The information is that of the point before the last step. The maximum and its value are more
     accurate than that by a power of the step, so a caller that needs only those can stop sooner.
-    A point to `start` from must be of the same objective, with any free parameters.
+    A point to `start` from must be of the same objective, with the same inner parameters.
     """
     tolerance, climber, iterations = _TOLERANCE if needs_information else _CLOSE, None, ITERATIONS
     is_quick = isinstance(objective, CheapGradient) and not objective.strict
@@ -266,7 +276,7 @@ def maximise(
         # If a frequency falls to zero as its coefficients rise, the path curves and the steps stay short.
         if count >= ITERATIONS - _LATE and step.definite and step.decrement < _CREEPING:
             creeping = Solution(Status.SEPARATED, x, point.value + step.gain, free, step.information)
-        climbed = climber.from_point(point) if climber else None
+        climbed = climber.from_point(point, step) if climber else None
         point = climbed or _search(objective, free, point, step)
     if creeping and (infinite := _running_away(x - earlier, free)):
         return creeping._replace(infinite=infinite)

@@ -13,6 +13,7 @@ from hapscan.engine.numerics.jit import inlined, kernel, unsigned
 from hapscan.engine.numerics.lanes import (
     WIDTH,
     Lanes,
+    Reals,
     exponent_field,
     fma,
     if_less,
@@ -23,10 +24,13 @@ from hapscan.engine.numerics.lanes import (
     store,
     total,
     totals,
+    width_of,
 )
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2.0**52  # Adding it leaves an integer in the low bits.
+# In each precision: the limit on x, a number whose addition leaves an integer in the low bits, and how many
+# of the series' highest terms of either parity are needless.
+_EXP_DOUBLE, _EXP_SINGLE = (700.0, 1.5 * 2.0**52, 0), (87.0, 1.5 * 2.0**23, 3)
 # Odd and even terms are summed apart, which halves the wait for each result.
 _EXP_ODD = tuple(1 / math.factorial(power) for power in range(11, 0, -2))
 _EXP_EVEN = tuple(1 / math.factorial(power) for power in range(12, 0, -2))
@@ -36,13 +40,14 @@ _LOG_EVEN = tuple(2 / power for power in range(21, 2, -4))
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    """e to the power `x`, which is first limited to ±700."""
-    x = if_less(700.0, x, 700.0, if_less(x, -700.0, -700.0, x))
-    shifted = fma(x, 1 / math.log(2), _ROUNDER)
-    power = shifted - _ROUNDER
+    """e to the power `x`, which is first limited to ±700, or to ±87 in single precision."""
+    limit, rounder, first = _EXP_DOUBLE if width_of(x) == WIDTH else _EXP_SINGLE
+    x = if_less(limit, x, limit, if_less(x, -limit, -limit, x))
+    shifted = fma(x, 1 / math.log(2), rounder)
+    power = shifted - rounder
     rest = fma(power, -_LOG_2_LOW, fma(power, -_LOG_2_HIGH, x))
-    square, odd, even = rest * rest, splat(_EXP_ODD[0]), splat(_EXP_EVEN[0])
-    for index in range(1, 6):
+    square, odd, even = rest * rest, splat(_EXP_ODD[first], x), splat(_EXP_EVEN[first], x)
+    for index in range(first + 1, 6):
         odd, even = fma(odd, square, _EXP_ODD[index]), fma(even, square, _EXP_EVEN[index])
     return fma(fma(even, rest, odd), rest, 1.0) * power_of_two(shifted)
 
@@ -64,19 +69,20 @@ def log(x: Lanes) -> Lanes:
 
 @inlined
 def add_products(
-    out: Floats, column: int, left: Floats, right: Floats, n_right: int, width: int, lower: bool
+    out: Floats, column: int, left: Reals, right: Reals, n_right: int, width: int, lower: bool
 ) -> None:
     """Add `left[:, :width] @ right[:n_right, :width].T` to `out[:, column:]`.
 
     `width` and `n_right` are rounded up to whole vectors, so the columns of `out` that this adds are spoilt.
     With `lower`, entries above the diagonal may be skipped.
     """
+    zero = splat(0.0, load(right, 0, 0))
     for a in range(0, len(left), 2):
         other = min(a + 1, len(left) - 1)
         stop = other + 1 if lower else n_right
         for b in range(0, stop, WIDTH):
-            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0.0)
-            for i in range(0, width, WIDTH):
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = zero
+            for i in range(0, width, width_of(zero)):
                 s, t = load(left, a, i), load(left, other, i)
                 r0, r1 = load(right, b, i), load(right, b + 1, i)
                 r2, r3 = load(right, b + 2, i), load(right, b + 3, i)
@@ -88,21 +94,23 @@ def add_products(
 
 
 @inlined
-def combine_rows(out: Floats, row: int, coefficients: Floats, rows: Floats, first: int) -> None:
+def combine_rows(out: Reals, row: int, coefficients: Reals, rows: Reals, first: int) -> None:
     """Put `coefficients @ rows[first:]` into `out[row:]`, four rows and two vectors at a time."""
+    zero = splat(0.0, load(rows, 0, 0))
+    width = width_of(zero)
     for a in range(0, len(coefficients), 4):
         r = unsigned(a)
-        for i in range(0, out.shape[1], 2 * WIDTH):
-            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = splat(0.0)
+        for i in range(0, out.shape[1], 2 * width):
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = zero
             for f in range(coefficients.shape[1]):
-                s, t = load(rows, first + f, i), load(rows, first + f, i + WIDTH)
+                s, t = load(rows, first + f, i), load(rows, first + f, i + width)
                 c0, c1 = coefficients[r, f], coefficients[r + unsigned(1), f]
                 c2, c3 = coefficients[r + unsigned(2), f], coefficients[r + unsigned(3), f]
                 s0, s1, s2, s3 = fma(c0, s, s0), fma(c1, s, s1), fma(c2, s, s2), fma(c3, s, s3)
                 t0, t1, t2, t3 = fma(c0, t, t0), fma(c1, t, t1), fma(c2, t, t2), fma(c3, t, t3)
             for k, (s, t) in enumerate(((s0, t0), (s1, t1), (s2, t2), (s3, t3))):
                 store(out, row + a + k, i, s)
-                store(out, row + a + k, i + WIDTH, t)
+                store(out, row + a + k, i + width, t)
 
 
 @inlined

@@ -11,8 +11,15 @@ from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.model.factorised.sums import FactorisedSums
 from hapscan.engine.model.kernels.phases import PhaseSums, add_phase_curvature
 from hapscan.engine.numerics.derivatives import Derivatives
+from hapscan.engine.numerics.lanes import Reals, with_room
 from hapscan.engine.numerics.polynomial import Slopes, add_chain_rule, differentiate
-from hapscan.engine.numerics.rows import Reals, RowProducts, add_row_products, multiply_rows, row_products
+from hapscan.engine.numerics.rows import (
+    RowProducts,
+    add_row_products,
+    add_triple_products,
+    multiply_rows,
+    row_products,
+)
 
 
 def _chain(slopes: Slopes, row: Ints, first: int) -> RowProducts:
@@ -29,80 +36,93 @@ def _apply(chain: RowProducts, rows: Floats, parameters: int) -> Floats:
     return out
 
 
+def _filled(rows: int, columns: int) -> Floats:
+    """Zeros, with more columns up to whole vectors."""
+    return np.zeros((rows, with_room(columns)))
+
+
+def _each_row(rows: int) -> Ints:
+    """[2, row]: the pairs of each of that many rows with a single other."""
+    return np.array([np.arange(rows), np.zeros(rows, np.int64)])
+
+
 class _Products:
     """The sums over subjects that make up the Hessian."""
 
     def __init__(
-        self,
-        sums: FactorisedSums,
-        factors: Floats,
-        probabilities: Slopes,
-        coefficients: Slopes,
-        precision: type,
+        self, sums: FactorisedSums, probabilities: Slopes, coefficients: Slopes, precision: type
     ) -> None:
-        self.sums, self.factors, self.probabilities, self.precision = sums, factors, probabilities, precision
+        self.sums, self.probabilities, self.precision = sums, probabilities, precision
         own, first, by_cell = sums.factors, sums.index.normalisers, sums.by_cell(coefficients.value)
-        count, cells, scalars = len(own.parameters), by_cell.size, sums.dense - first
+        cells, scalars, moments = by_cell.size, sums.dense - first, own.pairing.moments
         self.by_cell = _chain(coefficients, sums.cell, first)
         self.to_scalars: Reals | None = None
         if scalars < cells:  # As without multipliers. The chain rule is then cheaper for each subject.
             self.to_scalars = _apply(self.by_cell, np.eye(cells), scalars).astype(precision)
-        moments = own.pairing.moments
-        self.of_cells = moments._replace(weight=-moments.weight * by_cell.take(own.pairing.cell))
+        self.of_cells = moments._replace(weight=-moments.weight * by_cell.take(moments.left))
+        self.form: Reals = own.form(by_cell).astype(precision)
+        self.loadings: Reals = own.loadings.astype(precision)
 
         self.blocks = np.zeros(own.pairing.blocks[-1].sums.stop + 1)
-        self.moments = np.zeros((cells, sum(own.stretches.depths)))
-        self.square, self.mixed = (
-            np.zeros((min(cells, scalars), columns)) for columns in (min(cells, scalars), count)
-        )
+        rows, depth = min(cells, scalars), own.stretches.depth
+        self.moments, self.square = _filled(cells, depth), _filled(rows, rows)
+        self.mixed = _filled(rows, len(own.coefficients.parameter))
+        self.of_features, self.of_basis = _each_row(depth), _each_row(rows)
         self.phase_square = np.zeros((scalars, scalars))
-        self.phase_mixed = np.zeros((len(probabilities.value), count))
+        self.phase_mixed = np.zeros((len(probabilities.value), own.pairing.predictors.start[-1]))
 
-    def _multiply(self, products: RowProducts, left: Floats, right: Floats) -> Reals:
-        return multiply_rows(
-            np.empty((len(products.target), left.shape[1]), self.precision), products, left, right
-        )
+    def add(self, s: int, factors: Floats, totals: Floats) -> None:
+        """Add stretch `s`, given its `factors` [factor, profile] and D [profile]."""
+        sums, stretches, phases = self.sums, self.sums.factors.stretches, self.sums.merged_phases
+        pairing, root = sums.factors.pairing, np.sqrt(sums.counts[s])
+        # Cells are shares of D. They and the means carry the root of the count, so that products carry it.
+        shares: Reals = factors.astype(self.precision) * np.sqrt(root / totals).astype(self.precision)
+        features: Reals = stretches.rounded(self.precision)[0][s, : stretches.depth]
+        roots: Reals = root[None].astype(self.precision, copy=False)
+        slopes = (self.form @ shares.reshape(2, -1, len(root))).reshape(shares.shape) * shares
+        cells, means = multiply_rows(pairing.cells, shares, shares), self.loadings @ slopes
 
-    def add(self, s: int, totals: Floats, slopes: Floats) -> None:
-        """Add stretch `s`, given D [profile] and its `slopes` in the log factors [factor, profile]."""
-        sums, own, phases = self.sums, self.sums.factors, self.sums.phases
-        pairing, factors, root = own.pairing, self.factors[s], np.sqrt(sums.counts[s])
-        features = own.stretches.features[s, : self.moments.shape[1]]
-        # Shares and means carry the root of the count, so that their products carry the count.
-        shares, means = factors * (root / totals), own.loadings.dot(slopes) * (root / totals)
-        curvature = np.empty((len(pairing.pairs.target), len(root)))
-        multiply_rows(curvature, pairing.pairs, means, means)
-        add_row_products(curvature, self.of_cells, shares * root, factors)
-
-        rows = np.arange(*phases.stretch.searchsorted([s, s + 1]))
-        of_phases = PhaseSums(curvature, self.phase_mixed, self.phase_square)
-        add_phase_curvature(
-            of_phases, phases, rows, self.probabilities, factors, pairing.predictors, features.T.copy()
-        )
-
-        rounded: Reals = curvature.astype(self.precision, copy=False)
-        products = self._multiply(pairing.products, features, features)
-        for block in pairing.blocks:
-            self.blocks[block.sums] += (rounded[block.pairs] @ products[block.products].T).ravel()
-        cells = self._multiply(pairing.cells, shares, factors)
-        self.moments += cells @ (features * root).astype(self.precision, copy=False).T
         basis = cells if self.to_scalars is None else self.to_scalars @ cells
-        self.square += basis @ basis.T
-        self.mixed += basis @ self._multiply(pairing.coefficients, means, features).T
+        add_triple_products(self.moments, cells, self.of_features, features, roots, False)
+        add_triple_products(self.square, basis, self.of_basis, basis, np.ones_like(roots), True)
+        add_triple_products(self.mixed, basis, pairing.coefficients, means, features, False)
+
+        curvature = multiply_rows(pairing.pairs, means, means)
+        add_row_products(curvature, self.of_cells, cells, roots)
+        add_phase_curvature(
+            PhaseSums(curvature, self.phase_mixed, self.phase_square),
+            phases,
+            np.arange(*phases.stretch.searchsorted([s, s + 1])),
+            self.probabilities,
+            sums.index.normalisers,
+            factors,
+            pairing.predictors,
+            stretches.features[s].T.copy(),
+        )
+        for rows, products, places in pairing.blocks:
+            out = self.blocks[places].reshape(rows.stop - rows.start, -1)
+            add_triple_products(out, curvature[rows], products, features, features, False)
 
     def spread(self, half: Floats) -> None:
-        """Add the sums to `Derivatives.half`."""
-        own, first, scalars = self.sums.factors, self.sums.index.normalisers, len(self.phase_square)
-        half[:first, :first] += (self.blocks / 2).take(own.pairing.place)
-        direct = own.pairing.columns * self.moments.take(own.feature, axis=1)
+        own, pairing, scalars = (
+            self.sums.factors.coefficients,
+            self.sums.factors.pairing,
+            len(self.phase_square),
+        )
+        half[: own.stop, : own.stop] = (self.blocks / 2).take(pairing.place)
+        direct = pairing.columns * self.moments.take(own.feature, axis=1)
+        square, mixed = np.tril(self.square[:, : len(self.square)]), self.mixed[:, : len(own.feature)]
+        square.flat[:: len(square) + 1] /= 2
         if self.to_scalars is None:
-            square = _apply(self.by_cell, _apply(self.by_cell, self.square, scalars).T.copy(), scalars)
-            mixed = _apply(self.by_cell, self.mixed - direct, scalars)
+            square = _apply(self.by_cell, _apply(self.by_cell, square, scalars).T.copy(), scalars)
+            mixed = _apply(self.by_cell, mixed - direct, scalars)
         else:
-            square, mixed = self.square, self.mixed - _apply(self.by_cell, direct, scalars)
-        by_entry = _chain(self.probabilities, np.arange(len(self.phase_mixed)), first)
-        half[first:, own.parameters] += mixed + _apply(by_entry, self.phase_mixed, scalars)
-        half[first:, first:] += square / 2 - self.phase_square
+            mixed = mixed - _apply(self.by_cell, direct, scalars)
+        by_entry = _chain(self.probabilities, np.arange(len(self.phase_mixed)), own.stop)
+        of_phases = _apply(by_entry, self.phase_mixed, scalars).take(pairing.of_phases, axis=1)
+        mixed[:, -of_phases.shape[1] :] += of_phases
+        half[own.stop :, own.parameter] = mixed
+        half[own.stop :, own.stop :] += square - self.phase_square
 
 
 def _to_normalisers(out: Derivatives, normalisers: slice, scales: Floats) -> None:
@@ -110,7 +130,7 @@ def _to_normalisers(out: Derivatives, normalisers: slice, scales: Floats) -> Non
     places = np.arange(normalisers.start, normalisers.stop)
     out.gradient[normalisers] *= -scales
     out.half[normalisers] *= -scales[:, None]
-    out.half[:, normalisers] *= -scales
+    out.half[normalisers.start :, normalisers] *= -scales
     out.half[places, places] -= out.gradient[normalisers] / 2
 
 
@@ -120,20 +140,19 @@ def add_derivatives(sums: FactorisedSums, out: Derivatives, natural: Floats, pre
     `precision` is that of the Hessian's products within a stretch. All else is in double precision.
     """
     own, x = sums.factors, sums.with_scales(natural)
-    factors, coefficients = own.at(x), differentiate(sums.coefficients, x)
-    numerator, slopes = sums.numerator(np.zeros(sums.dense), x, factors), np.empty(factors.shape)
-    totals = own.normaliser(sums.by_cell(coefficients.value), factors, slopes)
+    factors, coefficients = own.at(x, np.float64), differentiate(sums.coefficients, x)
+    numerator, probabilities = sums.numerator(x, factors), differentiate(sums.probabilities, x)
+    totals = sums.normaliser(out.gradient, coefficients.value, factors, numerator.copies)
     value = numerator.value - np.vdot(sums.counts, np.log(totals))
     if not np.isfinite(value):
         return np.nan
-    own.add_gradient(out.gradient, numerator.copies, slopes[None], -sums.counts / totals[None])
     weight = own.class_sums(factors, -sums.counts / totals).take(sums.cell)
     add_chain_rule(out, sums.coefficients, x, coefficients, weight)
-    add_chain_rule(out, sums.probabilities, x, numerator.probabilities, numerator.weight)
+    add_chain_rule(out, sums.probabilities, x, probabilities, numerator.weight)
 
-    products = _Products(sums, factors, numerator.probabilities, coefficients, precision)
+    products = _Products(sums, probabilities, coefficients, precision)
     for s in range(len(totals)):
-        products.add(s, totals[s], slopes[s])
+        products.add(s, factors[s], totals[s])
     products.spread(out.half)
     _to_normalisers(out, sums.normalisers, x[sums.normalisers])
     return float(value)

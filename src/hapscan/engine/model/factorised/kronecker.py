@@ -27,7 +27,9 @@ def _column_moments(sums: FactorisedSums, roots: RootScale, x: Floats) -> tuple[
         @ rescale_gradients(roots, x, np.eye(len(x) - last, len(x), last))[:, last:]
     )
     scores = np.hstack([sums.factors.design[1, phases.klass], slopes / value[:, None]])
-    start = np.union1d(0, np.r_[phases.low, phases.high])[:-1]
+    is_start = np.zeros(len(value) + 1, bool)
+    is_start[0] = is_start[phases.low] = is_start[phases.high] = True
+    start = is_start.nonzero()[0][:-1]
     share = np.bincount(phases.low, phases.counts, len(value))[start] / phases.counts.sum()
     totals = np.add.reduceat(value, start)
     expected = np.add.reduceat(scores * value[:, None], start) / totals[:, None]
@@ -39,16 +41,10 @@ def _column_moments(sums: FactorisedSums, roots: RootScale, x: Floats) -> tuple[
 def kronecker_information(sums: FactorisedSums, roots: RootScale, x: Floats, outer: Ints) -> Floats:
     """[outer, outer], at the frequencies and α of `x`."""
     own, (mean, covariance) = sums.factors, _column_moments(sums, roots, x)
-    stretches, (outcome, genetic, tilted) = own.stretches, (predictors.features for predictors in own.sets)
-    risk = 1 / (1 + np.exp(-x[: outcome.stop] @ stretches.features[:, outcome]))
-    # The genotype is regressed on w and on m in cases. The frequencies are its intercepts.
-    within, between = stretches.gram(np.ones(1)), stretches.gram(risk * (1 - risk))
-    of_cases = stretches.gram(stretches.status)
-    within[genetic], within[:, genetic] = of_cases[genetic], of_cases[:, genetic]
-    between[tilted] = between[:, tilted] = 0.0
-
+    within, between = own.stretches.grams(*x[: sums.index.effects].tolist())
     column, feature = np.zeros(len(x), np.int64), np.zeros(len(x), np.int64)
-    column[own.parameters], feature[own.parameters] = own.predictor, own.feature
+    places = own.coefficients.parameter
+    column[places], feature[places] = own.coefficients.predictor, own.coefficients.column
     column[sums.index.design :] = np.arange(own.design.shape[2], len(mean))
     column, feature = column[outer], feature[outer]
     mean = mean * (np.arange(len(mean)) < own.design.shape[2])

@@ -16,9 +16,11 @@ from hapscan.engine.model.kernels.root_scale import (
 )
 from hapscan.engine.model.odds_ratio import add_penalty, add_penalty_slopes
 from hapscan.engine.numerics.derivatives import Derivatives, zero_derivatives
-from hapscan.engine.numerics.polynomial import Logarithms, add_logarithms, add_slopes, differentiate
+from hapscan.engine.numerics.polynomial import Logarithms, add_logarithms, add_slopes, evaluate_polynomials
 from hapscan.engine.numerics.quasi_newton import Ascent
 from hapscan.engine.numerics.solver import CheapGradient
+
+_ROUNDINGS = 10  # The error in a subject's term, in units of the last place.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +34,13 @@ class FactorisedObjective(CheapGradient):
     penalised: Ints  # The ζ that are kept finite.
     strict: bool
 
+    @property
+    def _precision(self) -> type:
+        return np.float64 if self.strict else np.float32
+
     def __call__(self, x: Floats) -> tuple[float, Derivatives]:
         index, natural, out = self.sums.index, from_root_scale(self.roots, x), zero_derivatives(len(x))
-        value = add_derivatives(self.sums, out, natural, np.float64 if self.strict else np.float32)
+        value = add_derivatives(self.sums, out, natural, self._precision)
         value += add_logarithms(out, self.logarithms, natural)
         value += (
             add_penalty(self.penalised, out, natural) + self.mass * x[index.multipliers : index.design].sum()
@@ -46,27 +52,30 @@ class FactorisedObjective(CheapGradient):
     def _add_other_slopes(self, gradient: Floats, natural: Floats) -> float:
         value = add_penalty_slopes(self.penalised, gradient, natural) if len(self.penalised) else 0.0
         if len(counts := self.logarithms.counts):
-            slopes = differentiate(self.logarithms.polynomials, natural)
-            add_slopes(gradient, slopes, counts / slopes.value)
-            value += counts.dot(np.log(slopes.value))
+            values = evaluate_polynomials(self.logarithms.polynomials, natural)
+            add_slopes(gradient, self.logarithms.polynomials, natural, counts / values)
+            value += counts.dot(np.log(values))
         return value
 
     def ascent(self, start: Floats, outer: Ints) -> Ascent:
-        index, sums, dense = self.sums.index, self.sums, len(start)
+        index, sums, x, precision = self.sums.index, self.sums, start.copy(), self._precision
         inner, is_saddle = slice(index.normalisers, index.design), index.normalisers < index.design
-        form = Primal(sums, self.mass, from_root_scale(self.roots, start)) if is_saddle else sums
-        further = np.maximum(sums.counts.ravel(), 1) if is_saddle else np.empty(0)
-        x = np.concatenate([start, np.zeros(len(further))])
-        moving = np.concatenate([outer, np.arange(dense, len(x))])
+        primal = Primal(sums, self.mass, from_root_scale(self.roots, start), precision) if is_saddle else None
+        free, further = (primal.start, np.maximum(sums.counts.ravel(), 1)) if primal else np.empty((2, 0))
 
         def slopes(z: Floats) -> tuple[float, Floats]:
-            x[moving] = z
+            x[outer] = z[: len(outer)]
             natural, gradient = from_root_scale(self.roots, x), np.zeros(len(x))
-            value = form.add_gradient(gradient, natural) + self._add_other_slopes(gradient, natural)
-            x[inner] = natural[inner]
-            return value, rescale_gradients(self.roots, x, gradient[None])[0].take(moving)
+            if primal:
+                value, of_further = primal.add_gradient(gradient, natural, z[len(outer) :])
+            else:
+                value, of_further = sums.add_gradient(gradient, natural, precision), further
+            value += self._add_other_slopes(gradient, natural)
+            x[inner], of_outer = natural[inner], rescale_gradients(self.roots, x, gradient[None]).take(outer)
+            return value, np.concatenate([of_outer, of_further])
 
-        return Ascent(slopes, x[moving], further, x[:dense].copy)
+        rounding = _ROUNDINGS * float(np.finfo(precision).eps) * sums.counts.sum()
+        return Ascent(slopes, np.concatenate([start[outer], free]), further, x.copy, precision, rounding)
 
     def rough_information(self, start: Floats, outer: Ints) -> Floats:
         return kronecker_information(self.sums, self.roots, start, outer)

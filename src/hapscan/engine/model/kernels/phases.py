@@ -6,6 +6,7 @@ import numpy as np
 
 from hapscan.base.arrays import Floats, Ints
 from hapscan.engine.numerics.jit import kernel, unsigned
+from hapscan.engine.numerics.lanes import WIDTH, Reals, add_to, fma, load, splat, store
 from hapscan.engine.numerics.polynomial import Slopes
 
 
@@ -25,14 +26,13 @@ class Phases(NamedTuple):
 
 
 @kernel
-def sum_phases(
-    phases: Phases, probability: Floats, factors: Floats, copies: Floats, weight: Floats
-) -> Floats:
+def sum_phases(phases: Phases, probability: Floats, factors: Reals) -> tuple[Floats, Floats, Reals]:
     """Each row's total, for the `probability` [entry] and the `factors` [stretch, factor, profile].
 
-    The slopes of Σ count × log(total) are added to `weight` [entry], and in the log factors to `copies`.
+    Also the slopes of Σ count × log(total): in the probabilities, and in the log factors.
     """
     totals, cells = np.empty(len(phases.counts)), np.empty(len(probability))
+    weight, copies = np.zeros(len(probability)), np.zeros(factors.shape, factors.dtype)
     for row in range(len(totals)):
         s, i, whole = unsigned(phases.stretch[row]), unsigned(phases.place[row]), 0.0
         low, high = unsigned(phases.low[row]), unsigned(phases.high[row])
@@ -49,13 +49,13 @@ def sum_phases(
             weight[e] += share
             copies[s, unsigned(side + phases.first[e]), i] += share * probability[e]
             copies[s, unsigned(side + phases.second[e]), i] += share * probability[e]
-    return totals
+    return totals, weight, copies
 
 
 class PhaseSums(NamedTuple):
     """What unknown phases add to the Hessian, for a stretch of profiles."""
 
-    curvature: Floats  # [pair of predictors, profile]: the covariance of the predictors' columns.
+    curvature: Reals  # [pair of predictors, profile]: the covariance of the predictors' columns.
     mixed: Floats  # [entry, coefficient by predictor]: the second derivative in Q and a coefficient.
     square: Floats  # Half of Σ count × the gradient's outer product, among the parameters of Q.
 
@@ -63,11 +63,10 @@ class PhaseSums(NamedTuple):
 class PredictorIndex(NamedTuple):
     """How the predictors enter the cells and the Hessian."""
 
-    design: Floats  # [side, class, predictor]
+    design: Floats  # [side, class, predictor], filled to whole vectors.
     pair: Ints  # [predictor, predictor]
-    start: Ints  # Predictor j has the coefficients `start[j]:start[j + 1]`,
+    start: Ints  # Predictor j has the whole vectors of coefficients `start[j]:start[j + 1]`,
     feature: Ints  # of the features from `feature[j]` on.
-    scalars: int  # The first parameter of Q.
 
 
 @kernel
@@ -76,14 +75,18 @@ def add_phase_curvature(
     phases: Phases,
     rows: Ints,
     slopes: Slopes,
+    scalars: int,
     factors: Floats,
     index: PredictorIndex,
     features: Floats,
 ) -> None:
-    """Add a stretch's `rows`, given its `factors` [factor, profile] and `features` [profile, feature]."""
-    design, pair, predictors = index.design, index.pair, len(index.pair)
-    shares, mean = np.empty(len(slopes.value)), np.empty(predictors)
-    varying, deviation = np.empty(predictors, np.int64), np.empty(predictors)
+    """Add a stretch's `rows`, given its `factors` [factor, profile] and `features` [profile, feature].
+
+    `scalars` is the first parameter of Q.
+    """
+    design, pair, room = index.design, index.pair, index.design.shape[2]
+    shares, moments, varying = np.empty(len(slopes.value)), np.empty((2, room)), np.empty(room + 1, np.int64)
+    deviations = np.zeros((len(slopes.value), room))
     score, touched = np.zeros(len(out.square)), np.empty(len(out.square) + 1, np.int64)
     is_touched = np.zeros(len(out.square), np.int64)
     for row in rows:
@@ -96,16 +99,11 @@ def add_phase_curvature(
                 * factors[unsigned(first + phases.second[e]), column]
             )
             whole += slopes.value[e] * shares[e]
-        for j in range(predictors):
-            mean[j] = 0.0
-        origin, size = unsigned(phases.klass[low]), 0
+        size = 0
         for e in range(low, high):
             shares[e] /= whole
-            c, posterior = unsigned(phases.klass[e]), shares[e] * slopes.value[e]
-            for j in range(predictors if e > low else 0):
-                mean[j] += posterior * (design[side, c, j] - design[side, origin, j])
             for item in range(unsigned(slopes.start[e]), unsigned(slopes.start[e + unsigned(1)])):
-                p = unsigned(slopes.parameter[item] - index.scalars)
+                p = unsigned(slopes.parameter[item] - scalars)
                 score[p] += shares[e] * slopes.slope[item]
                 touched[unsigned(size)] = p
                 size, is_touched[p] = size + 1 - is_touched[p], 1
@@ -117,16 +115,38 @@ def add_phase_curvature(
             score[p], is_touched[p] = 0.0, 0
         if high - low == 1:
             continue
-        for e in range(low, high):
-            c, size = unsigned(phases.klass[e]), 0
-            for j in range(predictors):
-                varying[size], deviation[size] = j, design[side, c, j] - design[side, origin, j] - mean[j]
-                size += deviation[size] != 0
-            for a in range(size):
-                j, slope = unsigned(varying[a]), count * shares[e] * deviation[a]
-                start, feature = unsigned(index.start[j]), unsigned(index.feature[j])
-                for f in range(unsigned(index.start[j + unsigned(1)]) - start):
-                    out.mixed[e, start + f] += slope * features[column, feature + f]
-                for b in range(a + 1):
-                    place = unsigned(pair[j, unsigned(varying[b])])
-                    out.curvature[place, column] += slope * slopes.value[e] * deviation[b]
+
+        # Few predictors differ among the entries. Their means are taken about the first entry's.
+        origin, size = unsigned(phases.klass[low]), 0
+        for j in range(0, room, WIDTH):
+            mean = spread = splat(0.0)
+            for e in range(low, high):
+                change = load(design, side, phases.klass[e], j) - load(design, side, origin, j)
+                mean, spread = fma(shares[e] * slopes.value[e], change, mean), fma(change, change, spread)
+            store(moments, 0, j, mean)
+            store(moments, 1, j, spread)
+        for j in range(len(pair)):
+            varying[unsigned(size)] = j
+            size += moments[1, j] != 0
+        for a in range(size):
+            j = unsigned(varying[a])
+            start, feature = index.start[j], index.feature[j]
+            for e in range(low, high):
+                deviation = (
+                    design[side, unsigned(phases.klass[e]), j] - design[side, origin, j] - moments[0, j]
+                )
+                deviations[e, a], slope = deviation, count * shares[e] * deviation
+                for f in range(0, index.start[j + unsigned(1)] - start, WIDTH):
+                    add_to(out.mixed, e, start + f, slope * load(features, column, feature + f))
+        for a in range(size):
+            for b in range(0, a + 1, WIDTH):
+                spread = splat(0.0)
+                for e in range(low, high):
+                    spread = fma(
+                        shares[e] * slopes.value[e] * deviations[e, a], load(deviations, e, b), spread
+                    )
+                store(moments, 1, b, count * spread)
+            for b in range(a + 1):
+                out.curvature[unsigned(pair[unsigned(varying[a]), unsigned(varying[b])]), column] += moments[
+                    1, b
+                ]
