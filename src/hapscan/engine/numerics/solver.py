@@ -186,6 +186,11 @@ class _Climber:
             return None
         return _point(self.free, reached, *objective(reached))
 
+    def from_smaller(self, point: Point) -> Point | None:
+        """From the maximum of a smaller model. Newton's step from there is not worth solving for."""
+        unmoved = _step(point.derivatives, self.free, np.zeros(len(self.free.outer)))
+        return self.climb(point.x, unmoved.information)
+
     def from_point(self, point: Point, step: Step) -> Point | None:
         if not (point.step.definite or self.objective.strict) and self.climbs < _CLIMBS:
             return self.climb(point.x, first=step.step[self.free.outer])
@@ -245,7 +250,8 @@ def maximise(
             tolerance, iterations = max(tolerance, _LENIENT), _LENIENT_ITERATIONS
         climber = _Climber(objective, free, tolerance)
     if isinstance(start, Point):
-        first, point = start.x, _point(free, start.x, start.value, start.derivatives)
+        first, climbed = start.x, climber.from_smaller(start) if climber and is_quick else None
+        point = climbed or _point(free, start.x, start.value, start.derivatives)
     else:
         first, climbed = start, climber.climb(start) if climber else None
         point = climbed or _point(free, start, *objective(start))
