@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from hapscan.base.arrays import MISSING, Calls, Floats, Phases
+from hapscan.base.arrays import MISSING, Calls, Phases, Probabilities
 from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.formats.bgen_file import BgenFile, Site
@@ -106,7 +106,7 @@ class BgenReader(Reader):
         return _sides(first, self.rules.min_probability)
 
 
-def _sides(first: Floats, least: float) -> Calls:
+def _sides(first: Probabilities, least: float) -> Calls:
     """The phases of heterozygous calls, given the chance that the first haplotype has the allele."""
     calls = confident_calls(np.array([1 - first, np.zeros_like(first), first]), least)
     return (calls - 1) * (calls != MISSING) * (first != 0.5) * (first >= 0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import deflate
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from hapscan.base.arrays import Ints, Probabilities
 from hapscan.base.errors import InputError
 from hapscan.formats.probabilities import Imputed, are_present, dosages_of
+from hapscan.formats.records import Opened
 
 PACKED = -1  # In the place of a file.
 
@@ -33,17 +34,6 @@ class InputFile(NamedTuple):
     path: Path
     order: Ints | None  # Where each of the store's samples is in the file, or -1.
     allele_counts: Ints | None  # Of each SNP of a .pgen, if any has more than two.
-
-
-class Opened(Protocol):
-    """A file in which a SNP can be found again by its offset."""
-
-    def is_imputed(self, offset: int) -> bool:
-        """True only if it has probabilities that are not all certain, for two alleles and diploid samples."""
-
-    def checksum(self, offset: int) -> int: ...
-    def imputed(self, offset: int, allele: int) -> Imputed: ...
-    def close(self) -> None: ...
 
 
 def arranged(imputed: Imputed, order: Ints) -> Imputed:

@@ -38,11 +38,11 @@ def _calls_of_pairs() -> NDArray[np.uint64]:
 
 def pack(calls: Calls) -> Packed:
     """Pack along the last axis."""
-    codes = np.zeros((*calls.shape[:-1], 4 * packed_width(calls.shape[-1])), dtype=np.uint8)
-    # MISSING, 0, 1 and 2 are coded 1, 3, 2 and 0: two bits each of the constant.
-    codes[..., : calls.shape[-1]] = np.uint8(0b00_10_11_01) >> (2 * (calls + 1)).view(np.uint8) & 3
-    words = codes.view("<u4")
-    return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
+    padded = np.full((*calls.shape[:-1], 4 * packed_width(calls.shape[-1])), 2, dtype=np.int8)
+    padded[..., : calls.shape[-1]] = calls
+    # The product moves the two low bits of each of a word's bytes into its last byte.
+    bits = ((padded.view("<u4") & 0x0303_0303) * 0x0104_1040 >> 24).astype(np.uint8)
+    return ~(bits ^ (bits >> 1 & 0x55))  # MISSING, 0, 1 and 2 are coded 1, 3, 2 and 0.
 
 
 class GroupCounter:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from hapscan.base.errors import InputError
 from hapscan.base.wording import quoted
 from hapscan.config.inputs import CallRules
 from hapscan.config.regions import MAX_POSITION
-from hapscan.formats.imputed import Opened
 from hapscan.formats.layout import FileSet
 from hapscan.formats.probabilities import Imputed, are_present, confident_calls
 
@@ -55,6 +54,17 @@ class Mark(IntEnum):
     NONE = 0
     GENOTYPED = 1
     IMPUTED = 2
+
+
+class Opened(Protocol):
+    """A file in which a SNP can be found again by its offset."""
+
+    def is_imputed(self, offset: int) -> bool:
+        """True only if it has probabilities that are not all certain, for two alleles and diploid samples."""
+
+    def checksum(self, offset: int) -> int: ...
+    def imputed(self, offset: int, allele: int) -> Imputed: ...
+    def close(self) -> None: ...
 
 
 class Record(NamedTuple):

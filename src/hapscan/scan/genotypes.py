@@ -52,12 +52,17 @@ class UnitMaker:
         """[SNP, subject], from those of all samples."""
         return calls.take(self.columns, axis=1)
 
+    def _of_subjects(self, values: np.ndarray) -> np.ndarray:
+        """From those of all samples, along the last axis."""
+        if np.array_equal(self.columns, np.arange(values.shape[-1])):
+            return np.ascontiguousarray(values)
+        return values.take(self.columns, axis=-1)
+
     def snps(self, chunk: Chunk, rows: slice, alleles: Alleles, is_imputed: Bools) -> SnpBlock:
         """The chunk's typed SNPs in `rows`, of which the other arguments are."""
-        probabilities = None
+        calls, probabilities = self._of_subjects(chunk.calls[rows]), None
         if chunk.probabilities is not None and is_imputed.any():
-            probabilities = chunk.probabilities[rows].take(self.columns, axis=2)
-        calls = chunk.calls[rows].take(self.columns, axis=1)
+            probabilities = self._of_subjects(chunk.probabilities[rows])
         block = SnpBlock(calls, self.haploid, alleles, is_imputed, probabilities)
         return block.for_minor_alleles() if self.analysis.effect_allele == "minor" else block
 
