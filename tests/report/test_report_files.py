@@ -254,3 +254,14 @@ def test_a_png_reads_back_with_its_pixels_and_resolution(tmp_path, mode):
     with Image.open(tmp_path / "noise.png") as image:
         np.testing.assert_array_equal(image.convert("RGB"), written.convert("RGB"))
         assert image.info["dpi"] == pytest.approx((300, 300), abs=0.01)
+
+
+def test_the_page_is_the_same_whatever_the_state_of_the_compiled_templates(tmp_path, monkeypatch):
+    sections = [read_section(Results().add("a", 100, main=3).report(tmp_path, {"interactions": []}))]
+    monkeypatch.setenv("HAPSCAN_CACHE", str(tmp_path / "cache"))
+    pages = [render_page(sections), render_page(sections)]
+    largest = max((tmp_path / "cache" / "templates").iterdir(), key=lambda path: path.stat().st_size)
+    largest.write_bytes(largest.read_bytes()[:30])
+    pages.append(render_page(sections))
+    monkeypatch.setenv("HAPSCAN_CACHE", str(largest))  # No folder can be made there.
+    assert pages == [render_page(sections)] * 3

@@ -1,14 +1,21 @@
 """`report.html`: one file that needs no network, from the analyses' sections."""
 
+import pickle
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import deflate
+import jinja2
+from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup, escape
 
 from hapscan.base import layout
+from hapscan.base.caches import user_cache
 from hapscan.base.version import VERSION
 from hapscan.config.root import Config
 from hapscan.formats.atomic import write_text
@@ -42,6 +49,24 @@ DETAILS = (
 )
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Compiling them takes longer than rendering a small page. Without a usable cache, it is done anew."""
+
+    def __init__(self) -> None:
+        # Jinja notices a change to a template, but none to itself or to its settings, which are in this file.
+        version = deflate.crc32(jinja2.__version__.encode() + Path(__file__).read_bytes())
+        super().__init__(str(user_cache() / "templates"), f"{version}-%s")
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
 def write_page(config: Config) -> list[str]:
     """Returns the page in brief."""
     sections = [layout.read_json(config.output / name / outputs.SECTION) for name in config.analyses]
@@ -52,6 +77,7 @@ def write_page(config: Config) -> list[str]:
 def render_page(sections: list[dict[str, Any]], most_bytes: int = MOST_BYTES) -> str:
     environment = Environment(
         loader=PackageLoader("hapscan.report"),
+        bytecode_cache=_CompiledTemplates(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
