@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable
 
 import numpy as np
 
@@ -77,8 +76,14 @@ def _windows() -> None:
     phase_tags(_CALLS, _HAPLOID, spare=True)
 
 
-# Longest first, but for the solver, which others call. None needs a kernel that takes another long.
-_TASKS: tuple[Callable[[], None], ...] = (_likelihood, _solver, _screen, _many_covariates, _windows)
+def _whole_fits() -> None:
+    robust = choose_design(ModelSettings(p_values="robust"))
+    for design, exact_below in ((_DESIGN, 1.0), (robust, 1e-4)):
+        fit_units(_sample(), design, [_snp()], ["dependent"], Remedies(0, True, exact_below))
+
+
+# The likelihood takes longest, and only the last task waits for it.
+_TASKS = (_likelihood, _solver, _screen, _many_covariates, _windows, _whole_fits)
 
 
 def _work(queue: int) -> None:
@@ -105,6 +110,4 @@ def warm_up() -> None:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
     if cores > 1:
         _share_out(min(cores, _MOST_WORKERS))
-    robust = choose_design(ModelSettings(p_values="robust"))
-    for design, exact_below in ((_DESIGN, 1.0), (robust, 1e-4)):
-        fit_units(_sample(), design, [_snp()], ["dependent"], Remedies(0, True, exact_below))
+    _whole_fits()

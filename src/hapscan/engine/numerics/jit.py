@@ -4,7 +4,7 @@ import gc
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Content = TypeVar("Content")
 
 _njit: Any = numba.njit
-_CALLEES: dict[Any, Any] = {}
+_KERNELS: set[Any] = set()
 
 # A callee is compiled anew for each literal argument, unless the literal passes through one of these.
 as_int = cast(Callable[[int], int], np.int64)
@@ -40,6 +40,7 @@ _SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 np.empty(30 << 20, np.uint8)
 
 
+@cache
 def _callee(function: Callable[..., Any], **options: bool) -> Any:
     compiler = CalleeCompiler if IS_KNOWN_NUMBA else None
     return _njit(no_cpython_wrapper=True, pipeline_class=compiler, **options, **_SHARED)(function)
@@ -75,7 +76,8 @@ def kernel(function: Function) -> Function:
     try:
         if IS_KNOWN_NUMBA:
             compiled = _njit(pipeline_class=KernelCompiler, **_SHARED)(function)
-            compiled._cache, _CALLEES[compiled] = KernelCache(function), _callee(function)
+            compiled._cache = KernelCache(function)
+            _KERNELS.add(compiled)
         else:
             compiled = _njit(cache=True, **_SHARED)(function)
     finally:
@@ -93,7 +95,7 @@ def inlined(function: Function) -> Function:
 @typeof_impl.register(CPUDispatcher)
 def _type_of_kernel(compiled: Any, _context: Any) -> Any:
     """A kernel that calls a kernel gets its twin, which is compiled to be linked in."""
-    return _CALLEES.get(compiled, compiled)._numba_type_
+    return (_callee(compiled.py_func) if compiled in _KERNELS else compiled)._numba_type_
 
 
 @structref.register

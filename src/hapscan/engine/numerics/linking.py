@@ -10,7 +10,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.registry import cpu_target
@@ -66,7 +66,7 @@ class _CallersFlags(Flags):
     Of the flags that a callee inherits, only these differ between kernels.
     """
 
-    def _inherited(self) -> tuple[bool, bool]:
+    def _inherited(self) -> tuple[Any, Any]:
         return self.nrt, self.forceinline
 
     def __hash__(self) -> int:
@@ -104,8 +104,17 @@ def start_runtime() -> None:
     rtsys.initialize(cpu_target.target_context)
 
 
+class _SavedKernel(CompileResultCacheImpl):
+    def reduce(self, compiled: Any) -> tuple[Any, ...]:
+        """Without its callees' environments, which they do not use, and which would import their modules."""
+        *needed, _environments = super().reduce(compiled)
+        return *needed, ()
+
+
 class KernelCache(FunctionCache):
     """Numba's own imports all its compiler before it loads anything."""
+
+    _impl_class = _SavedKernel
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         start_runtime()
