@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hapscan.base.statuses import FAILED, OK, SET_ASIDE
+from hapscan.base.wording import counted
 from hapscan.config.analysis import Analysis
 from hapscan.config.report import Report
-from hapscan.report.measures import counted, listing
+from hapscan.report.measures import listing
 from hapscan.report.survey import Survey
 
 MOST_FAILED = 0.05

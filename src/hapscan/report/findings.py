@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from hapscan.base.wording import counted
 from hapscan.report import outputs
 from hapscan.report.closeups import Closeup
 from hapscan.report.effect_tables import Record, overall_grid, term_grids
 from hapscan.report.loci import Locus
-from hapscan.report.measures import Measure, counted, listing
+from hapscan.report.measures import Measure, listing
 
 # docs/effects.md describes them.
 _NUMBERS = ("at", "estimate", "low", "high", "subjects", "cases", "controls", "mean")

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hapscan.base.statuses import OK, SET_ASIDE, SKIPPED, Note, Status
+from hapscan.base.wording import counted
 from hapscan.config.root import Config
 from hapscan.formats.screening import BY_CHOICE
 from hapscan.report.cautions import Caution
-from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, counted, listing
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, listing
 from hapscan.report.survey import Survey
 
 MOST_LOST = 0.2

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from hapscan.base.chromosomes import HUMAN_AUTOSOMES
+from hapscan.base.wording import counted
 from hapscan.formats.screening import DOSAGES_USED, INDELS_USED, NOT_IN_WINDOWS
-from hapscan.report.measures import counted, listing
+from hapscan.report.measures import listing
 from hapscan.report.privacy import group_names
 from hapscan.report.run import Run
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from hapscan.base.statuses import Note
+from hapscan.base.wording import counted
 from hapscan.report.calibration import REGION_LEVEL, Calibration
 from hapscan.report.causes import FLEXIBLE, ROBUST, Cause, Causes, explain
 from hapscan.report.cautions import Caution
 from hapscan.report.doubts import UNCONFIRMED
 from hapscan.report.loci import Locus
-from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, counted, listing
+from hapscan.report.measures import ASSOCIATION_TESTS, SCANS, listing
 from hapscan.report.survey import Series
 
 SMALL_SCAN = 50  # Regions.

@@ -7,6 +7,7 @@ from typing import Any
 
 from hapscan.base.chromosomes import chromosome_key
 from hapscan.base.statuses import SET_ASIDE
+from hapscan.base.wording import counted
 from hapscan.report.calibration import Calibration
 from hapscan.report.cautions import Caution
 from hapscan.report.loci import Locus
@@ -15,7 +16,6 @@ from hapscan.report.measures import (
     DIFFERENCE,
     SCANS,
     TESTS,
-    counted,
     interval_text,
     listing,
     p_text,

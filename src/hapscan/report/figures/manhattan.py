@@ -90,7 +90,8 @@ def draw_manhattan(
         genome.shade(panel)
         # Untyped SNPs go first: they are the most numerous, and would hide the typed ones.
         for scan in reversed(scans):
-            panel.points(*places[own_scans == scan].T, canvas.MARKS[scan])
+            cloud = places[own_scans == scan]
+            panel.points(cloud[:, 0], cloud[:, 1], canvas.MARKS[scan])
         if len(doubtful := crossed[crossed["method"] == method]):
             panel.points(doubtful["x"], doubtful["y"], canvas.DOUBT_MARK)
         for value, _, pen in lines:

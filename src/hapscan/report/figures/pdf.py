@@ -90,7 +90,7 @@ def pdf_bytes(figure: Figure, parts: Sequence[Drawn]) -> bytes:
 
 
 def _stream(entries: str, content: bytes) -> bytes:
-    packed = deflate.zlib_compress(content, 2)
+    packed = bytes(deflate.zlib_compress(content, 2))
     return b"<<%b /Filter /FlateDecode /Length %d>>\nstream\n%b\nendstream" % (
         entries.encode(),
         len(packed),
