@@ -80,4 +80,4 @@ def fit_files(
     assert isinstance(unit, Unit)
     table = cross_table(sample, design_of(chosen), carriage_of(unit, sample), account["reference_levels"])
     notes = [f"The tags are {tags}, with Stram's r2 {r2:.3f}."] if tags else []
-    return fits_of(results, notes, table, chosen)
+    return fits_of(results, notes, table, chosen, bool(sample.borrowed))

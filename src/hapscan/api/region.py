@@ -164,7 +164,7 @@ def fit(
     sampling = design_of(analysis)
     results = fit_units(sample, sampling, [unit], analysis.chosen_methods, None, with_details=True)
     table = cross_table(sample, sampling, carriage_of(unit, sample), coded.reference_levels)
-    found = fits_of(results, coded.notes, table, analysis)
+    found = fits_of(results, coded.notes, table, analysis, bool(sample.borrowed))
     return found[method] if isinstance(method, str) else found
 
 

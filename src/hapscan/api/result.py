@@ -18,6 +18,7 @@ from hapscan.report.effect_tables import overall_grid, strongest, term_grids
 from hapscan.report.measures import Measure, measure_of
 
 _TESTED_KINDS = ("intercept", "covariate", "effect", "interaction", "dependence", "rho")
+_OF_COVARIATES = ("intercept", "covariate", "residual sd", "subject sd", "covariance")
 
 
 class _Reading(NamedTuple):
@@ -116,8 +117,18 @@ def _coefficient_table(found: Coefficients) -> pd.DataFrame:
     return _table(columns, names, "term")
 
 
+def _without_errors_of_covariates(found: Coefficients) -> Coefficients:
+    """The likelihood takes borrowed values as known, and so overrates what it knows of the covariates."""
+    is_unsure = np.array([kind in _OF_COVARIATES for _, kind in found.labels])
+    return found._replace(covariance=np.where(is_unsure | is_unsure[:, None], np.nan, found.covariance))
+
+
 def fits_of(
-    results: Results, notes: Sequence[str], counted: CrossTable, analysis: Analysis
+    results: Results,
+    notes: Sequence[str],
+    counted: CrossTable,
+    analysis: Analysis,
+    has_borrowed: bool = False,
 ) -> dict[str, Fit]:
     """By method, the fits of the one unit in `results`. `notes` are on the data."""
     fits, tests, found = results.fits, results.tests, {}
@@ -127,9 +138,13 @@ def fits_of(
         columns["status"] = np.array(list(map(str, tests.status[rows])), dtype=object)
         table = _table(columns | {"correction": tests.correction[rows].copy()}, tests.test[rows], "test")
         coefficients, log_likelihood = results.details.get(k, Details({}, {}))
-        tables = {model: _coefficient_table(fitted) for model, fitted in coefficients.items()}
+        shown = {
+            model: _without_errors_of_covariates(fitted) if has_borrowed else fitted
+            for model, fitted in coefficients.items()
+        }
+        tables = {model: _coefficient_table(fitted) for model, fitted in shown.items()}
         covariance = {
-            model: pd.DataFrame(coefficients[model].covariance, terms.index, terms.index)
+            model: pd.DataFrame(shown[model].covariance, terms.index, terms.index)
             for model, terms in tables.items()
         }
         of_tests = zip(tests.test[rows], tests.notes[rows], strict=True)

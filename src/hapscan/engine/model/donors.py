@@ -64,7 +64,8 @@ def draw_donors(known: Floats, lacked: Floats, is_genotyped: Bools, seed: int) -
     `known` [subject, k] is z, with NaN for gaps. `lacked` [subject, k] is w, and is read for the genotyped.
     """
     random, is_gap = np.random.default_rng(seed), np.isnan(known)
-    z = _whitened(np.hstack([np.where(is_gap, 0.0, known), is_gap]), is_genotyped)
+    means = np.nansum(known, axis=0) / np.maximum(np.sum(~is_gap, axis=0), 1)
+    z = _whitened(np.hstack([np.where(is_gap, means, known), is_gap]), is_genotyped)
     w = _whitened(np.where(is_genotyped[:, None], lacked, 0.0), is_genotyped)
     genotyped = random.permutation(np.flatnonzero(is_genotyped))[: _POOL * _MOST_POOLS]
     count = -(-len(genotyped) // _POOL)
