@@ -55,18 +55,16 @@ def save_qc(store: Store, checkers: Mapping[Path, SnpChecker]) -> None:
             found = SnpChecker.columns_of_each(list(checkers.values()), rows)
             for writer, columns in zip(writers, found, strict=True):
                 writer.add(sites, columns)
-        for part in store.left_out_parts():
+        for part in filter(len, store.left_out_parts()):
             left_out = part.rename(columns={"reason": "status"}).assign(chrom=store.chrom)
-            lines = (
-                join_cells(list(_spelled(left_out.reindex(columns=writers[0].names)).values()))
-                if len(part)
-                else b""
-            )
+            lines = join_cells(list(_spelled(left_out.reindex(columns=writers[0].names)).values()))
             for writer in writers:
                 writer.text.write(lines)
 
 
 class _QcWriter:
+    """Takes one analysis's table in parts."""
+
     def __init__(self, text: BgzfWriter, r2: IO[bytes] | None) -> None:
         self.text, self._r2 = text, r2
         self.names: list[str] = []
@@ -114,9 +112,7 @@ def _cells(column: np.ndarray) -> Cells:
         return number_cells(column, _QC_DIGITS)
     if column.dtype.kind in "iu":
         return count_cells(column)
-    codes, values = (
-        np.unique(column, return_inverse=True)[::-1] if column.dtype.kind == "U" else pd.factorize(column)
-    )
+    codes, values = pd.factorize(column)
     texts = [
         '"' + text.replace('"', '""') + '"' if '"' in text else text for text in map(str, values.tolist())
     ]
