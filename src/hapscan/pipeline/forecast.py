@@ -17,7 +17,7 @@ from hapscan.config.root import Config
 from hapscan.formats.screening import BY_CHOICE
 from hapscan.formats.source import GenotypeSource
 from hapscan.formats.store import Store
-from hapscan.pipeline.batches import genotyped_rows, unit_seconds
+from hapscan.pipeline.batches import genotyped_rows, group_of, unit_seconds
 from hapscan.pipeline.request import scans_of
 from hapscan.pipeline.resources import seconds_beside_fits
 from hapscan.pipeline.validation import Validation
@@ -147,17 +147,17 @@ class Forecast:
     def run_time(self) -> str:
         config, records = self.config, self._records_to_scan
         scale = records / self._records if self._records and not self._is_whole else 1
-        seconds, total = 0.0, 0.0
+        seconds, total, fits, calls = 0.0, 0.0, 0.0, dict[str, int]()
         for name, tally in self.tallies.items():
             analysis, samples = config.analyses[name], self.found.accounts[name]
-            fits = 0.0
+            calls[group_of(name, analysis)] = records * genotyped_rows(samples)  # Outcomes share theirs.
             for scan in scans_of(config, name):
                 units = 1 if analysis.window and scan == "windows" else scale * _fitted(tally, scan)
                 for method in analysis.chosen_methods:
                     seconds += units * unit_seconds(analysis, samples, scan, method)
                     fits += units
                 total += units
-            seconds += seconds_beside_fits(fits, records * genotyped_rows(samples))
+        seconds += seconds_beside_fits(len(self.tallies), fits, sum(calls.values()))
         return (
             f"Expected: about {counted(round(total), 'unit')} to fit, in about {duration(seconds)}"
             + " on one core"

@@ -20,8 +20,10 @@ _MB_PER_MINUTE, _USUAL_MB_PER_MINUTE = {".bed": 500}, 10  # A .bed is copied, an
 _MOST_READING_MB = 7000
 _MEMORY_PER_BYTE, _USUAL_MEMORY_PER_BYTE = {".bed": 0, ".bim": 20}, 4
 _MEMORY_PER_PHENOTYPE_BYTE = 25  # Each cell is a string.
-# CPU time to start and draw the report; to write, merge and survey a fit's rows; to read and check a call.
-_FIXED_SECONDS, _SECONDS_PER_FIT, _SECONDS_PER_CALL = 6, 1.5e-4, 1e-8
+# CPU time to start a run, and for an analysis's report.
+_FIXED_SECONDS, _SECONDS_PER_ANALYSIS = 5, 1
+# To write, merge and survey a fit's rows, and to read and check a call.
+_SECONDS_PER_FIT, _SECONDS_PER_CALL = 1.5e-4, 1e-8
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,14 @@ def for_batch(group: Group, batch: Batch) -> Needs:
     )
 
 
-def seconds_beside_fits(fits: float, calls: float) -> float:
-    """What an analysis is expected to take apart from its fits."""
-    return _FIXED_SECONDS + fits * _SECONDS_PER_FIT + calls * _SECONDS_PER_CALL
+def seconds_beside_fits(analyses: int, fits: float, calls: float) -> float:
+    """What a run is expected to take apart from its fits."""
+    return (
+        _FIXED_SECONDS
+        + analyses * _SECONDS_PER_ANALYSIS
+        + fits * _SECONDS_PER_FIT
+        + calls * _SECONDS_PER_CALL
+    )
 
 
 def for_summary(plan: AnalysisPlan) -> Needs:
