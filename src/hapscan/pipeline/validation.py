@@ -184,6 +184,12 @@ def _warnings_about_x(config: Config, found: Validation) -> list[str]:
         for name, account in found.accounts.items()
         if account["unknown_sex"]
     ]
+    warnings += [
+        f"In analysis {name}, {others['unknown_sex']:,} subjects without genotypes have no sex, so they are "
+        "left out on X, which can bias the effects there. Name the table's column in `sex_column`."
+        for name, account in found.accounts.items()
+        if (others := account["ungenotyped"]) and others["unknown_sex"]
+    ]
     if config.genome_build is None:
         warnings.append("Without `genome_build`, only SNPs coded XY or 25 are taken as pseudo-autosomal.")
     return warnings
