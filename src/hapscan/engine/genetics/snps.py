@@ -115,10 +115,8 @@ def imputed_unit(probabilities: Probabilities, haploid: Bools, alleles: Sequence
 
     They are posteriors. Over their means they are the likelihoods of the genotypes, as a call's 0 and 1 are.
     """
-    everyone = _count_probabilities(np.ascontiguousarray(probabilities[None]), haploid, haploid)[1].sum(
-        axis=1
-    )
-    (effect,) = frequency = _frequency(everyone)
+    _, counts = _count_probabilities(np.ascontiguousarray(probabilities[None]), haploid, haploid)
+    (effect,) = frequency = _frequency(everyone := counts.sum(axis=1))
     if not ABSENT < effect < 1 - ABSENT:
         return NoUnit(Status.MONOMORPHIC)
     chances, mean = probabilities.astype(float), _mean_chances(everyone, frequency)
@@ -188,7 +186,7 @@ def _from_calls(calls: Calls, haploid: Bools, is_case: Bools) -> Expected:
     return Expected(pattern, everyone.argmax(axis=1), copies[:, :, None].copy(), carriers, frequency, squares)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _each_alone(snps: int, subjects: int) -> Ints:
     """The patterns [SNP, subject] where no two subjects share one."""
     return np.tile(np.arange(subjects), (snps, 1))
@@ -202,7 +200,8 @@ def _from_probabilities(probabilities: Probabilities, haploid: Bools, is_case: B
         missing = np.flatnonzero(copies[row] + probabilities[row, 0] == 0)
         copies[row, missing] = (mean[:, 1, row] + 2 * mean[:, 2, row])[haploid[missing].astype(int)]
     squares = np.vecdot(copies, copies) - copies.sum(axis=1) ** 2 / len(haploid)
-    pattern, commonest = _each_alone(*copies.shape), np.zeros(len(copies), np.int64)
+    pattern = _each_alone(2 ** len(copies).bit_length(), len(haploid))[: len(copies)]  # For any like size.
+    commonest = np.zeros(len(copies), np.int64)
     return Expected(pattern, commonest, copies[:, :, None], _carriers(counts, mean), frequency, squares)
 
 
