@@ -47,10 +47,12 @@ def test_the_kernel_gives_the_sums_as_they_are_written():
 
     r = residuals(np.c_[np.ones(n), sample.covariates], sample.outcome)
     by_sex = [sample.covariates * (sample.haploid == kind)[:, None] for kind in (False, True)]
-    adjusted = np.hstack([np.eye(stratum.max() + 1)[stratum], *by_sex])
+    adjusted = np.column_stack([sample.haploid, ~sample.haploid, *by_sex])
     modifiers, terms = np.c_[np.ones(n), dose], unit.phasing.copies[unit.pattern, 1:]
     a, e = residuals(adjusted, r[:, None] * modifiers), residuals(adjusted, terms)
-    left = np.diag(residuals(adjusted, np.eye(n)))
+    members = np.eye(stratum.max() + 1)[stratum]
+    e, centring = residuals(members, e), residuals(members, np.eye(n))
+    left = np.diag(centring @ residuals(adjusted, centring))
     phi = np.eye(n) + np.diag((np.arange(n - 1) < 600) * (np.arange(n - 1) % 2 == 0), 1)
     phi = (phi + phi.T) / 2
     variance = information = 0

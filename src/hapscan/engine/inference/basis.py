@@ -57,7 +57,8 @@ class Columns:
         self._groups = groups = [group == g for g in range(group.max() + 1)]
         first = np.array([rows.argmax() for rows in groups])
 
-        indicators = stratum[:, None] == np.arange(stratum.max() + 1)
+        # Strata get no means of their own. Their cuts are partly chance, which would move every score.
+        indicators = sample.haploid[:, None] == np.array(sample.ploidies)
         by_ploidy = [found.adjusted * (sample.haploid == kind)[:, None] for kind in sample.ploidies]
         adjusted = given(indicators, np.hstack(by_ploidy))
         self._fixed = np.hstack([indicators / np.sqrt(indicators.sum(axis=0)), adjusted])
@@ -71,7 +72,7 @@ class Columns:
         columns = np.ascontiguousarray(np.pad(columns, ((0, 0), (0, -columns.shape[1] % WIDTH))))
         products = np.array([columns[rows].T @ columns[rows] for rows in groups])
         gram, inner = np.zeros(products.shape), slice(1, 1 + width)
-        means = products[:, inner, :1] / products[:, :1, :1]  # Zeros, but in the parts of a stratum.
+        means = products[:, inner, :1] / products[:, :1, :1]
         gram[:, inner, inner] = products[:, inner, inner] - means * products[:, :1, inner]
         self._information = np.array([found.scores.information(rows) for rows in groups])
         if np.isnan(sample.covariates).any():  # Expected values go with the scores, so adjusting costs.

@@ -37,7 +37,7 @@ class ScoreColumns(NamedTuple):
 
     scores: Scores
     adjusted: Floats
-    stratum: Ints  # [subject]. The tests compare subjects within these.
+    stratum: Ints  # [subject]. Each has its own variance of the terms, and frequencies in the far tail.
     dependent: Floats  # Those of the test of dependence, the principal components first.
     components: int
     signal: Floats  # A term with an effect goes with these, even where it goes with no covariate.
