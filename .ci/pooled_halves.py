@@ -36,14 +36,14 @@ def respell(case: Path, folder: Path, random: np.random.Generator) -> None:
     (folder / "other.fam").symlink_to((case / "study.fam").resolve())
 
 
-def compare(case: Path, folder: Path) -> pd.DataFrame:
+def compare(case: Path, folder: Path, seed: int) -> pd.DataFrame:
     settings = yaml.safe_load((case / "config.yaml").read_text())
     ((name, analysis),) = settings["analyses"].items()
     kept = {key: value for key, value in analysis.items() if key not in ("methods", "correlated", "scans")}
     settings |= {"defaults": 2, "analyses": {name: kept | {"covariances": True}}, "report": {"loci": 0}}
     for path in case.iterdir():
         (folder / path.name).symlink_to(path.resolve())
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
     respell(case, folder, random)
     people = pd.read_csv(case / "phenotypes.tsv", sep="\t", dtype=str)
     is_first = random.permutation(len(people)) % 2 == 0
@@ -71,14 +71,12 @@ def compare(case: Path, folder: Path) -> pd.DataFrame:
     )
 
 
-def main(case: Path) -> int:
+def main(case: Path, seed: int = 1) -> int:
     with tempfile.TemporaryDirectory() as folder:
-        found = compare(case, Path(folder))
+        found = compare(case, Path(folder), seed)
     print(found.round(4))
-    # Printed without a verdict: it misses the target, as docs/meta.md explains.
-    judged = found.drop(("windows", "interaction"))
-    return int(len(judged) != 8 or not (judged >= [LEAST_POOLED, LEAST_CORRELATION]).all(axis=None))
+    return int(len(found) != 9 or not (found >= [LEAST_POOLED, LEAST_CORRELATION]).all(axis=None))
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]), *map(int, sys.argv[2:])))

@@ -51,4 +51,10 @@ COVARIANCE_COLUMNS = _UNIT | {
     "terms": "The model's genetic terms, separated by commas.",
     "betas": "Their estimates.",
     "covariance": "The lower triangle of their covariance matrix, row by row.",
+    "haplotypes": "Windows with robust score tests: the haplotypes of 0.1% or more, besides the baseline.",
+    "frequencies": "Their frequencies.",
+    "haplotype_carriers": "Their expected carriers.",
+    "haplotype_cases": "Their expected carriers among the cases or events.",
+    "scores": "Their score statistics, by exposure and trait in the order of `terms`.",
+    "information": "The lower triangle of the scores' covariance matrix, which is also their slope in β.",
 }

@@ -24,6 +24,7 @@ POSITION_COLUMNS = ("start", "end")
 TEXT_COLUMNS = frozenset(
     {"chrom", "unit", "scan", "method", "test", "status", "tags", "note", "model", "term", "baseline", "fit"}
     | {"snps", "terms", "betas", "covariance", "study", "reason"}
+    | {"haplotypes", "frequencies", "haplotype_carriers", "haplotype_cases", "scores", "information"}
 )
 COUNT_COLUMNS = frozenset({*POSITION_COLUMNS, "n", "n_cases", "n_controls"})
 SIGNIFICANT_DIGITS = 8

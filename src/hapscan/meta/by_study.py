@@ -25,8 +25,7 @@ def estimates_by_study(analysis: PooledAnalysis, locus: Locus) -> pd.DataFrame:
     units, candidates = matcher.match(method, windows, fits), []
     for block in units.blocks(matcher.model):
         for k in range(len(block.fits)):
-            estimates = [Estimates(*(values[[k]] for values in own)) for own in block.estimates]
-            one = block._replace(fits=block.fits[[k]], rows=block.rows[[k]], estimates=estimates)
+            one = block.of_unit(k)
             pooled = PooledBlock(matcher, units, one)
             for row in pooled.test_rows():
                 if all((row[key] == lead[key]).all() for key in ("end", "unit", "test")):

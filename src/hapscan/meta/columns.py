@@ -12,6 +12,8 @@ POOLED_TEST_COLUMNS = (
 POOLED_EFFECT_COLUMNS = (*EFFECT_COLUMNS, "studies", "beta_random", "se_random", "p_random", "tau2")
 LEFT_OUT_COLUMNS = ("chrom", "start", "end", "unit", "scan", "method", "study", "reason")
 
+HETEROGENEOUS = 0.01  # The p-value of Q under which the studies are said to differ.
+
 NEEDS_COVARIANCES, TOO_FEW_STUDIES = "needs_covariances", "too_few_studies"
 STATUSES = {
     NEEDS_COVARIANCES: "The test has several terms, and some study was run without `covariances: true`.",

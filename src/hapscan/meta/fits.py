@@ -74,15 +74,15 @@ class OwnTests(NamedTuple):
 
     value: Floats  # The χ² of the p-value, or NaN without a result.
     df: Floats
+    correction: Floats
     notes: Ints
 
 
 class Fits(NamedTuple):
     """Of one method, for SNPs or for windows."""
 
-    units: (
-        pd.DataFrame
-    )  # A row for each fit: study start end scan unit baseline n n_cases carriers r2 fit snps
+    # A row for each fit: study start end scan unit baseline n n_cases carriers r2 fit snps is_scored
+    units: pd.DataFrame
     tests: OwnTests
     terms: pd.DataFrame  # fit rank name frequency carriers case_carriers control_carriers
     # The finite ones: fit model place term rank ending beta se cov_main. `term` is a row of `terms`.
@@ -90,6 +90,8 @@ class Fits(NamedTuple):
     triangles: Floats  # Covariances by rows, each from its offset.
     offsets: Ints  # [fit, model], or -1 without one.
     without_result: pd.DataFrame  # study start end scan unit
+    scored: pd.DataFrame  # The rows of the covariances that have haplotypes' scores, by `fit` and `model`.
+    endings: dict[str, Ints]  # fit model ending: those of each model, in the study's order.
 
 
 def starts_of_runs(*columns: np.ndarray) -> Bools:
@@ -126,6 +128,7 @@ def gather(stretch: Stretch, method: int, windows: bool, model: Model) -> Fits:
     coefficients = {key: effects[key].to_numpy() for key in ("model", "beta", "se", "cov_main")}
     coefficients |= {"fit": fit, "term": term, "rank": terms["rank"].to_numpy()[term], "ending": ending}
     coefficients["place"] = places_in_runs(starts_of_runs(fit, of_model))
+    endings = {key: coefficients[key][coefficients["rank"] == 0] for key in ("fit", "model", "ending")}
     is_finite = np.isfinite(coefficients["beta"] + coefficients["se"]) & (coefficients["se"] > 0)
     coefficients = {key: values[is_finite & (ending >= 0)] for key, values in coefficients.items()}
     units = effects.loc[is_first, [*_UNIT, "unit", "baseline", "frequency"]].reset_index(drop=True)
@@ -133,8 +136,9 @@ def gather(stretch: Stretch, method: int, windows: bool, model: Model) -> Fits:
     if not (windows or model.reads_snp_covariances):
         covariances = covariances[:0]
     sizes = np.bincount(2 * fit + of_model, minlength=2 * len(units)).reshape(-1, 2)
-    snps, triangles, offsets = _covariances(units, sizes, covariances)
-    return Fits(units.assign(snps=snps), own, terms, coefficients, triangles, offsets, without_result)
+    snps, triangles, offsets, scored = _covariances(units, sizes, covariances)
+    units = units.assign(snps=snps, is_scored=False)
+    return Fits(units, own, terms, coefficients, triangles, offsets, without_result, scored, endings)
 
 
 def _matches(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Ints:
@@ -160,25 +164,35 @@ def _with_tests(
         table[np.cumsum(is_main) - 1, tests["test"].to_numpy()] = values
         return table[place]
 
-    value = (tests["statistic"] / tests["correction"].fillna(1)).where(tests["status"] == 1)
-    own = OwnTests(by_test(value, np.nan), by_test(tests["df"], np.nan), by_test(tests["note"], 0))
+    correction = tests["correction"].fillna(1)
+    value = (tests["statistic"] / correction).where(tests["status"] == 1)
+    numbers = (by_test(values, np.nan) for values in (value, tests["df"], correction))
+    own = OwnTests(*numbers, by_test(tests["note"], 0))
     described = mains[["n", "n_cases", "carriers", "r2", "fit"]].reindex(place).reset_index(drop=True)
     without_result = mains.drop(place[place >= 0])[[*_UNIT, "unit"]]
     return pd.concat([units, described], axis=1), own, without_result
 
 
-def _covariances(units: pd.DataFrame, sizes: Ints, rows: pd.DataFrame) -> tuple[np.ndarray, Floats, Ints]:
-    """The `snps`, `triangles` and `offsets` of `Fits`. `sizes` [fit, model] count the coefficients."""
+def _covariances(
+    units: pd.DataFrame, sizes: Ints, rows: pd.DataFrame
+) -> tuple[np.ndarray, Floats, Ints, pd.DataFrame]:
+    """The `snps`, `triangles`, `offsets` and `scored` of `Fits`. `sizes` [fit, model] count coefficients."""
     snps, offsets = np.full(len(units), "", dtype=object), np.full(sizes.shape, -1)
     if rows.empty:
-        return snps, np.zeros(0), offsets
-    texts = rows["covariance"].fillna("NA").tolist()
-    counts = np.array([text.count(",") + 1 for text in texts])
-    triangles = np.fromstring(",".join(texts).replace("NA", "nan"), sep=",")
+        return snps, np.zeros(0), offsets, rows.assign(fit=0)
+    triangles, counts = listed_numbers(rows["covariance"])
     fit, model = np.nonzero(sizes)
     place = _matches(units.iloc[fit].assign(model=model), rows, [*_UNIT, "model"])
     is_found = (place >= 0) & (counts[place] == sizes[fit, model] * (sizes[fit, model] + 1) // 2)
     offsets[fit, model] = np.where(is_found, (np.cumsum(counts) - counts)[place], -1)
     snps[fit[is_found]] = rows["snps"].to_numpy(dtype=object)[place[is_found]]
     snps[fit[~is_found]] = ""
-    return snps, triangles, offsets
+    scored = rows.iloc[place].assign(fit=fit)[snps[fit] != ""].dropna(subset="haplotypes")
+    return snps, triangles, offsets, scored
+
+
+def listed_numbers(cells: pd.Series) -> tuple[Floats, Ints]:
+    """Those of all cells, and how many each has."""
+    texts = cells.fillna("NA").tolist()
+    counts = np.array([text.count(",") + 1 for text in texts])
+    return np.fromstring(",".join(texts).replace("NA", "nan"), sep=","), counts

@@ -10,7 +10,7 @@ from hapscan.base.version import VERSION
 from hapscan.config.root import Config
 from hapscan.meta.analysis import KINDS, PooledAnalysis
 from hapscan.meta.by_study import estimates_by_study
-from hapscan.meta.columns import BY_STUDY, LEFT_OUT, NEEDS_COVARIANCES, REASONS, STATUSES
+from hapscan.meta.columns import BY_STUDY, HETEROGENEOUS, LEFT_OUT, NEEDS_COVARIANCES, REASONS, STATUSES
 from hapscan.meta.forest import draw_studies
 from hapscan.report import flow
 from hapscan.report.causes import Cause, Causes
@@ -21,7 +21,6 @@ from hapscan.report.measures import CODINGS, counted, listing, measure_of, p_tex
 from hapscan.report.origin import Drawings, Origin
 from hapscan.report.survey import Survey
 
-HETEROGENEOUS = 0.01  # The p-value of Q under which a locus gets a caution.
 MOST_LOST = 0.5  # The share of a study's units that may go unpooled without a caution.
 _TITLES = {"snps": "SNPs", "windows": "Windows"}
 _ALIGNED = {
@@ -121,8 +120,8 @@ class PooledStudies(Origin):
         ]
         if any(survey.scans(test).count("windows") for test in survey.tests):
             sentences.append(
-                "Windows of the same SNPs were pooled after expressing their haplotype effects against one "
-                "baseline."
+                "Windows of the same SNPs were pooled against one baseline, with terms for the haplotypes "
+                "that were common over all studies, and tested from the studies' scores where given."
             )
         sentences.append("Estimates were weighted by their inverse covariances, and given Wald tests.")
         if analysis.interactions:

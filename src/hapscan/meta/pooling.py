@@ -70,6 +70,40 @@ def _whitener(matrix: Floats) -> tuple[Floats, Bools]:
     return whiten * scale[..., None, :], is_kept
 
 
+def _inverse(matrix: Floats) -> Floats:
+    root, _ = _whitener(matrix)
+    return root.mT @ root
+
+
+def from_scores(scores: Floats, information: Floats) -> Estimates:
+    """`information` is both the scores' covariance and their slope in β."""
+    covariance = _inverse(information)
+    # Where a study cannot tell some terms apart, it estimates only combinations of them.
+    return Estimates(np.matvec(covariance, scores), covariance, covariance @ information)
+
+
+def given_shared_mains(estimates: Estimates, mains: int) -> Estimates:
+    """The interactions of the interaction model, if its first `mains` coefficients are pooled too.
+
+    By chance a rare haplotype's carriers are more exposed in one study than in another, and one analysis of
+    everybody learns from that. Differences between whole studies are not used: the main effects are taken as
+    equal at each study's own mean exposure. So with a single term nothing changes.
+    """
+    whiten, _ = _whitener(estimates.covariance)
+    x, size = whiten @ estimates.design, estimates.design.shape[-1]
+    root, is_informed = _whitener(x[..., :mains].mT @ x[..., :mains])
+    products = root.mT @ root @ x[..., :mains].mT @ x[..., mains:]
+    means = np.trace(products.reshape(*x.shape[:2], mains, -1, mains), axis1=2, axis2=4)
+    means /= np.maximum(is_informed.sum(axis=2, keepdims=True), 1)
+    x[..., mains:] -= (means[:, :, None, :, None] * x[..., None, :mains]).reshape(*x.shape[:3], size - mains)
+
+    of_mains, y = x[..., :mains], np.matvec(whiten, estimates.beta)
+    fit = _inverse((of_mains.mT @ of_mains).sum(axis=1))[:, None] @ of_mains.mT
+    y -= np.matvec(of_mains, np.matvec(fit, y).sum(axis=1, keepdims=True))
+    left = x[..., mains:] - of_mains @ (fit @ x[..., mains:]).sum(axis=1, keepdims=True)
+    return from_scores(np.matvec(left.mT, y), left.mT @ left)
+
+
 def pool(estimates: Estimates) -> Pooled:
     whiten, is_estimated = _whitener(estimates.covariance)
     y, x = np.matvec(whiten, estimates.beta), whiten @ estimates.design

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.base.statuses import OK
 from hapscan.engine.numerics.tails import chi_squared_tail, normal_tails
 from hapscan.formats.results import TEXT_COLUMNS, Column, format_columns
 from hapscan.formats.spelling import Repeated
-from hapscan.meta.columns import NEEDS_COVARIANCES, TOO_FEW_STUDIES
-from hapscan.meta.pooling import Estimates, Pooled, pool
+from hapscan.meta.columns import HETEROGENEOUS, NEEDS_COVARIANCES, TOO_FEW_STUDIES
+from hapscan.meta.pooling import Estimates, Pooled, given_shared_mains, pool
 from hapscan.meta.stream import MODELS, NOTES, SCANS
 from hapscan.meta.tails import FAR_TAIL, correction, score_skewness
 from hapscan.meta.terms import Block
@@ -38,9 +39,15 @@ class PooledBlock:
 
     def estimates(self, test: int) -> Estimates:
         """Those of the studies that have a result for the test."""
-        own = self._block.estimates[min(test, 1)]
+        return self._of_test(self._block.estimates, test)
+
+    def _of_test(self, models: Sequence[Estimates], test: int) -> Estimates:
+        own = models[min(test, 1)]
         if test == INTERACTION:
             own = own.part(slice(self._own_mains, None), slice(self._mains, None))
+        return self._with_result(own, test)
+
+    def _with_result(self, own: Estimates, test: int) -> Estimates:
         has_result = np.isfinite(self._of_fits(self._units.fits.tests.value[:, test], np.nan))
         return own._replace(covariance=own.covariance * has_result[:, :, None, None])
 
@@ -48,7 +55,11 @@ class PooledBlock:
     def pooled(self) -> list[Pooled]:
         """By test. Interactions are pooled by themselves, so that no difference between the studies' main
         effects can pass for one."""
-        return [pool(self.estimates(test)) for test in self.tests]
+        return [pool(self._of_test(self._block.tested, test)) for test in self.tests]
+
+    def _estimated(self, test: int) -> Pooled:
+        is_same = self._block.estimates is self._block.tested
+        return self.pooled[test] if is_same else pool(self.estimates(test))
 
     def _sum(self, column: str, is_used: Bools) -> Floats:
         return np.where(is_used, self._of_fits(self._units.fits.units[column]), 0).sum(axis=1)
@@ -75,6 +86,8 @@ class PooledBlock:
             if not (self._units.are_windows or self._model.can_test_snps(name)):
                 status[:] = NEEDS_COVARIANCES
             blank, numbers = np.where(status == OK, 1, np.nan), self._test_numbers(test, pooled)
+            if test == INTERACTION and self._units.are_windows:
+                numbers = self._with_shared_mains(numbers)
             columns = {column: values * blank for column, values in numbers.items()} | self._described(
                 is_used
             )
@@ -84,7 +97,13 @@ class PooledBlock:
 
     def _test_numbers(self, test: int, pooled: Pooled) -> Rows:
         own = self._units.fits.tests
-        value, df = (self._of_fits(values[:, test], np.nan) for values in (own.value, own.df))
+        value, df, own_factor = (
+            self._of_fits(values[:, test], np.nan) for values in (own.value, own.df, own.correction)
+        )
+        # Scores are summed into other terms than the study tested, so only its correction carries over.
+        is_scored = self._of_fits(self._units.fits.units["is_scored"]) > 0
+        value = np.where(is_scored, pooled.study_statistic / own_factor, value)
+        df = np.where(is_scored, pooled.study_df, df)
         factor = correction(pooled, value, df, self._skewness() if test == MAIN else None)
         df, q_df = (np.where(count > 0, count, np.nan) for count in (pooled.df, pooled.q_df))
         columns = {"statistic": pooled.fixed.statistic, "df": df, "correction": factor, "q_df": q_df}
@@ -97,6 +116,16 @@ class PooledBlock:
             "p_heterogeneity": chi_squared_tail(pooled.q, q_df)[0],
             "i2": 1 - q_df / np.maximum(pooled.q, q_df),
         }
+
+    def _with_shared_mains(self, numbers: Rows) -> Rows:
+        """A window's test of interactions gains by that, unless the studies' main effects differ."""
+        main, alone, _ = self.pooled
+        both = self._with_result(self._block.tested[1], INTERACTION)
+        shared = pool(given_shared_mains(both, self._mains))
+        tested = alone._replace(fixed=shared.fixed, random=shared.random, scores=shared.scores)
+        agree = (chdtrc(main.q_df, main.q) >= HETEROGENEOUS) & (shared.df == alone.df)
+        found = self._test_numbers(INTERACTION, tested)
+        return {name: np.where(agree, values, numbers[name]) for name, values in found.items()}
 
     def _skewness(self) -> Floats | None:
         if self._units.are_windows or self._mains > 1:
@@ -145,10 +174,10 @@ class PooledBlock:
         return np.array(texts, dtype=object)[own]
 
     def effect_rows(self) -> Iterator[Rows]:
-        yield self._effects(0, 0, self.pooled[MAIN])
+        yield self._effects(0, 0, self._estimated(MAIN))
         if self._model.exposures:
             whole, mains = self._block.estimates[1], slice(self._own_mains)
-            at_zero, slopes = pool(whole.part(mains, slice(self._mains))), self.pooled[INTERACTION]
+            at_zero, slopes = pool(whole.part(mains, slice(self._mains))), self._estimated(INTERACTION)
             yield self._effects(1, 0, at_zero)
             between = (slopes.gain @ whole.covariance[..., self._own_mains :, mains] @ at_zero.gain.mT).sum(
                 axis=1

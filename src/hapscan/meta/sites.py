@@ -9,6 +9,7 @@ import pandas as pd
 
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.config.units import MAX_WINDOW_SIZE
+from hapscan.engine.genetics.terms import RARE
 from hapscan.meta.fits import RECESSIVE, Fits
 
 # Beyond the bits of any haplotype.
@@ -28,7 +29,7 @@ class Sites(NamedTuple):
     alleles: list[str]
     baselines: Ints  # [fit]
     terms: Ints  # [row of `Fits.terms`]
-    mixtures: list[str]  # Terms that are no single haplotype, such as `rare`.
+    mixtures: list[str]  # Terms that are no single haplotype. The first is `rare`.
 
 
 def _recessive(names: pd.Series) -> tuple[np.ndarray, Bools]:
@@ -68,8 +69,8 @@ def of_windows(fits: Fits) -> Sites:
     is_second = (spelled == second[fit]) & (snp[fit] >= 0)
     is_haplotype = (is_second | (spelled == first[fit])).all(axis=1)
     bits = is_second @ (1 << np.arange(sizes.max()))
-    mixture, mixtures = pd.factorize(names[~is_haplotype], use_na_sentinel=False)
-    bits[~is_haplotype] = (1 + mixture) * MIXTURE
+    mixture, mixtures = pd.factorize(np.append(RARE, names[~is_haplotype]), use_na_sentinel=False)
+    bits[~is_haplotype] = (1 + mixture[1:]) * MIXTURE
 
     shares = (
         np.concatenate([baseline_frequencies(fits), fits.terms["frequency"] * ~is_recessive]) * is_haplotype

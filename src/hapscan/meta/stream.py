@@ -19,12 +19,21 @@ from hapscan.report.measures import ASSOCIATION_TESTS
 ROWS_AT_ONCE = 120_000  # Of one kind of table, over all studies.
 _FEWEST_ROWS = 4000
 _ROW_LETTERS = 150  # A row of covariances counts as one more for each so many letters,
-_LONG_ROW = 8  # and as this many until it has been read.
+_LONG_ROW = 32  # and as this many until it has been read.
 
 SCANS = ("typed", "untyped", "windows")  # As the tables sort them.
 TYPED, UNTYPED, WINDOWS = range(3)
 MODELS = ("main", "interaction")
 NOTES = tuple(Note)  # A set of notes is held as bits, in this order.
+
+SCORE_COLUMNS = (
+    "haplotypes",
+    "frequencies",
+    "haplotype_carriers",
+    "haplotype_cases",
+    "scores",
+    "information",
+)
 
 _PLACE = ("chrom", "start", "end", "scan", "method")
 _COLUMNS = {
@@ -36,9 +45,11 @@ _COLUMNS = {
         *(*_PLACE, "unit", "model", "term", "baseline", "frequency", "beta", "se", "carriers"),
         *("case_carriers", "control_carriers", "cov_main"),
     ),
-    COVARIANCES: (*_PLACE, "model", "snps", "covariance"),
+    COVARIANCES: (*_PLACE, "model", "snps", "covariance", *SCORE_COLUMNS),
 }
-_RELEASED: dict[str, Any] = {"correction": 1.0, "fit": "exact"}  # For folders from before these columns.
+# For folders from before these columns.
+_RELEASED: dict[str, Any] = {"correction": 1.0, "fit": "exact"} | dict.fromkeys(SCORE_COLUMNS)
+_MATRICES = ("covariance", "information")
 _CODED = ("chrom", "scan", "method", "test", "model", "status", "note", "fit")
 
 
@@ -112,8 +123,8 @@ class _Table:
             if (rows := next(self._batches, None)) is None:
                 self.has_ended = True
                 break
-            size = 1 + rows["covariance"].str.len() // _ROW_LETTERS if "covariance" in rows else 1
-            rows = self.coded(rows).assign(size=size)
+            letters = sum(rows[name].str.len().fillna(0) for name in _MATRICES if name in rows)
+            rows = self.coded(rows).assign(size=1 + letters // _ROW_LETTERS)
             if (np.diff(rows["place"], prepend=self.reached) < 0).any():
                 raise InputError(f"{self.path}: does not match its index. Copy both again from the study.")
             self.reached = int(rows["place"].to_numpy().max(initial=self.reached))

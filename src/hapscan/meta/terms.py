@@ -1,8 +1,8 @@
 """The terms of the pooled units, and each study's estimates in relation to them.
 
 A pooled unit has the first study's baseline, and a term for each other haplotype that is common over all
-studies. A study's term is the difference of two of those. A haplotype that is too rare in a study to have a
-term there is estimated from the others.
+studies. A study's term is the difference of two of those. A study that gives its haplotypes' scores is
+estimated anew in the pooled terms. Otherwise a haplotype without a term there is estimated from the others.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ import pandas as pd
 from hapscan.base.arrays import Bools, Floats, Ints
 from hapscan.meta.alignment import Alignment
 from hapscan.meta.fits import Fits, Model, places_in_runs, starts_of_runs
-from hapscan.meta.pooling import Estimates
+from hapscan.meta.pooling import Estimates, from_scores
 from hapscan.meta.sites import MIXTURE, TWO_COPIES, Sites, baseline_frequencies, distinct_rows, spell
 
 _NUMBERS_AT_ONCE = 500_000  # In the covariance matrices of a block.
@@ -34,6 +34,14 @@ class Block(NamedTuple):
     fits: Ints  # [unit, study], or -1 where the study is not pooled.
     rows: Ints  # [unit, term] of `Terms.table`. The baseline's comes before the first.
     estimates: list[Estimates]  # By model. Coefficients go by ending, then by term.
+    tested: list[Estimates]  # The same, but from scores wherever a study gives them.
+
+    def of_unit(self, k: int) -> "Block":
+        estimates, tested = (
+            [Estimates(*(values[[k]] for values in own)) for own in models]
+            for models in (self.estimates, self.tested)
+        )
+        return Block(self.fits[[k]], self.rows[[k]], estimates, tested)
 
 
 def _aligned(haplotypes: Ints, swapped: Ints) -> Ints:
@@ -81,11 +89,15 @@ def pooled_terms(
         | carriers
     )[is_pooled[fit]]
     if windows and model.mode == "additive" and not model.haplotypes and len(rows):
-        rows["haplotype"] = _without_rare(rows, sites.baselines, model)
-        rows.loc[rows[["haplotype"]].assign(fit=fit[rows.index]).duplicated(), "subjects"] = 0
+        rows["haplotype"] = _without_rare(rows, sites, model)
+        rows = _counted_once(rows, fit[rows.index])
+    # A study with scores lists all its haplotypes, so its subjects count for every term.
+    is_scored = fits.units["is_scored"].to_numpy()
+    rows.loc[is_scored[fit[rows.index]], "subjects"] = 0
     groups = rows.groupby(["unit", "haplotype", "anchor"], sort=False)
     table = groups.sum(skipna=False).reset_index()
-    table["frequency"] = table["copies"] / table["subjects"]
+    scored = np.bincount(alignment.unit, (fits.units["n"] * is_scored * is_pooled).fillna(0))
+    table["frequency"] = table["copies"] / (table["subjects"] + scored[table["unit"]])
     haplotypes, anchors = table["haplotype"].to_numpy(), table["anchor"].to_numpy()
     is_term = haplotypes != sites.baselines[anchors]
     keys = -table["frequency"], haplotypes >= MIXTURE, haplotypes & TWO_COPIES, is_term, table["unit"]
@@ -101,38 +113,59 @@ def pooled_terms(
     return Terms(table, column[count:], less[count:])
 
 
-def _without_rare(rows: pd.DataFrame, baselines: Ints, model: Model) -> Ints:
+def _without_rare(rows: pd.DataFrame, sites: Sites, model: Model) -> Ints:
     """Each row's haplotype, or the one that it joins. The first rows of `rows` are the baselines'.
 
     Chance lifts many a haplotype over `min_frequency` in one study, and each would cost a degree of freedom.
-    So one that some study lacks must reach it among all subjects, by the copies that the others have.
+    So it must reach that among all subjects, by the copies in the studies that list it.
     """
-    is_baseline = rows.index < len(baselines)
+    is_baseline = rows.index < len(sites.baselines)
     everyone = rows["subjects"].where(is_baseline, 0).groupby(rows["unit"]).transform("sum")
-    groups = rows.assign(everyone=everyone).groupby(["unit", "haplotype"], sort=False)
-    table = groups.agg(
-        {"copies": "sum", "subjects": "sum", "everyone": "first", "anchor": "first"}
-    ).reset_index()
+    least = model.windows.min_frequency * everyone
+    groups = rows.assign(least=least).groupby(["unit", "haplotype"], sort=False)
+    table = groups.agg({"copies": "sum", "least": "first", "anchor": "first"}).reset_index()
     is_kept = (
-        (table["subjects"] == table["everyone"])
-        | (table["copies"] >= model.windows.min_frequency * table["everyone"])
+        (table["copies"] >= table["least"])
         | (table["haplotype"] >= MIXTURE)
-        | (table["haplotype"] == baselines[table["anchor"]])
+        | (table["haplotype"] == sites.baselines[table["anchor"]])
     )
-    is_kept |= is_kept.groupby(table["unit"]).transform("sum") < 2  # Nothing would be left to test.
+    joined = table["haplotype"].to_numpy(copy=True)
+    if model.windows.rare == "pooled":
+        together = table["copies"].mask(is_kept, 0).groupby(table["unit"]).transform("sum")
+        is_pooled = ~is_kept & (together >= table["least"])
+        joined[is_pooled], is_kept = MIXTURE, is_kept | is_pooled
+    # Where nothing would be left to test, the commonest of the others keeps its term.
+    is_next = table["copies"].mask(is_kept).groupby(table["unit"]).rank("first", ascending=False) == 1
+    is_kept |= is_next & (is_kept.groupby(table["unit"]).transform("sum") < 2)
     pairs = table[~is_kept].reset_index().merge(table[is_kept], on="unit", suffixes=("_rare", ""))
     differences = np.bitwise_count(pairs["haplotype_rare"].to_numpy() ^ pairs["haplotype"].to_numpy())
     distance = differences if model.windows.rare == "nearest" else 1
     pairs = pairs.assign(distance=np.where(pairs["haplotype"] >= MIXTURE, 0, distance))
     nearest = pairs.sort_values(["distance", "copies", "haplotype"], ascending=[True, False, True])
     nearest = nearest.drop_duplicates("index")
-    joined = table["haplotype"].to_numpy(copy=True)
     joined[nearest["index"]] = nearest["haplotype"]
     return joined[groups.ngroup().to_numpy()]
 
 
-def blocks(fits: Fits, terms: Terms, members: Ints, model: Model) -> Iterator[Block]:
-    """`members` [pooled unit, study] are the fits, in the order of the units of `terms`."""
+def _counted_once(rows: pd.DataFrame, fit: Ints) -> pd.DataFrame:
+    """Where a fit's haplotypes were joined, with those who carry two of them as in equilibrium."""
+    frequency = rows["copies"] / rows["subjects"]
+    shares = rows.assign(fit=fit, frequency=frequency, carrying=frequency * (2 - frequency))
+    terms = shares.groupby(["fit", "haplotype"])
+    frequency, carrying = (terms[name].transform("sum") for name in ("frequency", "carrying"))
+    share = (frequency * (2 - frequency) / carrying).fillna(1)
+    return rows.assign(
+        subjects=rows["subjects"].where(terms.cumcount() == 0, 0),
+        **{name: rows[name] * share for name in _CARRIERS},
+    )
+
+
+def blocks(fits: Fits, exact: Fits, terms: Terms, members: Ints, model: Model) -> Iterator[Block]:
+    """`members` [pooled unit, study] are the fits, in the order of the units of `terms`.
+
+    `exact` are the `fits` with their exact estimates, where they have both those and scores.
+    """
+    has_both = np.append(fits.units["is_scored"] != exact.units["is_scored"], False)
     firsts = np.flatnonzero(starts_of_runs(terms.table["unit"].to_numpy()))
     sizes = np.diff(firsts, append=len(terms.table)) - 1
     own_sizes = np.append(np.bincount(fits.terms["fit"]), 0)[members].max(axis=1)
@@ -142,18 +175,18 @@ def blocks(fits: Fits, terms: Terms, members: Ints, model: Model) -> Iterator[Bl
         width = max(size, own_sizes[units].max()) * models[-1]
         step = max(1, _NUMBERS_AT_ONCE // (members.shape[1] * width**2))
         for own in np.split(units, range(step, len(units), step)):
-            shape = int(own_sizes[own].max()), size
-            estimates = [
-                _estimates(fits, terms, members[own], shape, of_model, endings, model)
-                for of_model, endings in enumerate(models)
+            shape = max(int(own_sizes[own].max()), size), size
+            found = [
+                [_estimates(one, terms, members[own], shape, *kind, model) for kind in enumerate(models)]
+                for one in ([exact, fits] if has_both[members[own]].any() else [fits])
             ]
-            yield Block(members[own], firsts[own, None] + 1 + np.arange(size), estimates)
+            yield Block(members[own], firsts[own, None] + 1 + np.arange(size), found[0], found[-1])
 
 
 def _estimates(
     fits: Fits, terms: Terms, members: Ints, shape: tuple[int, int], of_model: int, endings: int, model: Model
 ) -> Estimates:
-    """`shape` is the most terms that a study has, and the number of pooled ones."""
+    """`shape` is the room for a study's terms, and the number of pooled ones."""
     (size, pooled), flat = shape, members.ravel()
     width = size * endings
     cell_of = np.full(len(fits.units), -1)
@@ -187,6 +220,13 @@ def _estimates(
         covariance[given] = fits.triangles[offsets[given, None, None] + row * (row + 1) // 2 + column]
     covariance = np.where((place[:, :, None] >= 0) & (place[:, None] >= 0), covariance, 0)
     covariance[~np.isfinite(covariance).all(axis=(1, 2))] = 0
+    if (is_scored := (flat >= 0) & fits.units["is_scored"].to_numpy()[flat]).any():
+        summed = design[is_scored].mT
+        found = from_scores(np.matvec(summed, beta[is_scored]), summed @ covariance[is_scored] @ summed.mT)
+        beta[is_scored] = covariance[is_scored] = design[is_scored] = 0
+        cells, slots = np.flatnonzero(is_scored), np.flatnonzero(np.arange(width) % size < pooled)
+        beta[np.ix_(cells, slots)], design[np.ix_(cells, slots)] = found.beta, found.design
+        covariance[np.ix_(cells, slots, slots)] = found.covariance
     return Estimates(*(own.reshape(*members.shape, *own.shape[1:]) for own in (beta, covariance, design)))
 
 

@@ -11,6 +11,7 @@ from hapscan.base.arrays import Bools, Ints
 from hapscan.meta import sites, terms
 from hapscan.meta.alignment import Alignment, Ambiguous, Strands, align
 from hapscan.meta.fits import Fits, Model, gather
+from hapscan.meta.scores import with_scores
 from hapscan.meta.stream import WINDOWS, Stretch
 from hapscan.meta.studies import Study
 from hapscan.meta.terms import Block, Terms
@@ -28,12 +29,13 @@ class Units(NamedTuple):
     method: int
     are_windows: bool
     fits: Fits
+    exact: Fits  # See `with_scores`.
     alignment: Alignment  # Its `reason` is final.
     members: Ints  # [pooled unit, study]: the fits, or -1.
     terms: Terms
 
     def blocks(self, model: Model) -> Iterator[Block]:
-        return terms.blocks(self.fits, self.terms, self.members, model)
+        return terms.blocks(self.fits, self.exact, self.terms, self.members, model)
 
 
 @dataclass
@@ -55,6 +57,7 @@ class Matcher:
 
     def match(self, method: int, windows: bool, fits: Fits, seen: Strands | None = None) -> Units:
         """There must be some `fits`. What they show of the strands is added to `seen`."""
+        fits, exact = with_scores(fits)
         own = sites.of_windows(fits) if windows else sites.of_snps(fits)
         alignment = align(fits, own, self.options.ambiguous, self.strands, None if method else seen)
         reason = np.where(own.position[:, 0] == 0, "no_covariances", alignment.reason).astype(object)
@@ -69,7 +72,7 @@ class Matcher:
         members = np.full((len(pooled), len(self.studies)), -1)
         members[place, fits.units["study"].to_numpy()[is_pooled]] = np.flatnonzero(is_pooled)
         found = terms.pooled_terms(fits, own, alignment, is_pooled, self.model, windows)
-        return Units(method, windows, fits, alignment._replace(reason=reason), members, found)
+        return Units(method, windows, fits, exact, alignment._replace(reason=reason), members, found)
 
 
 def _shares_place(units: pd.DataFrame, is_alone: Bools) -> Bools:

@@ -45,7 +45,9 @@ class ChunkResult:
                 tables = {"tests": _tests(of_fits, stretch), "effects": _effects(of_fits, stretch, labels)}
             if stretch.with_covariances:
                 snps = Repeated(labels.snps[first:stop], stretch.fits.unit)
-                tables["covariances"] = _covariances(of_fits | {"snps": snps}, stretch, tables["effects"])
+                tables["covariances"] = _covariances(
+                    of_fits | {"snps": snps}, stretch, tables["effects"], labels.cases is not None
+                )
             self._tables.append(tables)
             first = stop
 
@@ -148,20 +150,45 @@ def _effects(of_fits: Table, results: Results, labels: Labels) -> Table:
     return {name: columns[name] for name in EFFECT_COLUMNS}
 
 
-def _covariances(of_fits: Table, results: Results, effects: Table) -> Table:
+def _covariances(of_fits: Table, results: Results, effects: Table, has_cases: bool) -> Table:
     models = results.models
     fit, sizes, each = models.fit, models.size.tolist(), np.arange(len(models.size))
-    triangles = [matrix[_triangle(len(matrix))] for matrix in models.covariance]
     columns: Table = {name: _repeat(of_fits[name], fit) for name in COVARIANCE_COLUMNS if name in of_fits}
     lists = {
         "terms": _joined(_in_full(effects["term"]), sizes),
         "betas": _joined(_spelled(results.effects.beta), sizes),
-        "covariance": _joined(_spelled(np.concatenate([[], *triangles])), list(map(len, triangles))),
+        "covariance": _listed(list(map(_lower_triangle, models.covariance))),
     }
     columns |= {"model": _coded(models.model)} | {
         name: Repeated(texts, each) for name, texts in lists.items()
     }
+    columns |= _haplotype_scores(results, has_cases)
     return {name: columns[name] for name in COVARIANCE_COLUMNS}
+
+
+def _haplotype_scores(results: Results, has_cases: bool) -> Table:
+    """The columns of the covariances that only some windows have."""
+    found = list(map(results.haplotype_scores.get, results.models.fit.tolist()))
+    given = [(own, *own.models[model]) for own, model in zip(found, results.models.model, strict=True) if own]
+    counts = [np.array(own.carriers)[:, 1:] for own, *_ in given]
+    lists: dict[str, Sequence[str | None]] = {
+        "haplotypes": [",".join(own.names) for own, *_ in given],
+        "frequencies": _listed([frequency for frequency, *_ in counts]),
+        "haplotype_carriers": _listed([others + cases for _, others, cases in counts]),
+        "haplotype_cases": _listed([cases for *_, cases in counts]) if has_cases else [None] * len(given),
+        "scores": _listed([scores for _, scores, _ in given]),
+        "information": _listed([_lower_triangle(matrix) for *_, matrix in given]),
+    }
+    is_given = np.array([own is not None for own in found], dtype=bool)
+    return {name: Repeated([None, *texts], is_given.cumsum() * is_given) for name, texts in lists.items()}
+
+
+def _lower_triangle(matrix: Floats) -> Floats:
+    return matrix[_triangle(len(matrix))]
+
+
+def _listed(arrays: Sequence[Floats]) -> list[str]:
+    return _joined(_spelled(np.concatenate([[], *arrays])), list(map(len, arrays)))
 
 
 def _spelled(numbers: Floats) -> list[str]:

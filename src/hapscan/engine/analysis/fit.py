@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from hapscan.engine.analysis.blocks import in_blocks, screen_block
+from hapscan.engine.analysis.blocks import Block, in_blocks, screen_block
 from hapscan.engine.analysis.carriers import count_carriers
+from hapscan.engine.analysis.haplotype_scores import HaplotypeScores
 from hapscan.engine.analysis.procedure import Procedure
 from hapscan.engine.analysis.remedies import Remedies, Safeguards, status_or_zeros
 from hapscan.engine.analysis.results import Results
@@ -25,6 +26,10 @@ def prepare(sample: Sample, design: Design) -> SharedFits:
 
 
 _prepare = lru_cache(maxsize=2)(prepare)  # A chromosome has at most two samples: on X, and in its PARs.
+
+
+def _has_windows(block: Block) -> bool:
+    return isinstance(block, list) and any(isinstance(unit, Unit) and unit.is_window for unit in block)
 
 
 def fit_units(
@@ -57,8 +62,11 @@ def fit_units(
                 carriers, baseline, notes = count_carriers(unit, status), unit.baseline, unit.notes
                 terms = safeguards.watch(unit, carriers) if safeguards else None
             found = {}
-            for name, procedure in procedures.items():
+            for fit, (name, procedure) in enumerate(procedures.items(), number * len(procedures)):
                 estimates = procedure.fit(unit, terms)
+                scores = attempt(procedure.haplotype_scores, estimates) if with_covariances else None
+                if isinstance(scores, HaplotypeScores):
+                    results.haplotype_scores[fit] = scores
                 found[name] = estimates, procedure.details(estimates) if with_details else None
             results.add(number, baseline, notes, carriers, found)
             shared.end_unit()
@@ -67,7 +75,10 @@ def fit_units(
         first = 0
         for block in in_blocks(units, screens):
             is_left = np.ones(len(block.alleles if isinstance(block, SnpBlock) else block), bool)
-            screened = attempt(screen_block, block, procedures, safeguards) if screens and safeguards else []
+            is_screened = screens and not (with_covariances and _has_windows(block))
+            screened = (
+                attempt(screen_block, block, procedures, safeguards) if is_screened and safeguards else []
+            )
             # Where a block fails, each of its units is tried alone, and gets its own status.
             for part in screened if isinstance(screened, list) else ():
                 results.add_settled(first, part)

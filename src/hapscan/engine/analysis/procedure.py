@@ -3,6 +3,8 @@
 from functools import cached_property
 
 from hapscan.base.statuses import FAILED, OK, Note, Status
+from hapscan.engine.analysis.carriers import count_carriers
+from hapscan.engine.analysis.haplotype_scores import HaplotypeScores, with_finer_terms
 from hapscan.engine.analysis.proxies import AdjustedSnps
 from hapscan.engine.analysis.remedies import Safeguards
 from hapscan.engine.analysis.sparse_terms import SparseTerms
@@ -12,7 +14,7 @@ from hapscan.engine.inference.estimator import SharedFits, attempt
 from hapscan.engine.inference.methods import MethodEntry
 from hapscan.engine.inference.projection import Stack
 from hapscan.engine.inference.reconcile import confirms, widened, with_covariance, with_exact_estimates
-from hapscan.engine.inference.robust_screen import RobustScreen
+from hapscan.engine.inference.robust_screen import RobustScreen, has_large_main_effect
 from hapscan.engine.inference.screen import ModelScreen, is_below
 from hapscan.engine.model.null import NullModel
 from hapscan.engine.model.splines import with_splines
@@ -82,6 +84,19 @@ class Procedure:
             return (self._robust_screen if self._is_robust else self._model_screen).details(unit, estimates)
         found = self.estimator.details(unit, estimates)
         return with_covariance(found, estimates) if self._is_robust or self._has_relatives else found
+
+    def haplotype_scores(self, estimates: Estimates) -> HaplotypeScores | None:
+        """Those of a window with additive terms, if its tests are the robust score tests at β = 0."""
+        unit, guards = estimates.unit, self.safeguards
+        if not (self._is_robust and self.method.is_screened and guards and guards.limits.may_pool):
+            return None
+        if not (unit and unit.is_window and self._robust_screen.mode == "additive") or unit.omitted:
+            return None
+        if estimates.has_failed or has_large_main_effect(estimates):
+            return None
+        finer = with_finer_terms(unit)
+        models = self._robust_screen.efficient_scores(finer)
+        return HaplotypeScores(finer.term_names, count_carriers(finer, guards.status), models)
 
     @property
     def _has_relatives(self) -> bool:

@@ -12,6 +12,7 @@ from hapscan.base.arrays import Floats, Ints
 from hapscan.base.statuses import OK
 from hapscan.engine.analysis.blocks import Screened
 from hapscan.engine.analysis.carriers import Carriers
+from hapscan.engine.analysis.haplotype_scores import HaplotypeScores
 from hapscan.engine.genetics.unit import Unit
 from hapscan.engine.inference.estimates import Details, Estimates
 from hapscan.engine.model.effects import column_names
@@ -76,6 +77,7 @@ class Results:
         self.with_covariances = with_covariances
         self._everyone, self._mode = (subjects, cases), mode
         self.details: dict[int, Details] = {}  # By fit, where they were asked for.
+        self.haplotype_scores: dict[int, HaplotypeScores] = {}  # By fit, for pooling windows.
         # A fit's frequency and carriers are those of its rarest term. A test's notes are besides the fit's.
         self._fits = _Table("unit method kind baseline notes n cases frequency carriers")
         self._tests = _Table("test status statistic df correction notes")

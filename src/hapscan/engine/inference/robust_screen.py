@@ -10,10 +10,17 @@ from hapscan.engine.inference.given_main import GivenMain
 from hapscan.engine.inference.score_columns import Scores, robust_columns, robust_scores
 from hapscan.engine.inference.screen import ScoreTests, is_below
 from hapscan.engine.model.null import NullModel
+from hapscan.engine.model.settings import INTERACTION, MAIN
 from hapscan.engine.numerics.orthogonal import given
 
 _MAIN_EFFECT = 1e-4  # With a smaller p-value, it is fitted before its interactions are tested.
 _LARGE_RESIDUALS = 0.8  # The quantile of their size that parts them from the others.
+_RIDGE = 1e-11  # Rare haplotypes can have the same carriers.
+
+
+def has_large_main_effect(estimates: Estimates) -> bool:
+    """Whether the scores at β = 0 would mislead about the interactions."""
+    return is_below(estimates.tests["main"], _MAIN_EFFECT)
 
 
 class RobustScreen(ScoreTests):
@@ -25,11 +32,22 @@ class RobustScreen(ScoreTests):
 
     def score(self, unit: Unit, pools: Floats | None = None) -> Estimates:
         estimates = super().score(unit, pools)
-        if "interaction" in estimates.effects and is_below(estimates.tests["main"], _MAIN_EFFECT):
+        if "interaction" in estimates.effects and has_large_main_effect(estimates):
             test = attempt(self._given_main, unit, pools)
             test = test if isinstance(test, Statistic) else Statistic(test.status)
             return estimates._replace(tests={**estimates.tests, "interaction": test})
         return estimates
+
+    def efficient_scores(self, unit: Unit) -> dict[str, tuple[Floats, Floats]]:
+        """By model: scores whose covariance is also their slope in β, and that matrix. It may be singular."""
+        terms, genetic = self.terms(unit)
+        found, models = self._project(self._boxed, unit, terms, genetic)[0], {}
+        sizes = {MAIN: genetic * self._outcomes, INTERACTION: len(found.variance)}
+        for model, size in list(sizes.items())[: 1 + self._has_interactions]:
+            variance, slope = found.variance[:size, :size], found.information[:size, :size]
+            weights = np.linalg.solve(variance + _RIDGE * variance.max() * np.eye(size), slope).T
+            models[model] = weights @ found.score[0, :size], weights @ slope
+        return models
 
     def _given_main(self, unit: Unit, pools: Floats | None) -> Statistic:
         """The test of interactions, on the residuals of a regression that has the unit's expected terms.
