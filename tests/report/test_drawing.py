@@ -114,6 +114,15 @@ def test_text_is_centred_and_as_wide_as_the_font_says(degrees):
         assert np.ptp(inked) == pytest.approx(text_width("HHHHHH") * DPI, rel=0.06)
 
 
+def test_long_ticks_do_not_push_the_name_of_an_axis_off_the_figure():
+    def ink(left):
+        own = Panel(Figure(2, 2), left, 0.5, 0.5, 1, 0.2)
+        own.y_axis([0], ["−0.005"], "Åg")
+        return darkness(own.figure).sum()
+
+    assert ink(0.5) == pytest.approx(ink(1))
+
+
 def test_what_is_unknown_or_beyond_the_limits_is_not_drawn(tmp_path):
     own, odd = panel(), np.array([np.nan, np.inf, -np.inf, 1e300, 11])
     own.points(odd, 5, canvas.DOUBT_MARK)

@@ -22,7 +22,7 @@ def draw_components(subjects: Subjects, shares: Sequence[float], groups: Sequenc
     if len(names) == 1:
         scores, labels = np.column_stack([np.arange(len(scores)), scores]), ["Order in the file", *labels]
     count = min(len(labels) // 2, MOST_PANELS)
-    margins = canvas.Margins(top=0.3, between_columns=0.5)
+    margins = canvas.Margins(left=0.64, right=0.16, top=0.3, between_columns=0.66)
     figure, (row,) = canvas.panels(
         canvas.TWO_COLUMNS if count > 1 else canvas.ONE_COLUMN, [2], count, margins
     )

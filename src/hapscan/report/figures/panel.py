@@ -139,8 +139,15 @@ class Panel:
         self._axis([(x, self.bottom), (x, self.top)], [[(x, y), (x - TICK_LENGTH, y)] for y in up])
         for y, label in zip(up, labels, strict=False):
             write(self.figure, x - TICK_DEPTH, y, label, (RIGHT, DIGITS_MIDDLE))
-        depth = TICK_DEPTH + (max(map(len, labels), default=1) + 0.8) * CHARACTER_WIDTH
-        write(self.figure, x - depth, self.bottom + self.height / 2, name, (CENTRE, BOTTOM), degrees=90)
+        depth = TICK_DEPTH + max(map(text_width, labels), default=0) + 0.8 * CHARACTER_WIDTH
+        write(
+            self.figure,
+            max(x - depth, LINE_HEIGHT),
+            self.bottom + self.height / 2,
+            name,
+            (CENTRE, BOTTOM),
+            degrees=90,
+        )
 
     def _axis(self, ends: list[tuple[float, float]], ticks: list[list[tuple[float, float]]]) -> None:
         self.figure.parts.append(Lines(np.array([ends]), _AXIS._replace(overhangs=True)))
