@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import made_up
+import pytest
 
 from hapscan.engine.inference.projection import score_units
 from hapscan.engine.model.kernels.evaluation import evaluate
@@ -67,3 +68,14 @@ def test_the_tasks_that_cores_share_compile_the_kernels_that_a_scan_calls():
     assert all(before.values())
     assert {kernel: set(kernel.signatures) for kernel in before} == before
     assert len(score_units.signatures) == 1
+
+
+@pytest.mark.slow
+def test_a_users_own_numba_code_still_compiles_after_a_kernel(tmp_path):
+    """It shares the compiled copies of numba's own functions with the kernels."""
+    own = "import numba\nprint(numba.njit(error_model='numpy')(lambda n: (np.ones((n, n)) + np.zeros(n)).sum())(3))"
+    environment = os.environ | {"HAPSCAN_CACHE": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", ONE_KERNEL + own], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["0.25", "1", "9.0"], done.stderr

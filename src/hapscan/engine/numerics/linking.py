@@ -5,6 +5,7 @@ in a chain of calls. That was half the time of compiling. Here a callee, numba's
 translated, and each kernel that Python calls is optimised once, with all that it calls.
 """
 
+from graphlib import TopologicalSorter
 from types import SimpleNamespace
 from typing import Any
 
@@ -27,6 +28,23 @@ class _Whole(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _link_callees(self) -> None:
+        """Each once, and after all its callers, since only what is already wanted is taken from it."""
+        callees, waiting = dict[Any, list[Any]](), list(self._linking_libraries)
+        while waiting:
+            if (library := waiting.pop()) not in callees:
+                callees[library] = library._linking_libraries if isinstance(library, _Part) else []
+                waiting += callees[library]
+        for library in reversed(list(TopologicalSorter(callees).static_order())):
+            code = library._final_module if isinstance(library, _Part) else library._get_module_for_linking()
+            self._final_module.link_in(code, preserve=True)
+            self._reload_init.update(library._reload_init)
+        self._linking_libraries: list[Any] = []
+
+    def finalize(self) -> None:
+        self._link_callees()
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
@@ -41,19 +59,20 @@ class _Whole(JITCodeLibrary):
 class _Part(_Whole):
     """Code that is only ever linked into its callers."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        """A caller's loops are faster if it can see that an array is new, and so overlaps no other."""
-        super()._optimize_functions(module)
-        for function in module.functions:
-            if function.name.startswith(_ARRAY_FUNCTIONS) and not function.is_declaration:
+    def finalize(self) -> None:
+        for function in self.get_defined_functions():
+            if function.linkage == llvm.Linkage.external:
+                function.linkage = llvm.Linkage.linkonce_odr
+            # A caller's loops are faster if it can see that an array is new, and so overlaps no other.
+            if function.name.startswith(_ARRAY_FUNCTIONS):
                 function.add_function_attribute("alwaysinline")
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
         self._finalized = True
         self._codegen: Any = SimpleNamespace(set_env=lambda *_: None)  # It has no address for an environment.
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its own way, such as a user's."""
+        self._link_callees()
+        return self._final_module
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
