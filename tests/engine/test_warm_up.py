@@ -37,6 +37,12 @@ from hapscan.engine.numerics.elimination import invert
 print(invert(np.full((1, 1), 4.0)).item(), len(invert.stats.cache_misses))
 """
 
+USERS_OWN = """
+import numba
+
+print(numba.njit(error_model="numpy")(lambda n: (np.ones((n, n)) + np.zeros(n)).sum())(3))
+"""
+
 
 def test_a_plain_scan_needs_no_kernel_beyond_those_of_the_warm_up():
     done = subprocess.run(
@@ -73,9 +79,8 @@ def test_the_tasks_that_cores_share_compile_the_kernels_that_a_scan_calls():
 @pytest.mark.slow
 def test_a_users_own_numba_code_still_compiles_after_a_kernel(tmp_path):
     """It shares the compiled copies of numba's own functions with the kernels."""
-    own = "import numba\nprint(numba.njit(error_model='numpy')(lambda n: (np.ones((n, n)) + np.zeros(n)).sum())(3))"
     environment = os.environ | {"HAPSCAN_CACHE": str(tmp_path)}
     done = subprocess.run(
-        [sys.executable, "-c", ONE_KERNEL + own], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", ONE_KERNEL + USERS_OWN], env=environment, capture_output=True, text=True
     )
     assert done.stdout.split() == ["0.25", "1", "9.0"], done.stderr

@@ -1,7 +1,7 @@
 """A figure as a list of lines, areas, points and texts, which `raster`, `pdf` and `svg` each write out.
 
 Places are in inches from the lower left corner, and sizes in points. With matplotlib, an analysis's eight
-usual figures took 1.5 s, and its import 0.7 s more. This way they take 0.3 s.
+usual figures took about 1.5 s, and its import 0.7 s more. This way they take about 0.4 s.
 """
 
 from dataclasses import dataclass, field
