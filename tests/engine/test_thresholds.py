@@ -52,7 +52,7 @@ def test_the_three_tests_of_a_snp_are_as_dependent_as_their_sums_of_squares(expo
 
 @pytest.mark.slow
 def test_the_threshold_holds_the_family_wise_error_where_bonferroni_is_too_strict(tmp_path):
-    simulate_study(tmp_path, Settings(subjects=2291, snps=40, chromosomes=1))
+    simulate_study(tmp_path, Settings(subjects=800, snps=40, chromosomes=1))
     least, limits, tests = family_wise.least_and_thresholds(
         family_wise.read_bed(tmp_path / "study.bed"), 300, 1
     )

@@ -138,5 +138,7 @@ def equivalent_chi_squared(
     ratio = 2 * fit.value
     volumes = np.linalg.slogdet(at_null + blur)[1] - np.linalg.slogdet(fit.information)[1]
     log_gamma = (len(score) * math.log(statistic / ratio) + volumes) / 2 + math.log(ratio / (fit.x @ excess))
+    # The gain grows as cW², and the adjustment takes back c(df + 2)W of such a term.
+    gain = cumulants.misfit(fit.x) * max(1 - (len(score) + 2) / ratio, 0)
     # An adjustment of over half would be beyond what the expansion can tell.
-    return max(ratio - log_gamma, ratio / 2) ** 2 / ratio + cumulants.misfit(fit.x)
+    return max(ratio - log_gamma, ratio / 2) ** 2 / ratio + gain
