@@ -15,6 +15,7 @@ from hapscan.engine.model.null import NullModel
 from hapscan.engine.model.settings import ModelSettings
 from hapscan.engine.numerics.large_step import large_step, reduced
 from hapscan.engine.numerics.newton import newton_step
+from hapscan.engine.numerics.quasi_newton import Ascent, climb
 
 VARIANTS = {
     "plain": (ModelSettings(), {}),
@@ -152,3 +153,21 @@ def test_what_runs_away_is_still_found(method, effects_only, column):
     else:
         assert (statuses[0], climbed.notes) == (statuses[1], plain.notes)
     assert Status.SEPARATED in statuses[1] if column == "case" else Note.DEPENDENCE_PENALISED in plain.notes
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_a_first_step_leads_the_climb_off_a_saddle(precision):
+    """As of a frequency's root at zero. The step is far too long, and the value too coarse to judge it."""
+    at = np.zeros(2)
+
+    def slopes(z):
+        at[:] = root, other = z
+        value = root**2 - 200 * root**4 - (other - root) ** 2
+        return round(value, 2), np.array([2 * other - 800 * root**3, 2 * (root - other)])
+
+    ascent = Ascent(slopes, np.zeros(2), np.empty(0), at.copy, precision, 0.02)
+    arguments = ascent, np.eye(2), lambda decrement, _: decrement < 1e-14, 50
+    assert climb(*arguments) == (None, True)
+    reached, is_top = climb(*arguments, np.array([5.0, 5.0]))
+    assert is_top
+    assert reached == pytest.approx([0.05, 0.05], abs=1e-6)

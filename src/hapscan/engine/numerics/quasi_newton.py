@@ -31,7 +31,8 @@ class _Inverse:
     def __init__(self, root: Floats, further: Floats, most: int, precision: type) -> None:
         self._root: Reals = root.astype(precision)
         self._further: Reals = further.astype(precision)
-        self._steps, self._falls = np.empty((2, most, len(root) + len(further)), precision)
+        self._steps: Reals = np.empty((most, len(root) + len(further)), precision)
+        self._falls = np.empty_like(self._steps)
         self._products: Reals = np.zeros((most, most), precision)
         self._solve, self._count = blas.get_blas_funcs("trsv", (self._root,)), 0
 

@@ -36,7 +36,8 @@ def _list_coefficients(index: ParameterIndex, widths: list[int], stretches: Stre
         row, own = np.divmod(np.arange(len(features) * width), width)
         found.append([start + np.arange(len(row)), predictor + own, column + row, features[row]])
         column, predictor = column + len(features), predictor + width
-    return Coefficients(*np.hstack(found), slice(1, 1 + widths[1]), index.normalisers)
+    parameters, predictors, columns, features = np.hstack(found)
+    return Coefficients(parameters, predictors, columns, features, slice(1, 1 + widths[1]), index.normalisers)
 
 
 class Factors:

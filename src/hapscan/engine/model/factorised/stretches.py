@@ -14,7 +14,7 @@ _WHOLE = 4 * WIDTH  # Two vectors in single precision.
 _VECTOR_BYTES = 8 * WIDTH
 
 
-def _aligned(array: Floats, precision: type) -> Reals:
+def _aligned(array: Reals, precision: type) -> Reals:
     """A copy none of whose vectors straddles two lines of the cache."""
     room: Reals = np.empty(array.size + _WHOLE, precision)
     copy = room[-room.ctypes.data % _VECTOR_BYTES // room.itemsize :][: array.size].reshape(array.shape)

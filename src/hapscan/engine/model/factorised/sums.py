@@ -78,7 +78,7 @@ class FactorisedSums:
         example[phases.low[single]] = single
         merged = np.arange(len(phases.low))
         merged[single] = example[phases.low[single]]
-        counts = np.bincount(merged, phases.counts)
+        counts = np.bincount(merged, phases.counts).astype(float)
         rows = counts.nonzero()[0]
         kept = {name: getattr(phases, name)[rows] for name in ("stretch", "place", "side", "low", "high")}
         return phases._replace(counts=counts[rows], **kept)
@@ -95,7 +95,8 @@ class FactorisedSums:
 
     def by_cell(self, values: Floats) -> Floats:
         """[side, class], from the `values` of the normaliser's entries."""
-        return np.bincount(self.cell, values, 2 * len(self.factors.first)).reshape(2, -1)
+        sums = np.bincount(self.cell, values, 2 * len(self.factors.first))
+        return sums.astype(float, copy=False).reshape(2, -1)
 
     def normaliser(self, gradient: Floats, values: Floats, factors: Reals, copies: Reals) -> Reals:
         """D [stretch, profile], from the `values` of its entries. Adds both sums' slopes in α, β and ζ."""
@@ -127,7 +128,7 @@ class Primal:
         values = evaluate_polynomials(sums.coefficients, sums.with_scales(start))
         margins = np.abs(sums.factors.form(sums.by_cell(values))).sum(axis=2)
         self._loads: Reals = (margins / np.sqrt(2 * margins.sum(axis=1, keepdims=True))).astype(precision)
-        totals = sums.normaliser(np.zeros(len(start)), values, factors, factors)
+        totals = sums.normaliser(np.zeros(len(start)), values, factors, factors)  # Its slopes are not used.
         self._counts = sums.factors.stretches.rounded(precision)[1]
         each = make_jumps(factors, self._loads, np.zeros_like(totals), self._counts)[0]
         self.start = -np.log(each * totals).ravel()  # The φ that make each jump 1 / D.
@@ -139,17 +140,13 @@ class Primal:
         """
         sums, index, counts = self.sums, self.sums.index, self._counts
         scales, multipliers = x[sums.normalisers], x[index.multipliers : index.design]
-        factors = sums.factors.at(x, self.precision)
-        each, jumps = make_jumps(
-            factors, self._loads, free.astype(self.precision).reshape(counts.shape), counts
-        )
+        factors, logarithms = sums.factors.at(x, self.precision), free.astype(self.precision)
+        each, jumps = make_jumps(factors, self._loads, logarithms.reshape(counts.shape), counts)
         integrals = sums.factors.class_sums(factors, jumps.size)
         scales[:], multipliers[:] = self.mass / integrals[0], 0.0
 
-        numerator, coefficients = (
-            sums.numerator(x, factors),
-            sums.by_cell(evaluate_polynomials(sums.coefficients, x)),
-        )
+        numerator = sums.numerator(x, factors)
+        coefficients = sums.by_cell(evaluate_polynomials(sums.coefficients, x))
         add_slopes(gradient, sums.probabilities, x, numerator.weight)
         add_slopes(gradient, sums.coefficients, x, -integrals.take(sums.cell))
         value = numerator.value + np.vdot(sums.counts, np.log(each)) - np.vdot(coefficients, integrals)
