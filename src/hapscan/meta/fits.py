@@ -166,8 +166,8 @@ def _with_tests(
 
     correction = tests["correction"].fillna(1)
     value = (tests["statistic"] / correction).where(tests["status"] == 1)
-    numbers = (by_test(values, np.nan) for values in (value, tests["df"], correction))
-    own = OwnTests(*numbers, by_test(tests["note"], 0))
+    values, df, factor = (by_test(column, np.nan) for column in (value, tests["df"], correction))
+    own = OwnTests(values, df, factor, by_test(tests["note"], 0))
     described = mains[["n", "n_cases", "carriers", "r2", "fit"]].reindex(place).reset_index(drop=True)
     without_result = mains.drop(place[place >= 0])[[*_UNIT, "unit"]]
     return pd.concat([units, described], axis=1), own, without_result

@@ -41,7 +41,7 @@ def _scored(fits: Fits, rows: pd.DataFrame) -> Fits:
 
     endings = np.flatnonzero(is_scored[fits.endings["fit"]])
     source = np.repeat(endings, counts[fits.endings["fit"][endings]])
-    scores = dict.fromkeys(own, np.zeros(len(source), dtype=np.int64))
+    scores: dict[str, np.ndarray] = dict.fromkeys(own, np.zeros(len(source), dtype=np.int64))
     scores |= {name: values[source] for name, values in fits.endings.items()}
     scores["rank"] = places_in_runs(starts_of_runs(source))
     scores["place"] = places_in_runs(starts_of_runs(scores["fit"], scores["model"]))
