@@ -137,6 +137,11 @@ def test_only_an_exposure_with_many_values_is_a_spline(written):
         ({"effect_allele": "minor"}, {}, "those of the minor allele"),
         ({"ungenotyped": "include"}, {"ungenotyped": {"subjects": 700}}, "700 subjects without genotypes"),
         (
+            {"ungenotyped": "include"},
+            {"ungenotyped": {"subjects": 700, "borrowed": ["PC1", "PC2"]}},
+            "They lacked PC1 and PC2, and each was given",
+        ),
+        (
             {"missing_covariates": "model"},
             {"missing_patterns": [{"missing": [], "count": 700}, {"missing": ["dose"], "count": 300}]},
             "300 subjects who lacked a covariate",
