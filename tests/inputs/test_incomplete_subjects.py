@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from families import config_of, validated, write_study
-from input_files import study_store, write_rows
+from input_files import configure, study_store, write_rows
 
 from hapscan.base.errors import InputError
+from hapscan.pipeline.validation import validate
 from hapscan.study.account import describe
 from hapscan.study.qc import run_qc
 from hapscan.study.subjects import load_subjects, save_subjects
@@ -78,6 +79,18 @@ def test_the_ungenotyped_borrow_what_only_the_genotyped_have(study):
     assert sorted(subjects.ungenotyped.covariates[:, 0]) == [0, 1, *range(TYPED, PEOPLE)]
     of_donors = {tuple(row) for row in subjects.covariates[:, 1:]}
     assert {tuple(row) for row in subjects.ungenotyped.covariates[:, 1:]} <= of_donors
+
+
+def test_a_table_of_components_may_lack_the_ungenotyped(study):
+    rows = [(f"s{number}", np.cos(number)) for number in [*range(3, TYPED), 70]]
+    write_rows(study / "components", [("IID", "PC1"), *rows])
+    settings = INCLUDE | {"covariates": ["age", "PC1"], "missing_covariates": "model"}
+    analyses = {"main": {"outcome": "case"} | settings}
+    found = validate(configure(study, "study.bed", phenotypes=["table", "components"], analyses=analyses))
+    subjects, account = found.subjects["main"], found.accounts["main"]
+    assert (subjects.borrowed, account["subjects"]) == (("PC1",), PEOPLE)
+    assert subjects.samples.tolist() == list(range(3, TYPED))
+    assert "Kept without their genotypes, having no value of PC1: 2." in account["remarks"]
 
 
 def test_an_exposure_is_never_borrowed(study):
