@@ -140,7 +140,8 @@ class Primal:
         """
         sums, index, counts = self.sums, self.sums.index, self._counts
         scales, multipliers = x[sums.normalisers], x[index.multipliers : index.design]
-        factors, logarithms = sums.factors.at(x, self.precision), free.astype(self.precision)
+        factors = sums.factors.at(x, self.precision)
+        logarithms: Reals = free.astype(self.precision)
         each, jumps = make_jumps(factors, self._loads, logarithms.reshape(counts.shape), counts)
         integrals = sums.factors.class_sums(factors, jumps.size)
         scales[:], multipliers[:] = self.mass / integrals[0], 0.0
