@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.base.version import VERSION
+from hapscan.base.wording import counted
 from hapscan.config.root import Config
 from hapscan.meta.analysis import KINDS, PooledAnalysis
 from hapscan.meta.by_study import estimates_by_study
@@ -17,7 +18,7 @@ from hapscan.report.causes import Cause, Causes
 from hapscan.report.cautions import Caution
 from hapscan.report.figures.exposure import Exposure
 from hapscan.report.loci import Locus
-from hapscan.report.measures import CODINGS, counted, listing, measure_of, p_text, threshold_text
+from hapscan.report.measures import CODINGS, listing, measure_of, p_text, threshold_text
 from hapscan.report.origin import Drawings, Origin
 from hapscan.report.survey import Survey
 

@@ -22,9 +22,8 @@ _MOST_HAPLOTYPES = 64  # The matrices grow with the square.
 class HaplotypeScores(NamedTuple):
     names: Sequence[str]  # All but the baseline.
     carriers: Carriers
-    models: Mapping[
-        str, tuple[Floats, Floats]
-    ]  # The scores, in the order of `Effects`, and their covariance.
+    # The scores, in the order of `Effects`, and their covariance.
+    models: Mapping[str, tuple[Floats, Floats]]
 
 
 def with_finer_terms(unit: Unit) -> Unit:

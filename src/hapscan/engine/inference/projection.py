@@ -221,7 +221,7 @@ def _statistic(combined: Floats) -> float:
         bordered[a, size] = bordered[size, a] = combined[0, a]
         for b in range(size):
             bordered[a, b] = -combined[1 + a, b]
-    return bordered[size, size] if eliminate(bordered, size, as_bool(False)) else np.nan
+    return float(bordered[size, size]) if eliminate(bordered, size, as_bool(False)) else np.nan
 
 
 @kernel
