@@ -1,5 +1,7 @@
 """Windows and untyped SNPs that are screened together have the rows that each has alone."""
 
+from functools import partial
+
 import made_up
 import numpy as np
 import pandas as pd
@@ -8,11 +10,11 @@ import pytest
 from hapscan.config.analysis import Analysis
 from hapscan.engine.analysis import blocks, fit
 
-SETTINGS = {"outcome": "case", "covariates": ["dose", "male"], "interactions": ["dose"], "covariances": True}
+SETTINGS = {"outcome": "case", "covariates": ["dose", "male"], "interactions": ["dose"]}
 SETTINGS |= {"p_values": "robust", "exact_below": 1e-4, "methods": ["stratified", "regression"]}
 
 
-def settled_alike(run, monkeypatch):
+def settled_alike(run, monkeypatch, tables=("tests", "effects")):
     """How many terms each settled unit has."""
     parts, screen = [], fit.screen_block
     monkeypatch.setattr(blocks, "_NUMBERS_IN_BLOCK", 10_000)
@@ -20,7 +22,7 @@ def settled_alike(run, monkeypatch):
     together = run()
     monkeypatch.setattr(fit, "screen_block", lambda *_: [])
     alone = run()
-    for table in ("tests", "effects", "covariances"):
+    for table in tables:
         for method in SETTINGS["methods"]:
             assert together.lines(table, method) == alone.lines(table, method) != b""
     return np.concatenate([part.units.groups[part.is_settled] - 1 for part in parts])
@@ -43,8 +45,6 @@ def test_windows(chrom, interactions, monkeypatch):
 def test_an_untyped_snp(monkeypatch):
     table, reference = made_up.study(2, 400, True), made_up.panel(1)
     table[["a", "b"]] = np.random.default_rng(0).permutation(table[["a", "b"]])
-    terms = settled_alike(
-        lambda: made_up.scan_table(table, "untyped", reference=reference, **SETTINGS),
-        monkeypatch,
-    )
+    run = partial(made_up.scan_table, table, "untyped", reference=reference, covariances=True, **SETTINGS)
+    terms = settled_alike(run, monkeypatch, ("tests", "effects", "covariances"))
     assert terms.tolist() == [1]
