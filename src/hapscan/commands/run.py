@@ -36,7 +36,10 @@ def run(
     replace_unwritable_home(request.layout.work / "home")
     for library in _SHARED_LIBRARIES:
         import_module(library)
-    with fork_server(main, preload):
+    # A plain local run will need these, and a second core can import them while Snakemake starts.
+    is_plain = {option for option in given if option.startswith("-")} <= {"--cores", "-c"}
+    steps = ("validate", "fit") if is_plain and not request.layout.finished(request.key).exists() else ()
+    with fork_server(main, preload, [["step", name, str(request.layout.output)] for name in steps]):
         # Snakemake comes after the fork, so that the jobs do not carry it.
         from hapscan.commands.snakemake_options import parse_options
         from hapscan.commands.supervise import supervise

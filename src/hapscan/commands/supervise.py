@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import sys
+import threading
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -46,6 +47,10 @@ def supervise(request: Request, parser: ArgumentParser, options: Namespace) -> i
         except Exception as error:
             print_exception(error)
             return 1
+        finally:  # Snakemake leaves the timers of its limit on jobs a second, and Python would wait for them.
+            for thread in threading.enumerate():
+                if isinstance(thread, threading.Timer):
+                    thread.cancel()
 
     shows_log = asks_for_the_log(options) or not runs_jobs(options)
     if shows_log and not (options.verbose or options.logger):

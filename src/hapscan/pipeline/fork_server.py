@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -93,10 +93,13 @@ class _Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
 
 
 @contextmanager
-def fork_server(command: Command, preload: Command = lambda arguments: None) -> Iterator[None]:
+def fork_server(
+    command: Command, preload: Command = lambda arguments: None, expected: Sequence[list[str]] = ()
+) -> Iterator[None]:
     """Enter before there is any thread. No job uses the server before `offer_server`.
 
-    The server calls `preload` with each job's arguments, and its fork then calls `command`.
+    The server calls `preload` with each job's arguments, and its fork then calls `command`. It preloads
+    the `expected` jobs at once.
     """
     with ExitStack() as stack:
         try:
@@ -106,7 +109,7 @@ def fork_server(command: Command, preload: Command = lambda arguments: None) -> 
         except OSError:  # As when the path is too long for a socket. The jobs then start by themselves.
             pass
         else:
-            stack.enter_context(_serving(server))
+            stack.enter_context(_serving(server, expected))
             _addresses.append(address)
             stack.callback(_addresses.pop)
         yield
@@ -130,7 +133,7 @@ def stop_forks() -> None:
 
 
 @contextmanager
-def _serving(server: _Server) -> Iterator[None]:
+def _serving(server: _Server, expected: Sequence[list[str]]) -> Iterator[None]:
     # The pipe closes however this process ends, and the server with it.
     watched, held = os.pipe()
     sys.stdout.flush()
@@ -140,6 +143,9 @@ def _serving(server: _Server) -> Iterator[None]:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             gc.disable()
             with server:
+                for arguments in expected:
+                    with suppress(Exception):
+                        server.preload(arguments)
                 server.serve(watched)
         finally:
             os._exit(0)
