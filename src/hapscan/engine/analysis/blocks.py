@@ -16,7 +16,7 @@ from hapscan.engine.genetics.unit import NoUnit, Unit
 from hapscan.engine.inference.estimates import ScoredUnits
 from hapscan.engine.inference.projection import Stack
 
-_NUMBERS_IN_BLOCK = 1 << 20
+_NUMBERS_IN_BLOCK = 1 << 19
 
 Block = SnpBlock | list[Unit | NoUnit]
 
