@@ -90,17 +90,11 @@ def fit_chunk(
     null: NullMaxima | None = None,
 ) -> ChunkResult:
     """Fit each method to each unit of `scan`. A unit without a result gets rows that say why."""
-    fitter = _fitter(subjects, analysis)
-    source = fitter.units(chunk)
-    sites = source.sites(scan, windows, untyped, min_maf)
-    labels = fitter.labels(
-        chunk.chrom, scan, source.snps(scan, windows, min_maf) if analysis.covariances else ()
-    )
-    stretches = [list(own) for _, own in groupby(sites, source.maker)]
-    wanted = Wanted(fitter, methods, null)
-    return ChunkResult(
-        labels, [_fit(wanted, source, own[0], source.find_all(own), labels, None) for own in stretches]
-    )
+    wanted = Wanted(_fitter(subjects, analysis), methods, null)
+    parts = list(_fit_parts(chunk, [wanted], scan, windows, untyped, min_maf, None))
+    labels = wanted.fitter.labels(chunk.chrom, scan, [snps for _, own, _ in parts for snps in own.snps])
+    labels.units.extend(unit for _, own, _ in parts for unit in own.units)
+    return ChunkResult(labels, [results for _, _, results in parts])
 
 
 def fit_together(
@@ -117,6 +111,19 @@ def fit_together(
 
     Yields the results in parts, each after its place in `wanted`. `progress` is told of each further unit.
     """
+    for k, labels, results in _fit_parts(chunk, wanted, scan, windows, untyped, min_maf, progress):
+        yield k, ChunkResult(labels, [results])
+
+
+def _fit_parts(
+    chunk: Chunk,
+    wanted: Sequence[Wanted],
+    scan: Scan,
+    windows: Windows,
+    untyped: Untyped,
+    min_maf: float,
+    progress: Callable[[int], None] | None,
+) -> Iterator[tuple[int, Labels, Results]]:
     sources = [one.fitter.units(chunk) for one in wanted]
     source = sources[0]
     sites = source.sites(scan, windows, untyped, min_maf)
@@ -130,7 +137,7 @@ def fit_together(
             found = list(source.find_all(part)) if is_shared else source.find_all(part)
             for k, (one, own) in enumerate(zip(wanted, sources, strict=True)):
                 labels = one.fitter.labels(chunk.chrom, scan, snps[first : first + len(part)])
-                yield k, ChunkResult(labels, [_fit(one, own, part[0], found, labels, progress)])
+                yield k, labels, _fit(one, own, part[0], found, labels, progress)
             first += len(part)
 
 
